@@ -1,0 +1,76 @@
+"""Reads and writes whole files, with errors that a user can act on."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import shutil
+import uuid
+from pathlib import Path
+
+from ringwood.model.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(location: str) -> bytes:
+    try:
+        return Path(location).read_bytes()
+    except OSError as error:
+        raise InputError(f"{location}: cannot read it: {error.strerror or error}") from None
+
+
+def read_text(location: str) -> str:
+    """UTF-8, or what a byte-order mark says, with Unix line ends."""
+    content = read_bytes(location)
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        row = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{location}, row {row}: not UTF-8 text; save the file as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{location}: not UTF-8 text; save the file as UTF-8")
+    text = re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
+    if not text.strip():
+        raise InputError(f"{location}: the file is empty")
+    return text
+
+
+def require_writable(location: str) -> None:
+    """Refuses, before any work is done, a location that plainly cannot be written."""
+    path = Path(location)
+    if path.is_dir():
+        raise InputError(f"{location}: cannot write it: it is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"{location}: cannot write it: there is no folder {path.parent}")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{location}: cannot write it: the folder is read-only")
+
+
+def write_atomically(location: str, content: bytes) -> None:
+    """Readers see the old content or the new, never a part."""
+    path = Path(location).resolve()
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        if path.exists() and not path.is_file():  # A pipe or a device must be written to, not replaced.
+            path.write_bytes(content)
+            return
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{location}: cannot write it: {error.strerror or error}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()

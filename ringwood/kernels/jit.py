@@ -1,0 +1,77 @@
+"""Compiles kernels, and keeps the machine code in a folder named after their sources.
+
+numba's own cache is keyed on one file's path and time. It would miss a change in a callee, miss again
+whenever a job ships the files elsewhere, and fail in a read-only install.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from llvmlite import binding
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def cache_folder() -> Path:
+    """A writable folder that only these sources, this Python, this numba and this processor use."""
+    package = Path(__file__).parent
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {binding.get_host_cpu_name()}".encode())
+    for source in [*sorted(package.glob("*.py")), package.parent / "model" / "branch_table.py"]:
+        digest.update(source.read_bytes())
+    folder = cache_root() / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="ringwood-kernels-"))
+    return folder
+
+
+def cache_root() -> Path:
+    return Path(os.environ.get("RINGWOOD_CACHE") or platformdirs.user_cache_dir("ringwood"))
+
+
+class _Locator(caching._CacheLocator):
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, _function: object, _file: str) -> "_Locator":
+        return cls()
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImpl
+
+
+def kernel(function: Function) -> Function:
+    """A function that Python calls: cached on disk, and run without the GIL."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It has no memory manager, so an allocation in it fails to compile."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))

@@ -1,0 +1,233 @@
+"""Ruin and recreate for capacitated trees. A branch is a set of nodes and costs its spanning tree."""
+
+import numpy as np
+
+from ringwood.kernels import spanning
+from ringwood.kernels.chance import below, uniform
+from ringwood.kernels.instance import Instance
+from ringwood.kernels.jit import kernel, step
+from ringwood.kernels.layout import DEPOT, UNPLACED, enter
+from ringwood.kernels.walk import (
+    Walk,
+    accept,
+    allowance,
+    first_visit,
+    is_new,
+    list_unplaced,
+    open_branch,
+    opening_cost,
+    order_removed,
+    overload_cost,
+    random_placed,
+    rise,
+    take_out,
+    touch,
+    undo,
+)
+from ringwood.model.branch_table import BranchTable
+
+
+@kernel
+def load(instance: Instance, walk: Walk, branches: BranchTable) -> None:
+    """Starts the walk at these branches. The first move places any node that they lack."""
+    for row in range(len(branches.cost)):
+        slot = open_branch(instance, walk, branches.depot[row])
+        for node in branches.nodes[branches.start[row] : branches.start[row + 1]]:
+            walk.trial.nodes[slot, walk.trial.size[slot]] = node
+            enter(instance, walk.trial, slot, node)
+        spanning.rewire(instance, walk.trial, slot)
+
+
+@kernel
+def run(instance: Instance, walk: Walk, moves: int) -> None:
+    """Makes this many moves at the walk's temperature."""
+    _run(instance, walk, moves)
+
+
+@step
+def _run(instance: Instance, walk: Walk, moves: int) -> None:
+    tally = walk.tally[0]
+    for _ in range(moves):
+        starting = tally.slots == 0 or tally.touched > 0
+        if starting:
+            limit = np.inf
+            list_unplaced(instance, walk)
+        else:
+            limit = allowance(walk)
+            _ruin(instance, walk)
+        _recreate(instance, walk, limit)
+        if instance.near_junctions.shape[1]:
+            _revise_junctions(instance, walk)
+        if starting or (tally.removed >= 0 and rise(instance, walk) <= limit and is_new(instance, walk)):
+            for slot in walk.touched[: tally.touched]:
+                spanning.rewire(instance, walk.trial, slot)
+            accept(instance, walk)
+        else:
+            undo(walk)
+
+
+@step
+def _ruin(instance: Instance, walk: Walk) -> None:
+    """Removes nodes or subtrees along a random walk over near neighbours."""
+    tally, trial = walk.tally[0], walk.trial
+    k = walk.knobs
+    wanted = 2 + below(walk.chance, int(k[0]))
+    subtree_share = uniform(walk.chance) * k[1]
+    wander = k[2]
+    centre = random_placed(instance, walk)
+    rank = 0
+    while tally.removed < wanted and rank < instance.near.shape[1]:
+        node = instance.near[centre, rank]
+        rank += 1
+        if trial.slot_of[node] == UNPLACED or uniform(walk.chance) < k[3]:
+            continue
+        if uniform(walk.chance) < subtree_share:
+            _take_subtree(instance, walk, node)
+        else:
+            take_out(instance, walk, node)
+        if uniform(walk.chance) < wander:
+            centre, rank = walk.removed[below(walk.chance, tally.removed)], 0
+    for slot in walk.touched[: tally.touched]:
+        _close_gaps(instance, walk, slot)
+    if uniform(walk.chance) >= k[4]:
+        order_removed(instance, walk)
+
+
+@step
+def _take_subtree(instance: Instance, walk: Walk, root: int) -> None:
+    """Removes a node and all that hangs off it, parents first."""
+    trial, slot = walk.trial, walk.trial.slot_of[root]
+    for at in range(trial.size[slot] - 1, -1, -1):
+        node, up = trial.nodes[slot, at], trial.up[slot, at]
+        walk.marks[at] = node == root or (up != DEPOT and walk.marks[up])
+        if walk.marks[at] and trial.slot_of[node] != UNPLACED:
+            take_out(instance, walk, node)
+
+
+@step
+def _close_gaps(instance: Instance, walk: Walk, slot: int) -> None:
+    """Compacts a slot with real links after removals. Only a node that lost its parent forces new links."""
+    trial, size, kept = walk.trial, walk.trial.size[slot], 0
+    for at in range(size):
+        walk.place[at] = kept
+        kept += trial.slot_of[trial.nodes[slot, at]] != UNPLACED
+    load = cost = 0.0
+    orphaned = False
+    for at in range(size):
+        node, up, place = trial.nodes[slot, at], trial.up[slot, at], walk.place[at]
+        if trial.slot_of[node] != UNPLACED:
+            orphaned |= up != DEPOT and trial.slot_of[trial.nodes[slot, up]] == UNPLACED
+            trial.nodes[slot, place] = node
+            trial.up[slot, place] = DEPOT if up == DEPOT else walk.place[up]
+            trial.weight[slot, place] = trial.weight[slot, at]
+            load += instance.demand[node]
+            cost += trial.weight[slot, at]
+    trial.size[slot], trial.load[slot], trial.cost[slot] = kept, load, cost
+    walk.branches_at[trial.depot[slot]] -= kept == 0
+    walk.tally[0].work += kept * kept // 2 if orphaned else kept
+    if orphaned:
+        spanning.rewire(instance, trial, slot)
+
+
+@step
+def _recreate(instance: Instance, walk: Walk, limit: float) -> None:
+    """Puts each removed node where it costs least. A junction may stay out."""
+    tally, trial = walk.tally[0], walk.trial
+    slack = limit - rise(instance, walk)
+    for node in walk.removed[: tally.removed]:
+        if not instance.mandatory[node] and uniform(walk.chance) < 0.5:
+            continue
+        least, depot = np.inf, 0
+        for candidate in range(instance.depots):
+            cost = instance.link[node, candidate] + opening_cost(instance, walk, candidate, node)
+            if cost < least:
+                least, depot = cost, candidate
+        slot, least = _cheapest_slot(instance, walk, node, least)
+        slack -= least
+        if slack < -walk.knobs[7]:
+            tally.removed = -1
+            return
+        if slot == UNPLACED:
+            slot = open_branch(instance, walk, depot)
+        touch(walk, slot)
+        spanning.add(instance, trial, slot, node, walk.reach)
+
+
+@step
+def _cheapest_slot(instance: Instance, walk: Walk, node: int, least: float) -> tuple[int, float]:
+    """Among the branches of the node's neighbours, the one that takes it for less than `least`, if any."""
+    tally, trial = walk.tally[0], walk.trial
+    tally.visit += 1
+    best, tried, looked = UNPLACED, 0, 0
+    for neighbour in instance.near[node]:
+        slot = trial.slot_of[neighbour]
+        if slot == UNPLACED:
+            continue
+        looked += 1
+        if first_visit(walk, slot):
+            overload = overload_cost(instance, walk, slot, instance.demand[node])
+            if overload < least or overload == 0.0:
+                tried += overload == 0.0
+                tally.work += trial.size[slot]
+                cost = overload + spanning.cost_with(instance, trial, slot, node, walk.reach) - trial.cost[slot]
+                if cost < least and (least == np.inf or uniform(walk.chance) > walk.knobs[6]):
+                    best, least = slot, cost
+        if least < np.inf and (tried >= walk.knobs[8] or looked >= walk.knobs[5] * (1 if tried else 3)):
+            break
+    tally.work += looked
+    return best, least
+
+
+@step
+def _revise_junctions(instance: Instance, walk: Walk) -> None:
+    """Adds the spare junctions near reinserted nodes that pay, then drops those that do not."""
+    tally, trial = walk.tally[0], walk.trial
+    at = 0
+    while at < tally.removed:
+        node = walk.removed[at]
+        slot = trial.slot_of[node]
+        at += 1
+        if slot == UNPLACED:
+            continue
+        for junction in instance.near_junctions[node, :5]:
+            if trial.slot_of[junction] == UNPLACED:
+                tally.work += trial.size[slot]
+                if spanning.cost_with(instance, trial, slot, junction, walk.reach) < trial.cost[slot]:
+                    spanning.add(instance, trial, slot, junction, walk.reach)
+                    if tally.removed < len(walk.removed):
+                        walk.removed[tally.removed] = junction
+                        tally.removed += 1
+    for slot in walk.touched[: tally.touched]:
+        while _drop_idle_junction(instance, walk, slot):
+            pass
+
+
+@step
+def _drop_idle_junction(instance: Instance, walk: Walk, slot: int) -> bool:
+    """Drops one junction that is a leaf, or lies between two nodes whose own link is no dearer."""
+    trial, size = walk.trial, walk.trial.size[slot]
+    optional = 0
+    for at in range(size):
+        optional += not instance.mandatory[trial.nodes[slot, at]]
+        walk.marks[at] = 0
+    if not optional:
+        return False
+    spanning.rewire(instance, trial, slot)
+    walk.tally[0].work += size * size // 2
+    for at in range(size):  # Children come first, so `marks` counts them and `place` names one.
+        node, up = trial.nodes[slot, at], trial.up[slot, at]
+        if not instance.mandatory[node] and walk.marks[at] <= 1:
+            parent = trial.depot[slot] if up == DEPOT else trial.nodes[slot, up]
+            child = walk.place[at] if walk.marks[at] else at
+            if child == at or instance.link[trial.nodes[slot, child], parent] <= trial.weight[slot, at] + trial.weight[slot, child]:
+                trial.slot_of[node] = UNPLACED
+                trial.key[slot] -= instance.key[node]
+                trial.nodes[slot, at] = trial.nodes[slot, size - 1]
+                trial.size[slot] -= 1
+                walk.branches_at[trial.depot[slot]] -= size == 1
+                spanning.rewire(instance, trial, slot)
+                return True
+        if up != DEPOT:
+            walk.marks[up] += 1
+            walk.place[up] = at
+    return False

@@ -1,0 +1,255 @@
+"""What ruin and recreate needs on every topology: a trial layout, undo, the annealing test, the records.
+
+A move edits `trial` and calls `touch` on each slot before it does. It ends in `accept` or `undo`, after which
+`trial` and `current` agree again. Overload is allowed, at a price that the caller adapts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.kernels.chance import below, new_state, sort_by, uniform
+from ringwood.kernels.instance import Instance
+from ringwood.kernels.jit import step
+from ringwood.kernels.layout import UNPLACED, Layout, append_slot, copy_slot, empty_layout, empty_table, open_slot
+from ringwood.model.arrays import Flags, Floats, Ints, Keys
+from ringwood.model.branch_table import BranchTable
+
+_TALLY = np.dtype(
+    [
+        ("temperature", np.float64),
+        ("overload_price", np.float64),
+        ("cost", np.float64),  # Of `current`, without the price of overload.
+        ("best_cost", np.float64),
+        ("best_rows", np.int64),
+        ("harvest_rows", np.int64),
+        ("overloaded", np.int64),  # Slots of `current`.
+        ("feasible_moves", np.int64),
+        ("slots", np.int64),  # No slot from here on has been used.
+        ("touched", np.int64),
+        ("removed", np.int64),
+        ("visit", np.int64),
+        ("work", np.int64),  # Positions scanned: a clock that is the same on every run.
+    ]
+)
+_SEEN = 1 << 14
+
+
+class Walk(NamedTuple):
+    trial: Layout
+    current: Layout
+    best: BranchTable
+    harvest: BranchTable  # Branches that accepted moves made, for the pool.
+    seen: Keys
+    tally: np.ndarray  # One record of _TALLY.
+    branches_at: Ints  # For each depot, in `trial`.
+    touched: Ints
+    is_touched: Flags
+    removed: Ints
+    visited: Ints  # For each slot, the last `visit` that looked at it.
+    place: Ints  # Scratch, like the two below.
+    marks: Ints
+    reach: Floats
+    chance: Keys
+    knobs: Floats
+
+
+def new_walk(instance: Instance, rng: np.random.Generator) -> Walk:
+    size = len(instance.demand)
+    slots = int(min(size, instance.max_branches.sum(dtype=np.int64))) + 1
+    tally = np.zeros(1, _TALLY)
+    tally["best_cost"] = np.inf
+    return Walk(
+        trial=empty_layout(slots, size),
+        current=empty_layout(slots, size),
+        best=empty_table(slots, size),
+        harvest=empty_table(4096, 65536),
+        seen=np.zeros(_SEEN, np.uint64),
+        tally=tally,
+        branches_at=np.zeros(instance.depots, np.int32),
+        touched=np.zeros(slots, np.int32),
+        is_touched=np.zeros(slots, np.bool_),
+        removed=np.zeros(size, np.int32),
+        visited=np.zeros(slots, np.int64),
+        place=np.zeros(size, np.int32),
+        marks=np.zeros(size, np.int32),
+        reach=np.zeros(size),
+        chance=new_state(rng),
+        knobs=np.zeros(16),
+    )
+
+
+@step
+def touch(walk: Walk, slot: int) -> None:
+    if not walk.is_touched[slot]:
+        tally = walk.tally[0]
+        walk.is_touched[slot] = True
+        walk.touched[tally.touched] = slot
+        tally.touched += 1
+
+
+@step
+def take_out(instance: Instance, walk: Walk, node: int) -> None:
+    """Marks a placed node as removed. The caller closes the gap in its slot."""
+    tally, slot = walk.tally[0], walk.trial.slot_of[node]
+    touch(walk, slot)
+    walk.trial.slot_of[node] = UNPLACED
+    walk.trial.key[slot] -= instance.key[node]
+    walk.removed[tally.removed] = node
+    tally.removed += 1
+
+
+@step
+def list_unplaced(instance: Instance, walk: Walk) -> None:
+    """Lists every mandatory node that has no slot as removed."""
+    tally = walk.tally[0]
+    for node in range(len(instance.demand)):
+        if instance.mandatory[node] and walk.trial.slot_of[node] == UNPLACED:
+            walk.removed[tally.removed] = node
+            tally.removed += 1
+
+
+@step
+def random_placed(instance: Instance, walk: Walk) -> int:
+    while True:
+        node = instance.depots + below(walk.chance, len(instance.demand) - instance.depots)
+        if walk.trial.slot_of[node] != UNPLACED:
+            return node
+
+
+@step
+def order_removed(instance: Instance, walk: Walk) -> None:
+    """Sorts the removed nodes at random, by demand, or by their distance from a depot; protected ones first."""
+    count, rule = walk.tally[0].removed, uniform(walk.chance)
+    depot = walk.current.depot[walk.touched[0]]
+    for at in range(count):
+        node = walk.removed[at]
+        if rule < 0.4:
+            key = uniform(walk.chance)
+        elif rule < 0.7:
+            key = -instance.demand[node] * (1.0 + 0.3 * uniform(walk.chance))
+        else:
+            key = instance.link[depot, node] if rule < 0.8 else -instance.link[depot, node]
+        walk.reach[at] = key - (1e9 if instance.protected[node] else 0.0)
+    sort_by(walk.removed, walk.reach, count)
+
+
+@step
+def first_visit(walk: Walk, slot: int) -> bool:
+    """True once for each slot between two increments of `visit`."""
+    first = walk.visited[slot] != walk.tally[0].visit
+    walk.visited[slot] = walk.tally[0].visit
+    return first
+
+
+@step
+def overload_cost(instance: Instance, walk: Walk, slot: int, demand: float) -> float:
+    """The price of the overload that this demand would add to a slot."""
+    over = walk.trial.load[slot] + demand - instance.capacity[walk.trial.depot[slot]]
+    return walk.tally[0].overload_price * min(max(over, 0.0), demand)
+
+
+@step
+def opening_cost(instance: Instance, walk: Walk, depot: int, node: int) -> float:
+    """What a new branch for this node costs beyond its links: infinite at a depot that has none left."""
+    if walk.branches_at[depot] >= instance.max_branches[depot]:
+        return np.inf
+    cost = walk.tally[0].overload_price * max(instance.demand[node] - instance.capacity[depot], 0.0)
+    return cost - instance.penalty if walk.branches_at[depot] < instance.min_branches[depot] else cost
+
+
+@step
+def open_branch(instance: Instance, walk: Walk, depot: int) -> int:
+    tally, slot = walk.tally[0], 0
+    while walk.trial.size[slot]:
+        slot += 1
+    tally.slots = max(tally.slots, slot + 1)
+    touch(walk, slot)
+    open_slot(instance, walk.trial, slot, depot)
+    walk.branches_at[depot] += 1
+    return slot
+
+
+@step
+def _priced(instance: Instance, walk: Walk, layout: Layout, slot: int) -> float:
+    if not layout.size[slot]:
+        return 0.0
+    over = layout.load[slot] - instance.capacity[layout.depot[slot]]
+    return layout.cost[slot] + walk.tally[0].overload_price * max(over, 0.0)
+
+
+@step
+def _is_overloaded(instance: Instance, layout: Layout, slot: int) -> bool:
+    return layout.size[slot] > 0 and layout.load[slot] > instance.capacity[layout.depot[slot]]
+
+
+@step
+def rise(instance: Instance, walk: Walk) -> float:
+    """How much more the trial costs than the current layout, overload included."""
+    total = 0.0
+    for slot in walk.touched[: walk.tally[0].touched]:
+        total += _priced(instance, walk, walk.trial, slot) - _priced(instance, walk, walk.current, slot)
+    return total
+
+
+@step
+def allowance(walk: Walk) -> float:
+    """The rise that the next move may cause: Metropolis's rule, drawn in advance so that a move can give up."""
+    return -walk.tally[0].temperature * np.log(1.0 - uniform(walk.chance))
+
+
+@step
+def is_new(instance: Instance, walk: Walk) -> bool:
+    """Whether the move changed anything, and left every depot its least number of branches."""
+    keys, costs = np.uint64(0), 0.0
+    for slot in walk.touched[: walk.tally[0].touched]:
+        if walk.trial.size[slot]:
+            keys ^= walk.trial.key[slot]
+            costs += walk.trial.cost[slot]
+        if walk.current.size[slot]:
+            keys ^= walk.current.key[slot]
+            costs -= walk.current.cost[slot]
+            if walk.branches_at[walk.current.depot[slot]] < instance.min_branches[walk.current.depot[slot]]:
+                return False
+    return keys != 0 or abs(costs) > 1e-14 * instance.penalty
+
+
+@step
+def _overwrite(walk: Walk, source: Layout, target: Layout) -> None:
+    tally = walk.tally[0]
+    for slot in walk.touched[: tally.touched]:
+        for at in range(target.size[slot]):
+            target.slot_of[target.nodes[slot, at]] = UNPLACED
+    for slot in walk.touched[: tally.touched]:
+        copy_slot(source, target, slot)
+        walk.is_touched[slot] = False
+    tally.touched = tally.removed = 0
+    tally.feasible_moves += tally.overloaded == 0
+
+
+@step
+def undo(walk: Walk) -> None:
+    for slot in walk.touched[: walk.tally[0].touched]:
+        walk.branches_at[walk.trial.depot[slot]] -= walk.trial.size[slot] > 0
+        walk.branches_at[walk.current.depot[slot]] += walk.current.size[slot] > 0
+    _overwrite(walk, walk.current, walk.trial)
+
+
+@step
+def accept(instance: Instance, walk: Walk) -> None:
+    """Makes the trial, whose links must be real, current. Records its new branches, and a new best."""
+    tally, trial = walk.tally[0], walk.trial
+    for slot in walk.touched[: tally.touched]:
+        overloaded = _is_overloaded(instance, trial, slot)
+        tally.overloaded += overloaded - _is_overloaded(instance, walk.current, slot)
+        tally.cost += trial.cost[slot] - walk.current.cost[slot]
+        bucket = trial.key[slot] % np.uint64(_SEEN)
+        if trial.size[slot] and not overloaded and walk.seen[bucket] != trial.key[slot]:
+            walk.seen[bucket] = trial.key[slot]
+            tally.harvest_rows += append_slot(trial, slot, walk.harvest, tally.harvest_rows)
+    _overwrite(walk, trial, walk.current)
+    if not tally.overloaded and tally.cost < tally.best_cost:
+        tally.best_cost, tally.best_rows = tally.cost, 0
+        for slot in range(tally.slots):
+            if trial.size[slot]:
+                tally.best_rows += append_slot(trial, slot, walk.best, tally.best_rows)

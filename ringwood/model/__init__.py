@@ -1,0 +1,1 @@
+"""Plain data and rules: problems, networks, patches and the checker. No solver."""

@@ -1,0 +1,164 @@
+"""A branch, and the one function that decides whether links form valid branches."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.model.arrays import Floats
+from ringwood.model.problem import ASSIGNMENT, RETURN, Link, Problem, Role, plain
+
+CAPACITY_SLACK = 1 + 1e-10  # Lets demands of 0.1 and 0.2 fit a capacity of 0.3.
+
+
+class Branch(NamedTuple):
+    """A ring or tree that leaves a depot, with all that hangs off it.
+
+    The first `ring_size` nodes are the ring, in order. A node's parent is its neighbour towards the depot
+    and comes before it. Customers assigned to the depot itself ride with one of its rings, at no load.
+    """
+
+    depot: int
+    nodes: tuple[int, ...]
+    parents: tuple[int, ...]
+    ring_size: int
+    cost: float
+
+    def links(self, problem: Problem) -> list[Link]:
+        """One link a node, in the order of the nodes; then the link that closes the ring."""
+        wired = self.ring_size if problem.topology.has_assignments else len(self.nodes)
+        links = list(map(plain, self.nodes[:wired], self.parents))
+        links += [(self.nodes[at], self.parents[at], ASSIGNMENT) for at in range(wired, len(self.nodes))]
+        if self.ring_size == 1:
+            links.append((*links[0][:2], RETURN))
+        elif self.ring_size:
+            links.append(plain(self.nodes[self.ring_size - 1], self.depot))
+        return links
+
+
+def links_of(problem: Problem, branches: Iterable[Branch]) -> set[Link]:
+    return {link for branch in branches for link in branch.links(problem)}
+
+
+def cost_of(branches: Iterable[Branch]) -> float:
+    return math.fsum(branch.cost for branch in branches)
+
+
+def link_prices(problem: Problem, links: Collection[Link]) -> Floats:
+    starts, ends, kinds = np.array(list(links), np.int64).reshape(-1, 3).T
+    prices = problem.link_costs.between(starts, ends)
+    assigned = kinds == ASSIGNMENT
+    if assigned.any():
+        prices[assigned] = problem.assignment_costs.between(starts[assigned], ends[assigned])
+    return prices
+
+
+def assemble(problem: Problem, links: Collection[Link]) -> list[Branch] | None:
+    """The branches that these links form, or None if one would break a rule. O(links log links).
+
+    Rules between branches are `Plan`'s to hold.
+    """
+    try:
+        return _Assembly(problem, sorted(links)).branches()
+    except _BrokenRuleError:
+        return None
+
+
+class _BrokenRuleError(Exception):
+    pass
+
+
+def _demand(condition: object) -> None:
+    if not condition:
+        raise _BrokenRuleError
+
+
+@lru_cache(maxsize=2)
+def _node_lists(problem: Problem) -> tuple[frozenset[int], list[float], frozenset[int], frozenset[int]]:
+    """Depots, demands, customers and protected nodes as Python objects, which are quicker one by one."""
+    return (
+        frozenset(problem.depots.tolist()),
+        problem.demand.tolist(),
+        frozenset(np.flatnonzero(problem.role == Role.CUSTOMER).tolist()),
+        frozenset(np.flatnonzero(problem.protected).tolist()),
+    )
+
+
+class _Assembly:
+    """Orients a set of links from the depots outwards."""
+
+    def __init__(self, problem: Problem, links: list[Link]) -> None:
+        self.problem = problem
+        self.depots, self.demand, self.customers, self.protected = _node_lists(problem)
+        self.price = dict(zip(links, link_prices(problem, links).tolist(), strict=True))
+        self.neighbours: dict[int, list[int]] = defaultdict(list)
+        self.gates: dict[int, list[int]] = defaultdict(list)  # node -> the depot of each link it has to one
+        self.assigned: dict[int, list[int]] = defaultdict(list)
+        self.placed: set[int] = set()
+        for one, other, kind in links:
+            if kind == ASSIGNMENT:
+                _demand(problem.topology.has_assignments and one in self.customers)
+                self.assigned[other].append(one)
+            elif one in self.depots:
+                _demand(other not in self.depots)
+                self.gates[other].append(one)
+            elif other in self.depots:
+                self.gates[one].append(other)
+            else:
+                self.neighbours[one].append(other)
+                self.neighbours[other].append(one)
+
+    def branches(self) -> list[Branch]:
+        branches = [self._grow(gate) for gate in sorted(self.gates) if gate not in self.placed]
+        _demand(sum(len(branch.nodes) + (branch.ring_size > 0) for branch in branches) == len(self.price))
+        return branches
+
+    def _grow(self, gate: int) -> Branch:
+        problem, depot = self.problem, self.gates[gate][0]
+        parent = {gate: depot}
+        nodes = [gate]
+        for node in nodes:
+            for neighbour in self.neighbours.get(node, ()):
+                if neighbour not in parent:
+                    parent[neighbour] = node
+                    nodes.append(neighbour)
+        ring = self._ring(nodes, parent, depot)
+        if ring:
+            on_ring = set(ring)
+            nodes = ring + [node for node in nodes if node not in on_ring]
+        _demand(problem.topology.has_trees or len(ring) == len(nodes))
+
+        def attach(supplier: int) -> None:
+            for customer in self.assigned.pop(supplier, ()):
+                parent[customer] = supplier
+                nodes.append(customer)
+
+        for supplier in ring:
+            attach(supplier)
+        _demand(sum(map(self.demand.__getitem__, nodes)) <= problem.capacity[depot] * CAPACITY_SLACK)
+        if problem.assign_to_depot:
+            attach(depot)
+        _demand(len(parent) == len(nodes) and self.placed.isdisjoint(nodes))
+        _demand(self.protected.isdisjoint(nodes[len(ring) :]))
+        self.placed.update(nodes)
+        branch = Branch(depot, tuple(nodes), tuple(map(parent.__getitem__, nodes)), len(ring), 0.0)
+        cost = sum(self.price.get(link, math.inf) for link in branch.links(problem))
+        _demand(cost < math.inf)
+        return branch._replace(cost=cost)
+
+    def _ring(self, nodes: list[int], parent: dict[int, int], depot: int) -> list[int]:
+        """The path between the two links that these nodes have to their depot; empty if they have one."""
+        ends = [(node, end) for node in nodes for end in self.gates.get(node, ())]
+        if len(ends) == 1:
+            return []
+        _demand(self.problem.topology.has_rings and len(ends) == 2 and ends[1][1] == depot)
+        ring = [ends[1][0]]
+        while parent[ring[-1]] != depot:
+            ring.append(parent[ring[-1]])
+        _demand(len(ring) >= self.problem.min_ring_size)
+        return ring[::-1]

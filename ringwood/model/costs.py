@@ -1,0 +1,111 @@
+"""What it costs to join two nodes, without an n-by-n matrix unless the input was one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ringwood.model.arrays import Flags, Floats, Ints
+from ringwood.model.metrics import Metric, euclidean
+
+_SCAN_LIMIT = 400_000  # Up to this many pairs, comparing them all beats importing a spatial index.
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """A distance times a factor, overridden pair by pair. A missing link costs infinity.
+
+    The distance comes from `matrix`, else from `points`; with neither, only listed pairs exist.
+    """
+
+    size: int
+    matrix: Floats | None = None
+    points: Floats | None = None
+    metric: Metric = euclidean
+    rounded: bool = False
+    factor: float = 1.0
+    listed_pairs: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # from * size + to, sorted
+    listed_costs: Floats = field(default_factory=lambda: np.empty(0))
+
+    def overriding(self, costs: Mapping[tuple[int, int], float]) -> Costs:
+        """Lists these directed pairs at these costs, to which the factor does not apply."""
+        pairs = np.array([start * self.size + end for start, end in costs], np.int64)
+        order = np.argsort(pairs)
+        return replace(self, listed_pairs=pairs[order], listed_costs=np.array([*costs.values()], float)[order])
+
+    def between(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
+        """The cost of each pair; the arguments broadcast."""
+        starts, ends = np.asarray(starts, np.int64), np.asarray(ends, np.int64)
+        costs = self._scaled_distances(starts, ends)
+        if len(self.listed_pairs):
+            pairs = starts * self.size + ends
+            place = np.minimum(np.searchsorted(self.listed_pairs, pairs), len(self.listed_pairs) - 1)
+            costs = np.where(self.listed_pairs[place] == pairs, self.listed_costs[place], costs)
+        return costs
+
+    def among(self, nodes: Ints) -> Floats:
+        """The dense matrix of these nodes. No node links to itself."""
+        costs = self.between(nodes[:, None], nodes[None, :])
+        np.fill_diagonal(costs, np.inf)
+        return costs
+
+    def linked_to(self, node: int, among: Flags) -> Ints:
+        """The flagged nodes to which this one has a link."""
+        if self.matrix is None and self.points is None:
+            first, end = np.searchsorted(self.listed_pairs, [node * self.size, (node + 1) * self.size])
+            others = self.listed_pairs[first:end] % self.size
+            others = others[among[others]]
+        else:
+            others = np.flatnonzero(among)
+        return others[np.isfinite(self.between(node, others))]
+
+    def nearest(self, nodes: Ints, targets: Ints, count: int) -> Ints:
+        """For each node, up to `count` other targets, cheapest first. Rows are padded with -1."""
+        count = min(count, len(targets))
+        if self.matrix is not None or len(nodes) * len(targets) <= _SCAN_LIMIT:
+            candidates = np.broadcast_to(targets, (len(nodes), len(targets)))
+        else:
+            candidates = self._shortlist(nodes, targets, count)
+        costs = self.between(nodes[:, None], candidates)
+        costs[candidates == nodes[:, None]] = np.inf
+        order = np.argsort(costs, axis=1, kind="stable")[:, :count]
+        exists = np.isfinite(np.take_along_axis(costs, order, 1))
+        return np.where(exists, np.take_along_axis(candidates, order, 1), -1).astype(np.int32)
+
+    def _scaled_distances(self, starts: Ints, ends: Ints) -> Floats:
+        if self.matrix is not None:
+            distances = self.matrix[starts, ends]
+        elif self.points is not None:
+            distances = self.metric(self.points[starts], self.points[ends])
+        else:
+            return np.full(np.broadcast_shapes(starts.shape, ends.shape), np.inf)
+        if self.rounded:
+            distances = np.floor(distances + 0.5)
+        if self.factor == 0:
+            return np.where(np.isfinite(distances), 0.0, np.inf)
+        return distances * self.factor
+
+    def _shortlist(self, nodes: Ints, targets: Ints, count: int) -> Ints:
+        """Each node's cheapest listed targets and its nearest in space. The node itself fills gaps."""
+        row = np.full(self.size, -1)
+        row[nodes] = np.arange(len(nodes))
+        starts, ends = np.divmod(self.listed_pairs, self.size)
+        wanted = (row[starts] >= 0) & np.isin(ends, targets)
+        rows, ends = row[starts[wanted]], ends[wanted]
+        order = np.lexsort((self.listed_costs[wanted], rows))
+        rows, ends = rows[order], ends[order]
+        rank = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        shortlist = np.repeat(nodes[:, None], count if len(rows) or self.points is None else 0, axis=1)
+        shortlist[rows[rank < count], rank[rank < count]] = ends[rank < count]
+        if self.points is not None:
+            from scipy.spatial import KDTree
+
+            ranks = range(1, min(count + 1, len(targets)) + 1)
+            _, close = KDTree(self.points[targets]).query(self.points[nodes], k=list(ranks))
+            shortlist = np.sort(np.hstack([shortlist, targets[close]]), axis=1)
+            repeated = np.diff(shortlist, axis=1, prepend=-1) == 0
+            shortlist = np.where(repeated, nodes[:, None], shortlist)
+        return shortlist

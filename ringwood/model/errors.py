@@ -1,0 +1,20 @@
+"""The errors that a user's input can cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, table or option is malformed, or asks for something unsupported."""
+
+
+class InfeasibleError(Exception):
+    """It is proven that no network obeys the rules."""
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> str:
+    """Words the complaint about an unknown name, with the nearest known one."""
+    names = list(known)
+    nearest = get_close_matches(str(name), names, n=1)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    return f"unknown {what} {name!r}; {hint}"

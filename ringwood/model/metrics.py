@@ -1,0 +1,32 @@
+"""Distances between points, vectorised over the leading axes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ringwood.model.arrays import Floats
+
+Metric = Callable[[Floats, Floats], Floats]
+
+_EQUATORIAL_RADIUS = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
+_MEAN_RADIUS = 6_371_008.8
+
+
+def euclidean(here: Floats, there: Floats) -> Floats:
+    step = here - there
+    return np.sqrt(np.einsum("...i,...i->...", step, step))
+
+
+def earth_centred(latitude: Floats, longitude: Floats) -> Floats:
+    """Places WGS84 degrees in space, in metres, where no meridian or pole is special."""
+    north, east = np.radians(latitude), np.radians(longitude)
+    radius = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
+    across = radius * np.cos(north)
+    height = radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(north)
+    return np.stack([across * np.cos(east), across * np.sin(east), height], axis=-1)
+
+
+def over_ground(here: Floats, there: Floats) -> Floats:
+    """Metres between `earth_centred` points: the ellipsoid's chord, bent to the mean radius."""
+    return 2 * _MEAN_RADIUS * np.arcsin(np.minimum(euclidean(here, there) / (2 * _MEAN_RADIUS), 1.0))

@@ -1,0 +1,117 @@
+"""The solver's working network, and the patches that change it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.model.branch import Branch, assemble, cost_of, links_of
+from ringwood.model.problem import Link, Problem, Role
+
+
+class Patch(NamedTuple):
+    """Links out, links in."""
+
+    removed: frozenset[Link]
+    added: frozenset[Link]
+
+    @staticmethod
+    def between(before: Collection[Link], after: Collection[Link]) -> Patch:
+        return Patch(frozenset(before).difference(after), frozenset(after).difference(before))
+
+
+class Change(NamedTuple):
+    """A patch that fits, worked out into the branches that go and those that come."""
+
+    old: list[Branch]
+    new: list[Branch]
+
+    @property
+    def gain(self) -> float:
+        return cost_of(self.old) - cost_of(self.new)
+
+
+class Plan:
+    """A set of branches that obeys every rule, indexed so that a patch costs only what it touches.
+
+    A branch is known by its gate: its first node.
+    """
+
+    def __init__(self, problem: Problem, branches: Iterable[Branch] = ()) -> None:
+        self.problem = problem
+        self.branches: dict[int, Branch] = {}
+        self.gate_of = np.full(len(problem), -1, np.int32)
+        self.gates_at: dict[int, set[int]] = {depot: set() for depot in problem.depots.tolist()}
+        self.serving = np.zeros(len(problem), np.int32)  # A depot's branches that count towards its minimum.
+        self.cost = 0.0
+        self.apply(Change([], list(branches)))
+
+    @staticmethod
+    def from_links(problem: Problem, links: Collection[Link]) -> Plan | None:
+        """The plan that these links make, or None unless they are a whole and valid network."""
+        branches = assemble(problem, links)
+        if branches is None or not problem.required.issubset(links):
+            return None
+        plan = Plan(problem, branches)
+        within_limits = all(plan._within_limits(depot, Change([], [])) for depot in plan.gates_at)
+        return plan if within_limits and (plan.gate_of[problem.mandatory] >= 0).all() else None
+
+    def links(self) -> set[Link]:
+        return links_of(self.problem, self.branches.values())
+
+    def fit(self, patch: Patch) -> Change | None:
+        """What the patch would change, or None if the plan would then break a rule."""
+        problem = self.problem
+        old = self._touched(patch)
+        links = links_of(problem, old)
+        if not patch.removed <= links or not problem.required.isdisjoint(patch.removed):
+            return None
+        new = assemble(problem, (links - patch.removed) | patch.added)
+        if new is None:
+            return None
+        dropped = {node for branch in old for node in branch.nodes}.difference(*(b.nodes for b in new))
+        if dropped and problem.mandatory[list(dropped)].any():
+            return None
+        change = Change(old, new)
+        depots = {branch.depot for branch in old + new}
+        return change if all(self._within_limits(depot, change) for depot in depots) else None
+
+    def apply(self, change: Change) -> None:
+        for branch in change.old:
+            del self.branches[branch.nodes[0]]
+            self.gate_of[list(branch.nodes)] = -1
+            self.gates_at[branch.depot].remove(branch.nodes[0])
+            self.serving[branch.depot] -= self.counts_to_minimum(branch)
+        for branch in change.new:
+            self.branches[branch.nodes[0]] = branch
+            self.gate_of[list(branch.nodes)] = branch.nodes[0]
+            self.gates_at[branch.depot].add(branch.nodes[0])
+            self.serving[branch.depot] += self.counts_to_minimum(branch)
+        self.cost -= change.gain
+
+    def counts_to_minimum(self, branch: Branch) -> bool:
+        """Whether the branch helps to meet a `min_branches`: one of junctions alone does not."""
+        problem = self.problem
+        if not problem.min_branches[branch.depot]:
+            return False
+        pairs = enumerate(zip(branch.nodes, branch.parents, strict=True))
+        carried = [node for at, (node, parent) in pairs if at == 0 or parent != branch.depot]
+        return bool((problem.role[carried] == Role.CUSTOMER).any())
+
+    def _touched(self, patch: Patch) -> list[Branch]:
+        ends = list({node for link in patch.removed | patch.added for node in link[:2]})
+        gates = set(self.gate_of[ends].tolist()) - {-1}
+        if self.problem.assign_to_depot:  # A customer assigned to a depot needs a ring to ride with.
+            for depot in self.gates_at.keys() & ends:
+                gates.update(sorted(self.gates_at[depot] - gates)[:1])
+        return [self.branches[gate] for gate in sorted(gates)]
+
+    def _within_limits(self, depot: int, change: Change) -> bool:
+        old = [branch for branch in change.old if branch.depot == depot]
+        new = [branch for branch in change.new if branch.depot == depot]
+        count = len(self.gates_at[depot]) - len(old) + len(new)
+        serving = self.serving[depot] + sum(map(self.counts_to_minimum, new))
+        serving -= sum(map(self.counts_to_minimum, old))
+        return bool(self.problem.min_branches[depot] <= serving and count <= self.problem.max_branches[depot])

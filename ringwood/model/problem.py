@@ -1,0 +1,131 @@
+"""The immutable problem that every part of the solver reads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from enum import IntEnum, StrEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ringwood.model.arrays import Flags, Floats, Ints
+from ringwood.model.costs import Costs
+
+
+class Role(IntEnum):
+    DEPOT = 0
+    CUSTOMER = 1
+    JUNCTION = 2
+
+
+class Topology(StrEnum):
+    TREE = "tree"
+    RING = "ring"
+    RING_STAR = "ring-star"
+    RING_TREE = "ring-tree"
+
+    @property
+    def has_rings(self) -> bool:
+        return self is not Topology.TREE
+
+    @property
+    def has_trees(self) -> bool:
+        return self in (Topology.TREE, Topology.RING_TREE)
+
+    @property
+    def has_assignments(self) -> bool:
+        return self is Topology.RING_STAR
+
+
+# A link is (node, node, kind). A PLAIN link names its lower node first, and so does a RETURN: the second
+# copy of the link that a ring of one node has. An ASSIGNMENT names the customer first.
+Link = tuple[int, int, int]
+PLAIN, RETURN, ASSIGNMENT = range(3)
+
+UNLIMITED = 2**31 - 1  # `max_branches` of a depot without a limit.
+
+
+def plain(one: int, other: int) -> Link:
+    return (one, other, PLAIN) if one < other else (other, one, PLAIN)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """Nodes, costs and rules. Get one from `ringwood.read` or a `from_` method, which validate it.
+
+    Every array has one entry a node; the three limits mean something at depots only.
+    """
+
+    ids: tuple[str, ...]
+    role: Ints
+    demand: Floats
+    protected: Flags
+    capacity: Floats
+    min_branches: Ints
+    max_branches: Ints
+    link_costs: Costs
+    assignment_costs: Costs
+    required: frozenset[Link] = frozenset()
+    topology: Topology = Topology.TREE
+    min_ring_size: int = 2
+    assign_to_depot: bool = False
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @staticmethod
+    def from_arrays(**arrays_and_rules: Any) -> Problem:
+        """Builds a problem from `points` or `distances`, and `depots`, `junctions`, `demand`, `protected`
+        and `ids`. Rules are named as on the command line: `capacity=5`, `max_branches=3`."""
+        from ringwood.model.sources import from_arrays
+
+        return from_arrays(**arrays_and_rules)
+
+    @staticmethod
+    def from_table(nodes: Any, links: Any = None, **rules: Any) -> Problem:
+        """Builds a problem from a node table and an optional link table. A table is a list of dicts, a dict
+        of columns, an Arrow table or a data frame."""
+        from ringwood.model.sources import from_table
+
+        return from_table(nodes, links, **rules)
+
+    @staticmethod
+    def from_networkx(graph: Any, weight: str = "weight", **rules: Any) -> Problem:
+        """Builds a problem whose only links are the graph's edges. Node attributes are the node table's
+        columns; edges have `weight`, and may have `status` and `kind`."""
+        from ringwood.model.sources import from_networkx
+
+        return from_networkx(graph, weight, **rules)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        counts = f"depots={len(self.depots)}, customers={len(self.customers)}, junctions={len(self.junctions)}"
+        return f"Problem(topology={self.topology.value!r}, {counts})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves the cached properties at home."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def depots(self) -> Ints:
+        return np.flatnonzero(self.role == Role.DEPOT)
+
+    @cached_property
+    def customers(self) -> Ints:
+        return np.flatnonzero(self.role == Role.CUSTOMER)
+
+    @cached_property
+    def junctions(self) -> Ints:
+        return np.flatnonzero(self.role == Role.JUNCTION)
+
+    @cached_property
+    def mandatory(self) -> Flags:
+        """The nodes that every network holds: customers, and junctions at a required link."""
+        mandatory = self.role == Role.CUSTOMER
+        mandatory[[node for link in self.required for node in link[:2]]] = True
+        return mandatory & (self.role != Role.DEPOT)

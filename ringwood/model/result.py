@@ -1,0 +1,43 @@
+"""What a run returns, and what it tells while it runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ringwood.model.network import Link
+
+
+@dataclass
+class OperatorStatistics:
+    tasks: int = 0
+    improvements: int = 0
+    gain: float = 0.0
+    seconds: float = 0.0
+    stale: int = 0  # Patches that no longer fitted when they arrived.
+    failures: int = 0  # Tasks that raised, returned an invalid patch, or were lost with their worker.
+
+
+class Progress(NamedTuple):
+    """A new best network."""
+
+    seconds: float
+    cost: float
+    operator: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """`status` is "optimal" (proven), "feasible", or "unsolved": no network in time, and `cost` is None."""
+
+    status: str
+    cost: float | None
+    lower_bound: float | None
+    seconds: float
+    links: tuple[Link, ...] = field(repr=False)
+    operators: Mapping[str, OperatorStatistics] = field(default_factory=dict, repr=False)
+    stopped_by: str = ""
+    history: tuple[Progress, ...] = field(default=(), repr=False)
+    workers: Mapping[str, int] = field(default_factory=dict, repr=False)  # Tasks done by each.
+    warnings: tuple[str, ...] = field(default=(), repr=False)

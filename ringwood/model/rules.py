@@ -1,0 +1,74 @@
+"""The rules that a user chooses, as opposed to what an input file holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from ringwood.model.errors import InputError, unknown
+from ringwood.model.problem import UNLIMITED, Topology
+
+
+def require_number(name: str, value: object, least: float, *, whole: bool = False, above: bool = False) -> None:
+    """Refuses an option that is set, but is not a finite number of at least (or above) `least`."""
+    if value is None:
+        return
+    is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
+    number = float(value) if is_number else math.nan  # type: ignore[arg-type]
+    if not math.isfinite(number) or number < least or (above and number == least):
+        limit = "" if least == -math.inf else f" {'above' if above else 'of at least'} {least:g}"
+        raise InputError(f"{name} must be a {'whole ' * whole}number{limit}, not {value!r}")
+
+
+def require_flag(name: str, value: object) -> None:
+    if value is not None and not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """None means "as the input says, or else the default"."""
+
+    topology: str | None = None
+    capacity: float | None = None
+    max_branches: int | None = None
+    min_branches: int | None = None
+    min_ring_size: int | None = None
+    link_factor: float | None = None
+    assignment_factor: float | None = None
+    assign_to_depot: bool | None = None
+    round: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.topology is not None and self.topology not in list(Topology):
+            raise InputError(unknown("topology", self.topology, [topology.value for topology in Topology]))
+        if self.capacity != math.inf:
+            require_number("capacity", self.capacity, 0)
+        require_number("max_branches", self.max_branches, 0, whole=True)
+        require_number("min_branches", self.min_branches, 0, whole=True)
+        require_number("min_ring_size", self.min_ring_size, 1, whole=True)
+        require_number("link_factor", self.link_factor, 0)
+        require_number("assignment_factor", self.assignment_factor, 0)
+        require_flag("assign_to_depot", self.assign_to_depot)
+        require_flag("round", self.round)
+        for name in ("max_branches", "min_branches", "min_ring_size"):
+            if (getattr(self, name) or 0) > UNLIMITED:
+                raise InputError(f"{name} must be at most {UNLIMITED}")
+
+    @staticmethod
+    def names() -> list[str]:
+        return [field.name for field in fields(Rules)]
+
+    @staticmethod
+    def parse(rules: Mapping[str, Any]) -> Rules:
+        for name in rules:
+            if name not in Rules.names():
+                raise InputError(unknown("rule", name, Rules.names()))
+        return Rules(**rules)
+
+    def over(self, defaults: Rules) -> Rules:
+        """These rules, with the gaps filled from the defaults."""
+        return Rules(**(vars(defaults) | {name: value for name, value in vars(self).items() if value is not None}))

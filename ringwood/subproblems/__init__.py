@@ -1,0 +1,1 @@
+"""Operators: cut a piece out of the incumbent, solve it, return a patch."""
