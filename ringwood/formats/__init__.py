@@ -50,7 +50,7 @@ def read_network(path: Location, problem: Problem) -> list[Link]:
     return csv_tables.parse_network(source, text)
 
 
-def writer_for(path: Location) -> Callable[[Problem, Result], str]:
+def writer_for(path: Location, problem: Problem) -> Callable[[Problem, Result], str]:
     suffix = PurePath(path).suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{path}: cannot write this kind of file; use {', '.join(_WRITERS)}")
@@ -59,4 +59,4 @@ def writer_for(path: Location) -> Callable[[Problem, Result], str]:
 
 def write(path: Location, problem: Problem, result: Result) -> None:
     """Writes a result in the format that the extension names. A failure leaves an existing file as it was."""
-    write_atomically(os.fspath(path), writer_for(path)(problem, result).encode())
+    write_atomically(os.fspath(path), writer_for(path, problem)(problem, result).encode())

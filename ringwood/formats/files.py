@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from ringwood.model.errors import InputError
@@ -43,9 +44,11 @@ def read_text(location: str) -> str:
     return text
 
 
-def require_writable(location: str) -> None:
-    """Refuses, before any work is done, a location that plainly cannot be written."""
+def require_writable(location: str, keep: Iterable[str | None] = ()) -> None:
+    """Refuses, before any work is done, a location that plainly cannot be written, or is one to keep."""
     path = Path(location)
+    if path.exists() and any(other and Path(other).exists() and path.samefile(other) for other in keep):
+        raise InputError(f"{location}: cannot write it: it is an input")
     if path.is_dir():
         raise InputError(f"{location}: cannot write it: it is a folder")
     if not path.parent.is_dir():

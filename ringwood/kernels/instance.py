@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.jit import kernel
+from ringwood.kernels.jit import allocating_kernel
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch import CAPACITY_SLACK
 from ringwood.model.branch_table import node_keys
@@ -81,7 +81,7 @@ def dense_instance(problem: Problem) -> Instance:
     )
 
 
-@kernel
+@allocating_kernel
 def _price_detours(link: Floats, depots: int, penalty: float) -> None:
     """Prices each missing link by Floyd-Warshall, so that every node added along the detour pays off."""
     size = len(link)

@@ -65,13 +65,25 @@ class _Cache(caching.FunctionCache):
 
 
 def kernel(function: Function) -> Function:
-    """A function that Python calls: cached on disk, and run without the GIL."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
+    """A function that Python calls: cached on disk, and run without the GIL.
+
+    It has no memory manager, so an allocation in it fails to compile, and passing arrays around is free.
+    """
+    return _entry_point(function, _nrt=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that makes arrays of its own."""
+    return _entry_point(function)
 
 
 def step(function: Function) -> Function:
-    """A part of a kernel. It has no memory manager, so an allocation in it fails to compile."""
+    """A part of a kernel, inlined into it."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def _entry_point(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)

@@ -20,11 +20,6 @@ def price(instance: Instance, walk: Walk, seeds: BranchTable, dual: Floats, move
 
     A move drops a few nodes and refills greedily. A node whose dual is minus infinity never joins.
     """
-    _price(instance, walk, seeds, dual, moves, ceiling)
-
-
-@step
-def _price(instance: Instance, walk: Walk, seeds: BranchTable, dual: Floats, moves: int, ceiling: float) -> None:
     tally, trial, current = walk.tally[0], walk.trial, walk.current
     for row in range(len(seeds.cost)):
         open_slot(instance, current, 0, seeds.depot[row])
@@ -64,17 +59,17 @@ def _reduced_cost(layout: Layout, dual: Floats) -> float:
 def _drop(instance: Instance, walk: Walk) -> None:
     """Makes the trial the current tree less up to three nodes or subtrees. Its `marks` say which were dropped."""
     trial, current, size = walk.trial, walk.current, walk.current.size[0]
-    walk.marks[:size] = 0
+    for at in range(size):
+        walk.marks[at] = 0
     for _ in range(1 + below(walk.chance, 3)):
         walk.marks[below(walk.chance, size)] = 1
     if uniform(walk.chance) < walk.knobs[9]:
         walk.marks[size - 1] = 0
         for at in range(size - 1, -1, -1):
             walk.marks[at] |= current.up[0, at] != DEPOT and walk.marks[current.up[0, at]]
-    walk.marks[below(walk.chance, size)] &= walk.marks[:size].sum() < size
     open_slot(instance, trial, 0, current.depot[0])
     for at in range(size):
-        if not walk.marks[at]:
+        if not walk.marks[at] or (at == size - 1 and not trial.size[0]):
             spanning.add(instance, trial, 0, current.nodes[0, at], walk.reach)
     walk.tally[0].work += size * size // 2
 

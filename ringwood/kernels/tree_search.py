@@ -41,11 +41,6 @@ def load(instance: Instance, walk: Walk, branches: BranchTable) -> None:
 @kernel
 def run(instance: Instance, walk: Walk, moves: int) -> None:
     """Makes this many moves at the walk's temperature."""
-    _run(instance, walk, moves)
-
-
-@step
-def _run(instance: Instance, walk: Walk, moves: int) -> None:
     tally = walk.tally[0]
     for _ in range(moves):
         starting = tally.slots == 0 or tally.touched > 0

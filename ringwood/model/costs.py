@@ -30,6 +30,10 @@ class Costs:
     listed_pairs: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # from * size + to, sorted
     listed_costs: Floats = field(default_factory=lambda: np.empty(0))
 
+    @property
+    def is_sparse(self) -> bool:
+        return self.matrix is None and self.points is None
+
     def overriding(self, costs: Mapping[tuple[int, int], float]) -> Costs:
         """Lists these directed pairs at these costs, to which the factor does not apply."""
         pairs = np.array([start * self.size + end for start, end in costs], np.int64)
@@ -54,7 +58,7 @@ class Costs:
 
     def linked_to(self, node: int, among: Flags) -> Ints:
         """The flagged nodes to which this one has a link."""
-        if self.matrix is None and self.points is None:
+        if self.is_sparse:
             first, end = np.searchsorted(self.listed_pairs, [node * self.size, (node + 1) * self.size])
             others = self.listed_pairs[first:end] % self.size
             others = others[among[others]]

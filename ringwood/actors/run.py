@@ -1,0 +1,208 @@
+"""One run, as the caller's process sees it.
+
+The search begins at once in a thread of this process, and moves to the actors when they are up. It comes back
+if they are all lost. The caller's own thread only waits, so that nothing can keep it from ending on time.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from ringwood.actors.desk import Desk, DeskLostError, Order
+from ringwood.actors.launch import Launcher
+from ringwood.actors.worker import work
+from ringwood.coordinator.machine import Coordinator
+from ringwood.coordinator.memory import Ledger, Memory, News
+from ringwood.model.branch import Branch
+from ringwood.model.branch_table import BranchTable
+from ringwood.model.result import Progress
+from ringwood.subproblems.contract import Outcome
+
+_POLL_SECONDS = 0.05
+_MEMORY_SECONDS = 2.0
+_LAST_CALL_SECONDS = 0.4  # How long tasks in flight have to come home once the time is up.
+_HANDOVER_SECONDS = 0.3  # How long this process's worker may go on with a task once the actors work.
+
+
+class Run:
+    """`best`, `ledger` and `history` follow the coordinator, wherever it is, by at most a poll."""
+
+    def __init__(
+        self,
+        coordinator: Coordinator,
+        new_coordinator: Callable[[], Coordinator],
+        clock: Callable[[], float],
+        launcher: Launcher | None,
+        remember: Callable[[Memory], None] | None = None,
+    ) -> None:
+        self.best: dict[int, Branch] | None = None
+        self.ledger = Ledger()
+        self.history: list[Progress] = []
+        self.warnings: list[str] = []
+        self.stopped_by = ""
+        self._coordinator, self._new_coordinator, self._clock = coordinator, new_coordinator, clock
+        self._launcher, self._remember = launcher, remember
+        self._memory, self._memory_at = coordinator.memory(), clock()
+        self._desk: Desk | None = Desk()  # None while the coordinator actor has the search.
+        self._desk.open(coordinator, clock())
+        self._era = 0  # Counts coordinators. An outcome means nothing to a later one.
+        self._is_retold = False  # A new coordinator's first news holds the whole network.
+        self._lock = threading.RLock()
+        self._crew_is_up = False
+        self._relieved_at = float("inf")
+        self._worker: threading.Thread | None = None
+        self._ending, self._ended = threading.Event(), threading.Event()
+        self._failure: BaseException | None = None
+
+    def finish(self, on_progress: Callable[[Progress], None], interrupted: threading.Event) -> None:
+        """Returns when the search has stopped, the time is up, or the event is set."""
+        if interrupted.is_set():
+            self._ending.set()
+        supervisor = _thread(self._supervise)
+        if self._launcher is not None:
+            _thread(self._start_crew)
+        told, deadline = 0, self._coordinator.limits.seconds + _LAST_CALL_SECONDS
+        try:
+            while not self._ended.wait(0.02) and not interrupted.is_set() and self._clock() < deadline:
+                for step in self.history[told:]:
+                    on_progress(step)
+                    told += 1
+        finally:
+            self._ending.set()
+            supervisor.join(0.6 + 1e-5 * len(self._coordinator.problem))
+            if self._worker is not None:
+                self._worker.join(0.2)
+        self.stopped_by = self.stopped_by or ("interrupt" if interrupted.is_set() else "time_limit")
+        if self._failure is not None:
+            if self.best is None:
+                raise self._failure
+            self.stopped_by = "failure"
+            self.warnings.append(f"the search ended early: {type(self._failure).__name__}: {self._failure}")
+        for step in self.history[told:]:
+            on_progress(step)
+
+    def memory(self) -> Memory:
+        """The latest memory, with the latest network and totals."""
+        best = None if self.best is None else BranchTable.of(list(self.best.values()))
+        return replace(self._memory, best=best, ledger=self.ledger)
+
+    def _start_crew(self) -> None:
+        assert self._launcher is not None
+        try:
+            self._launcher.start()
+            self._crew_is_up = True
+        except Exception as error:
+            if not self._ending.is_set():
+                self.warnings.append(f"Ray did not start, so one core did the search: {error}")
+
+    def _supervise(self) -> None:
+        try:
+            while not self._poll():
+                self._ending.wait(_POLL_SECONDS if self._desk is None else _POLL_SECONDS / 5)
+        except BaseException as error:
+            self._failure = error
+        finally:
+            self._ended.set()
+
+    def _poll(self) -> bool:
+        """One round of supervision. Returns whether it was the last."""
+        is_last = self._ending.is_set()
+        try:
+            news: News = self._ask("news")
+            self._absorb(news)
+            is_last |= bool(news.stopped_by) and (news.stopped_by != "time_limit" or not news.in_flight)
+            wants_memory = self._remember is not None or (self._desk is None and not is_last)
+            if wants_memory and (is_last or self._clock() > self._memory_at + _MEMORY_SECONDS):
+                self._memory, self._memory_at = self._ask("memory"), self._clock()
+                if self._remember is not None and not is_last:
+                    self._remember(self._memory)
+            if not is_last and not news.stopped_by:
+                self._staff()
+        except DeskLostError as error:
+            self._take_back(f"the coordinator was lost and restarted ({error})")
+        except RuntimeError as error:
+            if not self._crew_is_up:
+                raise
+            self._crew_is_up = False
+            self._take_back(f"Ray was lost, so one core finished the search ({error})")
+        return is_last
+
+    def _absorb(self, news: News) -> None:
+        if news.has_network and (news.gone or news.come or self.best is None):
+            best = {} if self.best is None or self._is_retold else dict(self.best)
+            for gate in news.gone:
+                del best[gate]
+            self.best, self._is_retold = best | {branch.nodes[0]: branch for branch in news.come}, False
+        self.ledger, self.stopped_by = news.ledger, news.stopped_by or ""
+        last = self.history[-1].cost * (1 - 1e-12) if self.history else float("inf")
+        self.history += [step for step in news.progress if step.cost < last]
+
+    def _staff(self) -> None:
+        """Moves the search to the actors once they are ready, and works here while there is none."""
+        desk_is_up, workers = self._launcher.call("muster") if self._launcher and self._crew_is_up else (False, 0)
+        if self._launcher and self._desk is not None and desk_is_up and workers:
+            with self._lock:
+                self._memory = self._coordinator.memory()
+                self._desk = None
+                self._launcher.call("open", self._coordinator, self._clock())
+            self._launcher.call("muster")
+        if workers and self._desk is None:
+            self._relieved_at = min(self._relieved_at, time.monotonic() + _HANDOVER_SECONDS)
+        elif self._worker is None or not self._worker.is_alive():
+            self._relieved_at = float("inf")
+            self._worker = _thread(self._work)
+
+    def _take_back(self, warning: str) -> None:
+        if self._ending.is_set():
+            return
+        self.warnings.append(warning)
+        with self._lock:
+            if self._desk is None:
+                self._coordinator = self._new_coordinator()
+                self._coordinator.restore(self.memory(), "restart", self._clock())
+                self._desk, self._era, self._is_retold = Desk(), self._era + 1, True
+                self._desk.open(self._coordinator, self._clock())
+
+    def _ask(self, method: str, *arguments: Any, era: int | None = None) -> Any:
+        with self._lock:
+            if era not in (None, self._era):
+                raise DeskLostError
+            if self._desk is not None:
+                return getattr(self._desk, method)(*arguments)
+            assert self._launcher is not None
+            return self._launcher.call(method, *arguments)
+
+    def _work(self) -> None:
+        counter = _LocalCounter(self, self._era)
+        try:
+            with contextlib.suppress(DeskLostError):
+                work(self._coordinator.problem, counter, "local", self._is_relieved, self._ending.is_set)
+        except Exception as error:
+            if self._desk is not None and counter.era == self._era:  # Otherwise the supervisor sees Ray's loss.
+                self._failure = error
+                self._ending.set()
+
+    def _is_relieved(self) -> bool:
+        return time.monotonic() > self._relieved_at
+
+
+class _LocalCounter:
+    def __init__(self, run: Run, era: int) -> None:
+        self._run, self.era = run, era
+
+    def exchange(self, worker: str, done: tuple[int, Outcome] | None, wants_more: bool) -> Order:
+        return self._run._ask("exchange", worker, done, wants_more, era=self.era)
+
+    def report(self, number: int, outcome: Outcome) -> None:
+        self._run._ask("report", number, outcome, era=self.era)
+
+
+def _thread(target: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=target, name=f"ringwood{target.__name__}", daemon=True)
+    thread.start()
+    return thread

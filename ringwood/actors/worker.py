@@ -1,0 +1,53 @@
+"""A worker's loop, the same in the caller's process and in a Ray actor."""
+
+from __future__ import annotations
+
+import pkgutil
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from ringwood.actors.desk import Counter
+from ringwood.model.problem import Problem
+from ringwood.subproblems.contract import Budget, Outcome, Task
+
+_IDLE_SECONDS = 0.02
+
+
+def work(
+    problem: Problem,
+    desk: Counter,
+    name: str,
+    relieved: Callable[[], bool] = lambda: False,
+    ended: Callable[[], bool] = lambda: False,
+) -> None:
+    """Takes tasks until the run is over. A relieved worker cuts its task short, unless that is repeatable."""
+    done = None
+    while not ended():
+        leaving = relieved()
+        order = desk.exchange(name, done, not leaving)
+        if leaving or order.is_over:
+            return
+        done = None
+        if order.task is None:
+            time.sleep(_IDLE_SECONDS)
+            continue
+        task, deadline = order.task, time.monotonic() + order.seconds_left
+
+        def cancelled(task: Task = task, deadline: float = deadline) -> bool:
+            return time.monotonic() > deadline or ended() or (not task.repeatable and relieved())
+
+        done = task.number, perform(problem, task, cancelled, partial(desk.report, task.number))
+
+
+def perform(
+    problem: Problem, task: Task, cancelled: Callable[[], bool], report: Callable[[Outcome], None]
+) -> Outcome:
+    """Runs a task's operator. Whatever that raises becomes the outcome's error."""
+    budget = Budget(task.seconds, task.repeatable, cancelled, report)
+    try:
+        outcome = pkgutil.resolve_name(task.entry)(problem, task, budget)
+        return replace(outcome, seconds=max(budget.spent, 1e-3))
+    except Exception as error:
+        return Outcome(error=f"{type(error).__name__}: {error}", seconds=budget.spent)

@@ -1,0 +1,1 @@
+"""Benchmark suites, their reference values, and instance generators."""

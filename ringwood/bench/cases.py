@@ -1,0 +1,49 @@
+"""What a benchmark suite is made of."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ringwood.formats.csv_tables import parse_rows
+from ringwood.formats.files import read_text
+from ringwood.model.tables import Row
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    group: str
+    path: Path
+    rules: Mapping[str, Any]  # As `ringwood.read` takes them.
+    seconds: float
+    reference: float | None = None
+    precision: float = 1e-6  # A cost this far above the reference has reached it.
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A configuration of ringwood, or a peer: a module that is run as a program in its place."""
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    seeds: int | None = None  # Overrides the run's number of seeds.
+    time_factor: float = 1.0
+    peer: str | None = None
+
+
+@dataclass(frozen=True)
+class Suite:
+    """`cases` takes the data folder, and a scratch folder for the instances that it makes."""
+
+    cases: Callable[[Path, Path], list[Case]]
+    contenders: tuple[Contender, ...] = (Contender("auto"),)
+    needs_data: bool = True
+    stops_at_reference: bool = True
+
+
+def references(data: Path, table: str, *columns: str) -> list[Row]:
+    source = str(data / "references" / table)
+    return parse_rows(source, read_text(source), (), columns)

@@ -1,0 +1,60 @@
+"""Seeded instances, as rows of a node table."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ringwood.model.errors import InputError
+from ringwood.model.sites import MAX_NODES
+
+Record = dict[str, object]
+
+_CUSTOMERS_A_CLUSTER = 50
+
+
+@dataclass(frozen=True)
+class Recipe:
+    customers: int = 100
+    depots: int = 1
+    junctions: int = 0
+    clustered: bool = False
+    depot_at: str = "random"  # Or "centre" or "corner", for the first depot.
+    max_demand: int = 1
+    protected: float = 0.0  # The share of customers.
+    capacity: float | None = None
+    max_branches: int | None = None
+    side: float = 1000.0
+
+
+def generate(recipe: Recipe, seed: int) -> list[Record]:
+    """Points in a square, uniform or in normal clusters; whole demands, uniform from 1."""
+    size = recipe.depots + recipe.customers + recipe.junctions
+    if size > MAX_NODES:
+        raise InputError(f"{size:,} nodes, but the limit is {MAX_NODES:,}")
+    rng = np.random.default_rng(seed)
+    points = rng.random((size, 2))
+    if recipe.clustered:
+        centres = rng.random((math.ceil((recipe.customers + 1) / _CUSTOMERS_A_CLUSTER), 2))
+        spread = rng.normal(scale=0.15 / math.sqrt(len(centres)), size=(size - recipe.depots, 2))
+        points[recipe.depots :] = rng.choice(centres, len(spread)) + spread
+    points[0] = {"centre": (0.5, 0.5), "corner": (0.0, 0.0)}.get(recipe.depot_at, points[0])
+    places = iter((points * recipe.side).round(3).tolist())
+    demands = rng.integers(1, recipe.max_demand + 1, recipe.customers).tolist()
+    protected = (rng.permutation(recipe.customers) < round(recipe.protected * recipe.customers)).tolist()
+
+    def record(role: str, number: int, **cells: object) -> Record:
+        x, y = next(places)
+        given = {name: value for name, value in cells.items() if value is not None}
+        return {"id": f"{role[0].upper()}{number + 1}", "role": role, "x": x, "y": y, **given}
+
+    return [
+        *(record("depot", at, capacity=recipe.capacity, max_branches=recipe.max_branches) for at in range(recipe.depots)),
+        *(
+            record("customer", at, demand=demands[at], protected=str(protected[at]).lower() if recipe.protected else None)
+            for at in range(recipe.customers)
+        ),
+        *(record("junction", at) for at in range(recipe.junctions)),
+    ]

@@ -1,0 +1,89 @@
+"""Runs one case as a user would: the whole command, timed from outside, and its network checked."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ringwood import formats
+from ringwood.bench.cases import Case, Contender
+from ringwood.methods.compilation import ensure_compiled
+from ringwood.model.check import check
+from ringwood.model.errors import InputError
+
+_SAMPLE_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Measurement:
+    case: str
+    group: str
+    contender: str
+    seed: int
+    cost: float | None
+    reference: float | None
+    reached: bool
+    status: str
+    seconds: float
+    megabytes: int  # The peak of all processes' resident memory, summed; shared pages count in each.
+    history: list[tuple[float, float]] = field(default_factory=list)  # Seconds and cost.
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.cost is None or not self.reference else 100 * (self.cost / self.reference - 1)
+
+
+def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any], scratch: Path) -> Measurement:
+    problem = formats.read(case.path, **case.rules)
+    ensure_compiled(problem.topology)
+    out, config = scratch / "network.json", scratch / "config.toml"
+    out.unlink(missing_ok=True)
+    settings = {"time_limit": case.seconds, "seed": seed, **options, **contender.options}
+    settings["time_limit"] *= contender.time_factor
+    config.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in settings.items()))
+    flags = [f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in case.rules.items()]
+    program = [contender.peer] if contender.peer else ["ringwood", "solve", "--quiet"]
+    command = [sys.executable, "-m", *program, str(case.path), *flags, f"--config={config}", f"--out={out}"]
+    seconds, megabytes = _run(command, scratch / "errors.txt")
+    document = json.loads(out.read_text(encoding="utf-8")) if out.exists() else {"status": "unsolved"}
+    cost = None
+    if document["status"] != "unsolved":
+        verdict = check(problem, formats.read_network(out, problem))
+        if not verdict:
+            raise AssertionError(f"{case.name}: {contender.name} gave an invalid network: {verdict.violations[0]}")
+        cost = verdict.cost
+    if case.reference is not None and (document.get("lower_bound") or 0) > case.reference + case.precision:
+        raise AssertionError(f"{case.name}: the bound {document['lower_bound']} exceeds the reference value")
+    reached = cost is not None and case.reference is not None and cost <= case.reference + case.precision
+    history = [(step["seconds"], step["cost"]) for step in document.get("history", ())]
+    return Measurement(
+        case.name, case.group, contender.name, seed, cost, case.reference, reached, document["status"], seconds, megabytes, history
+    )
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + "}"
+    return json.dumps(value)
+
+
+def _run(command: list[str], errors: Path) -> tuple[float, int]:
+    began, peak = time.monotonic(), 0
+    with errors.open("wb") as log, subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log) as process:
+        while process.returncode is None:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(_SAMPLE_SECONDS)
+            with contextlib.suppress(psutil.Error):
+                parent = psutil.Process(process.pid)
+                peak = max(peak, sum(each.memory_info().rss for each in [parent, *parent.children(recursive=True)]))
+    if process.returncode not in (0, 1):
+        raise InputError(f"{' '.join(command[2:])} failed: {errors.read_text().strip()}")
+    return round(time.monotonic() - began, 2), peak // 10**6

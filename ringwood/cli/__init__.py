@@ -1,0 +1,60 @@
+"""The command line. Exit status: 0 done, 1 violations or no network in time, 2 bad input, 3 proven infeasible."""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+import threading
+import time
+from typing import Any
+
+import click
+
+from ringwood import __version__
+from ringwood.cli.bench import bench
+from ringwood.cli.check import check
+from ringwood.cli.generate import generate
+from ringwood.cli.solve import solve
+from ringwood.model.errors import InfeasibleError, InputError
+
+_IMPORTED_AT = time.monotonic() - time.process_time()  # About when this process began.
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except InputError as error:
+            click.echo(f"error: {error}", err=True)
+            context.exit(2)
+        except InfeasibleError as error:
+            click.echo(f"infeasible: {error}", err=True)
+            context.exit(3)
+
+
+@click.group(cls=_Commands, commands=[solve, check, generate, bench], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="ringwood")
+@click.pass_context
+def commands(context: click.Context) -> None:
+    """Designs the cheapest network that joins customers to depots."""
+    context.obj = context.obj or time.monotonic()
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    log = logging.getLogger("ringwood")
+    log.addHandler(_ToStandardError())
+    log.setLevel(logging.INFO)
+    try:
+        commands(prog_name="ringwood", obj=_IMPORTED_AT)
+    except SystemExit as leaving:
+        if any(thread.name.startswith("ringwood") for thread in threading.enumerate()):
+            sys.stdout.flush()  # A thread that is still inside HiGHS would abort an orderly exit.
+            os._exit(int(leaving.code or 0))
+        raise

@@ -1,0 +1,26 @@
+"""`ringwood check`"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from ringwood.cli.options import input_options, read_input
+
+
+@click.command(epilog="\b\nExample:\n  ringwood check examples/wind-farm.csv network.json --capacity 6")
+@input_options
+@click.argument("network")
+@click.pass_context
+def check(context: click.Context, network: str, **flags: Any) -> None:
+    """Verify any network, name every violation, and recompute its cost."""
+    import ringwood
+    from ringwood.report.summary import amount
+
+    problem, _ = read_input(flags)
+    verdict = ringwood.check(problem, ringwood.read_network(network, problem))
+    for violation in verdict.violations:
+        click.echo(f"violation: {violation}")
+    click.echo(f"{'valid' if verdict else 'not valid'}, cost {amount(verdict.cost)}")
+    context.exit(0 if verdict else 1)

@@ -1,0 +1,45 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from ringwood.model.problem import Problem
+
+_INPUT_OPTIONS = (
+    click.argument("source", metavar="INPUT"),
+    click.option("--topology", metavar="NAME", help="tree, ring, ring-star or ring-tree. Default: as the input suggests."),
+    click.option("--capacity", type=float, metavar="Q", help="Most demand on one branch."),
+    click.option("--max-branches", type=int, metavar="M", help="Most branches at each depot."),
+    click.option("--min-branches", type=int, metavar="M", help="Fewest branches at each depot."),
+    click.option("--min-ring-size", type=int, metavar="K", help="Fewest nodes on a ring, besides its depot. Default: 2."),
+    click.option("--link-factor", type=float, metavar="A", help="A link costs its length times this."),
+    click.option("--assignment-factor", type=float, metavar="B", help="An assignment costs its length times this."),
+    click.option("--assign-to-depot", is_flag=True, default=None, help="Customers may be assigned to a depot that has a ring."),
+    click.option("--links", metavar="FILE.csv", help="Link table: from, to, cost, kind, status."),
+    click.option("--round", is_flag=True, default=None, help="Round distances to the nearest whole number."),
+    click.option("--instance", metavar="NAME_OR_NUMBER", help="Pick one from a file that holds several."),
+    click.option("--config", metavar="FILE.toml", help="Rules and run options. Flags win over it."),
+)
+
+
+def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(_INPUT_OPTIONS):
+        command = option(command)
+    return command
+
+
+def read_input(flags: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    """The problem that the flags and their config file describe, and the options that are left over."""
+    from ringwood import formats
+    from ringwood.model.rules import Rules
+    from ringwood.settings import read_config
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    rules, options = read_config(given.pop("config")) if "config" in given else ({}, {})
+    rules |= {name: given.pop(name) for name in (*Rules.names(), "links", "instance") if name in given}
+    return formats.read(given.pop("source"), **rules), options | given

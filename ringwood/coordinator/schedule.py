@@ -1,0 +1,86 @@
+"""Which operator runs next, on how large a region, for how long."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from ringwood.model.result import OperatorStatistics
+from ringwood.subproblems.contract import Operator, Outcome
+
+_MOST_BY_MERIT = 0.6  # The rest of the effort follows the operators' shares, and is their floor.
+_HALF_LIFE = 12  # Tasks after which a gain counts half.
+_STRIKES = 3
+
+
+@dataclass
+class Entry:
+    operator: Operator
+    size: float
+    seconds: float
+    statistics: OperatorStatistics = field(default_factory=OperatorStatistics)
+    due: float = 0.0  # The effort it has had, over the fraction that it was owed.
+    running: int = 0
+    strikes: int = 0  # Failures in a row.
+    recent_gain: float = 0.0
+    recent_seconds: float = 0.0
+
+    @property
+    def is_on(self) -> bool:
+        return self.strikes < _STRIKES
+
+    @property
+    def is_available(self) -> bool:
+        return self.is_on and not (self.operator.alone and self.running)
+
+    @property
+    def rate(self) -> float:
+        return self.recent_gain / (self.recent_seconds + 0.1 * self.operator.seconds)
+
+    def resize(self, factor: float) -> None:
+        if self.operator.size_range:
+            least, most = self.operator.size_range
+            self.size = min(max(self.size * factor, least), most)
+
+
+def entry_for(operator: Operator) -> Entry:
+    return Entry(operator, operator.size, operator.seconds)
+
+
+class Schedule:
+    """Weighted fair queueing. A weight blends the operator's share with its recent gain per second."""
+
+    def __init__(self, operators: Iterable[Operator]) -> None:
+        self.entries = [entry_for(operator) for operator in operators]
+        self._recent_successes = 0.0
+
+    def queue(self) -> list[Entry]:
+        return sorted((entry for entry in self.entries if entry.is_available), key=lambda entry: entry.due)
+
+    def charge(self, entry: Entry, seconds: float) -> float:
+        """Books time against an operator. Returns what a second costs it."""
+        live = [other for other in self.entries if other.is_on] or [entry]
+        rates = sum(other.rate for other in live)
+        by_merit = _MOST_BY_MERIT * self._recent_successes / (1 + self._recent_successes) if rates > 0 else 0.0
+        fraction = (1 - by_merit) * entry.operator.share / sum(other.operator.share for other in live)
+        fraction += by_merit and by_merit * entry.rate / rates
+        entry.due += seconds / fraction
+        return 1 / fraction
+
+    def learn(self, entry: Entry, outcome: Outcome, allowed: float, gain: float) -> None:
+        """Follows up a task that was allowed so many seconds."""
+        decay = 0.5 ** (1 / _HALF_LIFE)
+        for other in self.entries:
+            other.recent_gain *= decay
+            other.recent_seconds *= decay
+        self._recent_successes = self._recent_successes * decay + (gain > 0)
+        entry.recent_gain += gain
+        entry.recent_seconds += outcome.seconds
+        if not outcome.solved:
+            entry.resize(0.9)
+        elif outcome.seconds < 0.5 * allowed:
+            entry.resize(1.06)
+
+    def restart(self) -> None:
+        for entry in self.entries:
+            entry.seconds = entry.operator.seconds if not entry.operator.alone else entry.seconds

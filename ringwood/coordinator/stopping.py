@@ -1,0 +1,32 @@
+"""When a run ends."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float = math.inf
+    target: float = -math.inf
+    tasks: float = math.inf
+
+    @property
+    def good_enough(self) -> float:
+        """The target, with room for rounding in a sum of costs."""
+        return self.target + 1e-9 * abs(self.target) if math.isfinite(self.target) else self.target
+
+    def reached(self, cost: float, bound: float, tasks: int, now: float) -> str | None:
+        """The reason to stop, if there is one. `cost` is infinite while there is no network."""
+        if bound == math.inf or (cost < math.inf and is_proven(cost, bound)):
+            return "proof"
+        if cost <= self.good_enough:
+            return "target"
+        if tasks >= self.tasks:
+            return "max_tasks"
+        return "time_limit" if now >= self.seconds else None
+
+
+def is_proven(cost: float, bound: float) -> bool:
+    return cost <= bound * (1 + 1e-9)

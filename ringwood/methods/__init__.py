@@ -1,0 +1,1 @@
+"""Methods: each a list of operators with parameters."""

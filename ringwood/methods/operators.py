@@ -1,0 +1,102 @@
+"""The operators that every topology has, with their default parameters."""
+
+from __future__ import annotations
+
+from ringwood.subproblems import regions
+from ringwood.subproblems.contract import Operator
+
+EXACT_LIMIT = 500  # The most nodes, depots aside, that the whole model takes.
+
+
+def openers(kernel: str) -> tuple[Operator, ...]:
+    return (
+        Operator(
+            "construct",
+            "ringwood.subproblems.construction:construct",
+            regions.nothing_built,
+            size=regions.DENSE_LIMIT,
+            seconds=0.1,
+            growth=2.0,
+            longest=8.0,
+            options={"kernel": kernel},
+        ),
+        Operator(
+            "first-solution",
+            "ringwood.subproblems.exact:refine",
+            regions.nothing_built,
+            size=200,
+            seconds=0.3,
+            growth=2.0,
+            longest=600.0,
+            alone=True,
+            needs_cuts=True,
+        ),
+    )
+
+
+def annealing(kernel: str, **options: float) -> list[Operator]:
+    entry, common = "ringwood.subproblems.annealing:anneal", {"kernel": kernel, **options}
+    return [
+        Operator("anneal", entry, regions.neighbourhood, size=400, seconds=0.1, growth=1.5, share=3, options=common),
+        Operator("anneal-part", entry, regions.varied_neighbourhood, size=200, seconds=0.15, share=1, options=common),
+    ]
+
+
+def partitioning(kernel: str, pricing: str | None) -> list[Operator]:
+    common = {"kernel": kernel, "pricing": pricing}
+    dive = {**common, "guided_share": 0.5, "slack": 3.0, "polish": 0.15, "hot": 0.25, "cold": 0.08}
+    return [
+        Operator(
+            "dive",
+            "ringwood.subproblems.partitioning:dive",
+            regions.neighbouring_branches,
+            size=300,
+            seconds=2.0,
+            share=3,
+            needs_pool=True,
+            options=dive,
+        ),
+        Operator(
+            "recombine",
+            "ringwood.subproblems.partitioning:recombine",
+            regions.neighbouring_branches,
+            size=300,
+            seconds=1.5,
+            share=1.5,
+            alone=True,
+            needs_pool=True,
+            options={**common, "columns": 2000},
+        ),
+    ]
+
+
+def cluster(name: str, where: regions.Picker, size: int, share: float = 0.25) -> Operator:
+    """Branch-and-cut on the regions that `where` picks."""
+    entry = "ringwood.subproblems.exact:refine"
+    return Operator(name, entry, where, size, size_range=(6, 150), seconds=0.4, share=share, needs_cuts=True)
+
+
+LOCAL_BRANCHING = Operator(
+    "local-branching",
+    "ringwood.subproblems.exact:local_branching",
+    regions.varied_ball,
+    size=40,
+    size_range=(8, 150),
+    seconds=0.4,
+    share=0.15,
+    needs_cuts=True,
+    options={"small_ball": 15, "large_ball": 60, "most_flips": 24, "least_flips": 6},
+)
+
+WHOLE_MODEL = Operator(
+    "whole-model",
+    "ringwood.subproblems.exact:refine",
+    regions.whole,
+    size=60,
+    seconds=0.3,
+    growth=2.0,
+    longest=1e9,
+    share=0.5,
+    alone=True,
+    needs_cuts=True,
+)

@@ -1,0 +1,89 @@
+"""Run options, and the TOML files that hold them."""
+
+from __future__ import annotations
+
+import math
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ringwood.formats.files import read_text
+from ringwood.model.errors import InputError, unknown
+from ringwood.model.rules import Rules, require_flag, require_number
+
+DEFAULT_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    time_limit: float | None = None  # DEFAULT_SECONDS, unless `max_tasks` is set.
+    target: float | None = None
+    max_tasks: int | None = None
+    seed: int = 0
+    workers: int | None = None
+    address: str | None = None
+    method: str = "auto"
+    deterministic: bool = False
+    checkpoint: str | None = None
+    mix: Sequence[str] | None = None
+    operators: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_number("time_limit", self.time_limit, 0, above=True)
+        require_number("target", self.target, -math.inf)
+        require_number("max_tasks", self.max_tasks, 1, whole=True)
+        require_number("seed", self.seed, 0, whole=True)
+        require_number("workers", self.workers, 1, whole=True)
+        require_flag("deterministic", self.deterministic)
+        if isinstance(self.checkpoint, os.PathLike):
+            object.__setattr__(self, "checkpoint", os.fspath(self.checkpoint))
+        for name in ("address", "method", "checkpoint"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} must be text, not {getattr(self, name)!r}")
+        if self.mix is not None and not (isinstance(self.mix, list | tuple) and all(isinstance(name, str) for name in self.mix)):
+            raise InputError(f"mix must be a list of operator names, not {self.mix!r}")
+        if not isinstance(self.operators, Mapping) or not all(isinstance(table, Mapping) for table in self.operators.values()):
+            raise InputError("operators must hold one table for each operator, such as [operators.anneal]")
+        if self.deterministic and self.max_tasks is None:
+            raise InputError("deterministic needs max_tasks: where a clock ends the run, no two runs are the same")
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or (DEFAULT_SECONDS if self.max_tasks is None else math.inf)
+
+    @staticmethod
+    def names() -> list[str]:
+        return [each.name for each in fields(Settings)]
+
+    @staticmethod
+    def parse(options: Mapping[str, Any]) -> Settings:
+        for name in options:
+            if name in Rules.names():
+                raise InputError(f"{name} is a rule: give it to ringwood.read, or when you build the Problem")
+            if name not in Settings.names():
+                raise InputError(unknown("option", name, Settings.names()))
+        return Settings(**options)
+
+
+def read_config(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The rules and the run options of a TOML file. Keys are named as the flags are, with - or _."""
+    source = os.fspath(path)
+    try:
+        document = tomllib.loads(read_text(source))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source}: not TOML: {error}") from None
+    rules: dict[str, Any] = {}
+    options: dict[str, Any] = {}
+    try:
+        for key, value in document.items():
+            name = key.replace("-", "_")
+            if name not in Rules.names() + Settings.names():
+                raise InputError(unknown("key", key, Rules.names() + Settings.names()))
+            (rules if name in Rules.names() else options)[name] = value
+        Rules(**rules)
+        Settings(**{"max_tasks": 1} | options)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return rules, options

@@ -1,0 +1,143 @@
+"""Operators that run a topology's ruin-and-recreate kernel under simulated annealing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from importlib import import_module
+
+import numpy as np
+
+from ringwood.kernels.instance import dense_instance
+from ringwood.kernels.walk import Walk, new_walk
+from ringwood.model.branch import Branch, link_prices, links_of
+from ringwood.model.branch_table import BranchTable
+from ringwood.model.problem import Problem
+from ringwood.subproblems.contract import Budget, Outcome, Task
+from ringwood.subproblems.piece import Piece
+
+_SECONDS_A_STEP, _SECONDS_A_MOVE = 2.5e-9, 1.5e-6  # What a repeatable task is charged.
+_CHUNK_SECONDS = 0.003
+_REPORT_SECONDS = 0.5
+_FEASIBLE_SHARE = 0.3
+_HARVEST = 1500
+KNOBS = [10, 1, 0.3, 0.2, 0.2, 10, 0.02, 0, 4, 0.5, 3, 0.5, 1]
+
+
+class Annealer:
+    """The search kernel of one piece. Temperatures are in units of `scale`: a typical link's cost."""
+
+    def __init__(self, piece: Piece, task: Task, budget: Budget) -> None:
+        self.piece, self.budget = piece, budget
+        self.kernel = import_module(task.options["kernel"])
+        self.rng = np.random.default_rng(task.seed)
+        self.instance = dense_instance(piece.problem)
+        required = piece.problem.required  # Each makes a kernel's cost too low by the penalty.
+        self.target = task.target - piece.offset - self.instance.penalty * len(required)
+        self._required_ends = np.zeros(len(piece.problem)) if required else None
+        for link in required:
+            ends = [node for node in link[:2] if node >= self.instance.depots]
+            self._required_ends[ends] += 1 / len(ends)  # type: ignore[index]
+        self.scale = self._typical_cost(piece.start)
+        self.harvest: list[BranchTable] = []
+        budget.charge(2e-3 + 5e-8 * len(piece.problem) ** 2)
+
+    def new_walk(self) -> Walk:
+        walk = new_walk(self.instance, self.rng)
+        walk.knobs[:13] = KNOBS
+        return walk
+
+    def anneal(
+        self,
+        start: BranchTable,
+        seconds: float,
+        hot: float,
+        cold: float,
+        overload: bool = False,
+        on_improvement: Callable[[list[Branch]], None] | None = None,
+    ) -> list[Branch] | None:
+        """Completes the start and cools it. Returns the best branches that kept within their capacity.
+
+        With `overload`, its price is steered so that the walk is feasible part of the time.
+        """
+        walk, budget, demand = self.new_walk(), self.budget, self.instance.demand
+        tally = walk.tally[0]
+        typical_demand = demand[demand > 0].mean() if demand.any() else 1.0
+        prohibitive = tally["overload_price"] = 2 * self.instance.penalty / demand[demand > 0].min(initial=typical_demand)
+        self.kernel.load(self.instance, walk, start)
+        self.kernel.run(self.instance, walk, 1)
+        if overload:
+            tally["overload_price"] = 10 * self.scale / typical_demand
+        began = reported = budget.spent
+        reported_cost, moves = tally["best_cost"], 20
+        while budget.left and budget.spent < began + seconds and tally["best_cost"] > self.target:
+            tally["temperature"] = self.scale * hot * (cold / hot) ** ((budget.spent - began) / seconds)
+            tally["feasible_moves"] = tally["work"] = 0
+            self.kernel.run(self.instance, walk, moves)
+            if overload:
+                rise = tally["feasible_moves"] < _FEASIBLE_SHARE * moves
+                tally["overload_price"] = np.clip(tally["overload_price"] * (1.1 if rise else 1 / 1.1), 1e-3 * self.scale / typical_demand, prohibitive)
+            work = tally["work"] * _SECONDS_A_STEP + moves * _SECONDS_A_MOVE
+            budget.charge(work)
+            moves = int(np.clip(moves * min(_CHUNK_SECONDS, seconds / 20) / work, 1, 4 * moves))
+            self.harvest.append(self.drain(walk))
+            if on_improvement and tally["best_cost"] < reported_cost and budget.spent > reported + _REPORT_SECONDS:
+                reported, reported_cost = budget.spent, tally["best_cost"]
+                on_improvement(_best(walk))
+        return _best(walk) if tally["best_cost"] < math.inf else None
+
+    def drain(self, walk: Walk) -> BranchTable:
+        """Takes the harvest out of a walk, at true costs and without the branches that break a rule."""
+        table = walk.harvest.take(np.arange(walk.tally[0]["harvest_rows"]))
+        walk.tally["harvest_rows"] = walk.seen[:] = 0
+        if self._required_ends is not None:
+            table = table._replace(cost=table.cost + self.instance.penalty * table.sums(self._required_ends))
+        legal = table.cost < 0.49 * self.instance.penalty
+        return table if legal.all() else table.take(np.flatnonzero(legal))
+
+    def latest(self, count: int) -> BranchTable:
+        table = BranchTable.joined(self.harvest[-400:]).distinct()
+        return table.take(np.arange(table.rows)[-count:])
+
+    def within_limits(self, table: BranchTable) -> BranchTable:
+        """The heaviest branches of each depot, as many as it may have."""
+        order = np.lexsort((-table.sums(self.instance.demand), table.depot))
+        depot = table.depot[order]
+        return table.take(order[np.arange(len(order)) - np.searchsorted(depot, depot) < self.instance.max_branches[depot]])
+
+    def outcome(self, best: list[Branch] | None, harvest: int = _HARVEST) -> Outcome:
+        """The patch to these branches, and the latest of the harvest for the pool."""
+        return Outcome(
+            patch=None if best is None else self.piece.patch(best),
+            branches=self.piece.export_branches(self.latest(harvest)),
+        )
+
+    def _typical_cost(self, branches: list[Branch]) -> float:
+        problem, depots = self.piece.problem, self.instance.depots
+        links = links_of(problem, branches) - problem.required
+        prices = link_prices(problem, sorted({link for link in links if min(link[:2]) >= depots} or links))
+        if not prices.any():
+            near = self.instance.near[:, 1:4]
+            prices = np.take_along_axis(self.instance.link, near, 1).ravel()
+            prices = prices[(prices > 0) & (prices < self.instance.penalty / 2)]
+        return float(np.minimum(prices, 5 * np.median(prices[prices > 0])).mean()) if prices.any() else 1.0
+
+
+def _best(walk: Walk) -> list[Branch]:
+    return walk.best.take(np.arange(walk.tally[0]["best_rows"])).branches()
+
+
+def anneal(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Reheats the region to between `coolest` and `hottest`, and cools it to `cold`."""
+    piece, options = Piece(problem, task.region), task.options
+    annealer = Annealer(piece, task, budget)
+    hot = math.exp(annealer.rng.uniform(math.log(options["coolest"]), math.log(options["hottest"])))
+    best = annealer.anneal(
+        BranchTable.of(piece.start),
+        0.97 * budget.left,
+        hot,
+        options["cold"],
+        overload=annealer.rng.random() < options["overload_share"],
+        on_improvement=lambda branches: budget.report(Outcome(patch=piece.patch(branches))),
+    )
+    return annealer.outcome(best)

@@ -1,0 +1,49 @@
+"""Operators that build a first network."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from ringwood.kernels.esau_williams import esau_williams
+from ringwood.model.branch import CAPACITY_SLACK, assemble
+from ringwood.model.branch_table import BranchTable
+from ringwood.model.problem import Link, Problem, Topology, plain
+from ringwood.subproblems.annealing import Annealer
+from ringwood.subproblems.contract import Budget, Outcome, Task
+from ringwood.subproblems.piece import Piece
+
+
+def construct(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Starts trees by Esau-Williams and all else by greedy insertion, and anneals only if a rule is then broken."""
+    piece = Piece(problem, task.region)
+    annealer = Annealer(piece, task, budget)
+    start = BranchTable.of([])
+    if problem.topology is Topology.TREE and not problem.required:
+        links = savings_links(piece.problem, annealer.rng)
+        start = annealer.within_limits(BranchTable.of(assemble(piece.problem, links) or []))
+    outcome = annealer.outcome(annealer.anneal(start, 0.0, 1.0, 1.0))
+    if outcome.patch is None:
+        best = annealer.anneal(start, budget.left, 3.0, 0.3, overload=annealer.rng.random() < 0.5)
+        outcome = annealer.outcome(best)
+    return outcome
+
+
+def savings_links(problem: Problem, rng: np.random.Generator) -> Collection[Link]:
+    """Esau-Williams on the customers, with a random weight on the gates' costs. Limits on branches are ignored."""
+    customers, costs = problem.customers, problem.link_costs
+    depots = problem.depots[problem.max_branches[problem.depots] > 0]
+    depot = costs.nearest(customers, depots, 1)[:, 0]
+    gate_cost = np.where(depot >= 0, costs.between(customers, depot.clip(0)), np.inf)
+    near = costs.nearest(customers, customers, 32)
+    joins = esau_williams(
+        np.where(near >= 0, np.searchsorted(customers, near), -1),
+        costs.between(customers[:, None], near.clip(0)),
+        gate_cost.clip(max=1e18) * rng.uniform(0.8, 1.0),
+        np.where(depot >= 0, problem.capacity[depot], problem.capacity[depots].max()) * CAPACITY_SLACK,
+        problem.demand[customers],
+    )
+    is_gate = joins[:, 0] < 0
+    ends = np.where(is_gate[:, None], np.stack([customers, depot], axis=1), customers[joins])
+    return [plain(*link) for link in ends.tolist() if link[1] >= 0]

@@ -1,0 +1,130 @@
+"""The contract between the coordinator and everything that a worker does.
+
+An operator is a function `(problem, task, budget) -> Outcome`. An `Operator` record says how to schedule it.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ringwood.model.branch import Branch
+from ringwood.model.branch_table import BranchTable
+from ringwood.model.plan import Patch
+
+if TYPE_CHECKING:
+    from ringwood.subproblems.regions import Survey
+
+
+class DepotShare(NamedTuple):
+    """How many branches a region may have at a depot, after those outside it."""
+
+    depot: int
+    least: int
+    most: int
+
+
+class Region(NamedTuple):
+    """The part of the incumbent that a task may change."""
+
+    branches: tuple[Branch, ...]
+    spare: tuple[int, ...]  # Nodes in no branch that it may take in.
+    depots: tuple[DepotShare, ...]
+    free: tuple[int, ...] | None = None  # The nodes whose links may change; None for all.
+    is_whole: bool = False  # Nothing lies outside it, and all is free.
+
+    def nodes(self) -> list[int]:
+        return [*(node for branch in self.branches for node in branch.nodes), *self.spare]
+
+
+class Cut(NamedTuple):
+    """An inequality of the link model; see `kernels.cuts`."""
+
+    family: int
+    anchors: tuple[int, ...]
+    nodes: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Task:
+    number: int
+    operator: str
+    entry: str
+    options: Mapping[str, Any]
+    region: Region
+    seed: int
+    seconds: float
+    repeatable: bool = False
+    target: float = -math.inf  # A region that costs no more ends the run.
+    pool: BranchTable | None = None
+    cuts: tuple[Cut, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    patch: Patch | None = None  # Against the task's region.
+    branches: BranchTable | None = None  # For the pool, the most promising last.
+    cuts: tuple[Cut, ...] = ()
+    bound: float | None = None  # Proven for the whole problem; infinite if it has no network.
+    solved: bool = False  # The subproblem holds nothing better than the patch.
+    seconds: float = 0.0  # Filled in by the worker, like the error.
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Operator:
+    name: str
+    entry: str  # "module:function"; only workers import it.
+    where: Callable[[Survey, int], Region | None]  # Picks a region of about this size, or declines.
+    size: int = 0
+    size_range: tuple[int, int] | None = None  # If set, the size follows the measured solve time.
+    seconds: float = 0.5
+    growth: float = 1.0  # A task that gains nothing makes the next this much longer,
+    longest: float = 2.0  # up to this many seconds.
+    share: float = 1.0  # Of the effort, before gains count.
+    alone: bool = False  # At most one of its tasks runs at a time.
+    needs_pool: bool = False
+    needs_cuts: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Method:
+    """`openers` run in turn until there is a network. `operators` then share the effort."""
+
+    openers: tuple[Operator, ...]
+    operators: tuple[Operator, ...]
+    restarts: bool = True
+
+
+class Budget:
+    """The time that a task may take, and its line to the coordinator.
+
+    A repeatable task's time is the work that it charges, so that the clock has no say in its result.
+    """
+
+    def __init__(
+        self,
+        seconds: float,
+        repeatable: bool = False,
+        cancelled: Callable[[], bool] = lambda: False,
+        report: Callable[[Outcome], None] = lambda outcome: None,
+    ) -> None:
+        self.seconds, self.repeatable, self.cancelled = seconds, repeatable, cancelled
+        self.report = report  # Hands in an outcome ahead of the final one, which must include it.
+        self._started = time.perf_counter()
+        self._charged = 0.0
+
+    def charge(self, seconds: float) -> None:
+        self._charged += seconds
+
+    @property
+    def spent(self) -> float:
+        return self._charged if self.repeatable else time.perf_counter() - self._started
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.cancelled() else max(self.seconds - self.spent, 0.0)

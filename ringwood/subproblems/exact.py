@@ -1,0 +1,53 @@
+"""Operators that hand a region to branch-and-cut: clusters, local branching, and the whole model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ringwood.model.branch import links_of
+from ringwood.model.problem import Problem
+from ringwood.subproblems.branch_and_cut import BranchAndCut
+from ringwood.subproblems.contract import Budget, Outcome, Task
+from ringwood.subproblems.link_model import LinkModel
+from ringwood.subproblems.piece import Piece
+
+
+def refine(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Solves the region. If that is the whole problem, the outcome has a bound."""
+    piece = Piece(problem, task.region)
+    return _search(piece, LinkModel(piece.problem, budget), task, proves=task.region.is_whole)
+
+
+def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Generalized local branching (Hill and Voß): solves a ball in which only some of the links may go.
+
+    The limit falls from `most_flips` to `least_flips` as the ball grows from `small_ball` to `large_ball`.
+    A link that is replaced is two flips.
+    """
+    piece, options = Piece(problem, task.region), task.options
+    size = len(task.region.free or task.region.nodes())
+    flips = np.interp(
+        size, [options["small_ball"], options["large_ball"]], [options["most_flips"], options["least_flips"]]
+    )
+    model = LinkModel(piece.problem, budget)
+    present = links_of(piece.problem, piece.start)
+    weights = np.where(model.is_link, -1.0, 0.0)
+    weights[model.columns_of(present)] = 1.0
+    columns = np.flatnonzero(weights)
+    model.require(columns, weights[columns], len(present) - round(flips))
+    return _search(piece, model, task, proves=False)
+
+
+def _search(piece: Piece, model: LinkModel, task: Task, proves: bool) -> Outcome:
+    search = BranchAndCut(model, piece.start or None, piece.import_cuts(task.cuts))
+
+    def outcome() -> Outcome:
+        return Outcome(patch=None if search.best in (None, piece.start) else piece.patch(search.best or ()))
+
+    search.run(on_improvement=lambda: model.program.budget.report(outcome()))
+    return Outcome(
+        patch=outcome().patch,
+        cuts=piece.export_cuts(search.root_cuts),
+        bound=search.bound if proves else None,
+        solved=search.is_solved,
+    )

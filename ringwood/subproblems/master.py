@@ -1,0 +1,119 @@
+"""The set-partitioning linear program over a stock of branches, which pricing adds to."""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+import numpy as np
+
+from ringwood.model.arrays import Floats, Ints
+from ringwood.model.branch_table import BranchTable
+from ringwood.subproblems.annealing import Annealer
+from ringwood.subproblems.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Program
+
+_COLUMNS_A_ROUND = 150
+_COLUMNS_A_ROW = 4
+_PRICING_MOVES = 30
+
+
+class Master:
+    """A row for each node: customers are covered once, junctions at most once, depots within their limits.
+
+    A last row asks for as many branches as the demand needs. Each row has a dear artificial column, so that
+    the program is always feasible. Costs in `program` are in units of the annealer's scale.
+    """
+
+    def __init__(self, annealer: Annealer, stock: BranchTable, pricing: str | None) -> None:
+        self.annealer, self.instance, self.scale = annealer, annealer.instance, annealer.scale
+        self.pricing = import_module(pricing) if pricing else None
+        self.stock = stock
+        self.columns = BranchTable.of([])
+        self.fixed: list[BranchTable] = []
+        instance, size = self.instance, len(self.instance.demand)
+        self.open = np.ones(size, bool)
+        needed = np.ceil(instance.demand.sum() / instance.capacity.max(initial=1e-300) - 1e-9)
+        self.lower = np.append(instance.mandatory, 0.0 if instance.assign_to_depot else needed)
+        self.upper = np.append(np.ones(size), size)
+        self.lower[: instance.depots] = instance.min_branches
+        self.upper[: instance.depots] = np.minimum(instance.max_branches, size)
+        self.program = Program(annealer.budget)
+        self.program.add_rows(self.lower, self.upper, np.zeros(size + 1, int), np.empty(0, int), np.empty(0))
+        self.artificial = rows = np.arange(size + 1)
+        dearest = max((abs(branch.cost) for branch in annealer.piece.start), default=0.0)
+        self.program.add_columns(np.full(len(rows), 2 * dearest / self.scale + 1), np.inf, rows, rows)
+        self.walk = annealer.new_walk()
+        self.walk.tally["temperature"] = 0.3 * self.scale
+        self.walk.tally["overload_price"] = self.scale / max(instance.demand.mean(), 1e-300)
+        self.values = self.dual = np.zeros(0)
+        self.objective = np.inf
+
+    def add(self, table: BranchTable) -> None:
+        counted = np.full(table.rows, len(self.open))
+        rows = np.insert(table.nodes, np.repeat(table.start[:-1], 2), np.stack([table.depot, counted], 1).ravel())
+        self.program.add_columns(table.cost / self.scale, np.inf, table.start[:-1] + 2 * np.arange(table.rows), rows)
+        self.columns = BranchTable.joined([self.columns, table])
+
+    def drop(self, columns: Ints) -> None:
+        self.program.delete_columns(np.sort(columns) + len(self.artificial))
+        self.columns = self.columns.take(np.setdiff1d(np.arange(self.columns.rows), columns))
+
+    def reduced_costs(self, table: BranchTable) -> Floats:
+        return table.cost - table.sums(self.dual) - self.dual[table.depot]
+
+    def support(self) -> BranchTable:
+        return self.columns.take(np.flatnonzero(self.values > 1e-6))
+
+    def solve(self, strategy: int = PRIMAL_SIMPLEX) -> bool:
+        if self.program.solve(strategy) != "optimal":
+            return False
+        self.values = self.program.values[len(self.artificial) :]
+        duals = self.program.duals * self.scale
+        duals[: self.instance.depots] += duals[-1]
+        self.dual = np.where(self.open, duals[:-1], -np.inf)
+        self.objective = self.program.objective * self.scale + sum(table.cost.sum() for table in self.fixed)
+        return True
+
+    def generate(self, rounds: int, until: float = np.inf) -> bool:
+        """Column generation, for some rounds or until the budget has spent so much. False if HiGHS gave up."""
+        if not self.solve():
+            return False
+        for _ in range(rounds):
+            self.price(_PRICING_MOVES, 0.2 * self.scale)
+            reduced = self.reduced_costs(self.stock)
+            negative = np.flatnonzero(reduced < -0.02 * self.scale)
+            if not len(negative) or self.annealer.budget.spent > until:
+                break
+            best = self.stock.take(negative[np.argsort(reduced[negative])[: 2 * _COLUMNS_A_ROUND]][::-1]).distinct()
+            self._trim()
+            self.add(best.take(np.arange(best.rows)[-_COLUMNS_A_ROUND:]))
+            if not self.solve():
+                return False
+        return True
+
+    def price(self, moves: int, ceiling: float) -> None:
+        """Adds to the stock what the kernel finds near the program's solution, up to this reduced cost."""
+        if self.pricing:
+            self.walk.tally["work"] = 0
+            self.pricing.price(self.instance, self.walk, self.support(), self.dual, moves, float(ceiling))
+            self.annealer.budget.charge(self.walk.tally[0]["work"] * 3e-9)
+            self.stock = BranchTable.joined([self.stock, self.annealer.drain(self.walk)])
+        self.annealer.budget.charge(1e-3 + 1e-8 * len(self.stock.nodes))
+
+    def fix(self, table: BranchTable) -> None:
+        """Takes these disjoint branches into the solution, and their nodes out of the program."""
+        self.fixed.append(table)
+        self.open[table.nodes] = False
+        taken = np.bincount(np.concatenate([table.nodes, table.depot]), minlength=len(self.lower))
+        taken[-1] = table.rows
+        self.lower, self.upper = self.lower - taken, (self.upper - taken).clip(0)
+        self.program.bound_rows(np.arange(len(taken)), self.lower, self.upper)
+        self.program.solve(DUAL_SIMPLEX)
+        self.stock = self.stock.within(self.open)
+        self.drop(np.flatnonzero(self.columns.sums(~self.open)))
+
+    def _trim(self) -> None:
+        keep = _COLUMNS_A_ROW * self.open.sum()
+        if self.columns.rows > 1.5 * keep:
+            reduced = self.reduced_costs(self.columns)
+            worst = np.argsort(reduced)[keep:]
+            self.drop(worst[reduced[worst] > 1e-6 * self.scale])

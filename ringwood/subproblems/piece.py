@@ -1,0 +1,160 @@
+"""A region as a smaller `Problem`, and the way back from its solution to a patch."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ringwood.model.arrays import Floats
+from ringwood.model.branch import Branch, assemble, cost_of, links_of
+from ringwood.model.branch_table import BranchTable
+from ringwood.model.costs import Costs
+from ringwood.model.plan import Patch, Plan
+from ringwood.model.problem import ASSIGNMENT, PLAIN, Link, Problem, Role, plain
+from ringwood.subproblems.contract import Cut, Region
+
+
+class Piece:
+    """The depots come first, as artificial ones that hold only the branches left over for the region.
+
+    Links between nodes that are not free become required. Whatever they alone hold together is contracted:
+    a leaf into its neighbour, a path into one link. So a piece grows with its free nodes, not with its branches.
+    """
+
+    def __init__(self, whole: Problem, region: Region) -> None:
+        links = links_of(whole, region.branches)
+        frame = _Frame(whole, region, links)
+        depots = [share.depot for share in region.depots]
+        self.nodes = np.array(depots + sorted(set(region.nodes()) - frame.gone), np.int64)
+        self.number = np.full(len(whole), -1, np.int64)
+        self.number[self.nodes] = np.arange(len(self.nodes))
+        self.is_contracted = region.free is not None
+        self._released = links - frame.fixed
+        self._fixed = self._renumbered(frame.kept, self.number)
+        self.problem = self._problem(whole, region, frame)
+        start = assemble(self.problem, self._renumbered(self._released, self.number) | self._fixed)
+        assert start is not None, "a region's own links are valid in its piece"
+        self.start = start
+        self.offset = cost_of(region.branches) - cost_of(start)  # What the contracted links cost.
+
+    def patch(self, branches: Iterable[Branch]) -> Patch | None:
+        """The patch that turns the region into these branches, or None unless they solve the piece."""
+        links = links_of(self.problem, branches)
+        if Plan.from_links(self.problem, links) is None:
+            return None
+        return Patch.between(self._released, self._renumbered(links - self._fixed, self.nodes))
+
+    def import_branches(self, table: BranchTable | None) -> BranchTable:
+        if table is None or self.is_contracted:
+            return BranchTable.of([])
+        return table.within(self.number >= 0).renumbered(self.number)
+
+    def export_branches(self, table: BranchTable) -> BranchTable | None:
+        return None if self.is_contracted else table.renumbered(self.nodes)
+
+    def import_cuts(self, cuts: Iterable[Cut]) -> list[Cut]:
+        number = {**dict(zip(self.nodes.tolist(), range(len(self.nodes)), strict=True)), -1: -1}
+        return [
+            Cut(family, tuple(map(number.__getitem__, anchors)), tuple(map(number.__getitem__, nodes)))
+            for family, anchors, nodes in cuts
+            if all(map(number.__contains__, anchors + nodes))
+        ]
+
+    def export_cuts(self, cuts: Iterable[Cut]) -> tuple[Cut, ...]:
+        outer = [*self.nodes.tolist(), -1].__getitem__
+        return tuple(Cut(cut.family, tuple(map(outer, cut.anchors)), tuple(map(outer, cut.nodes))) for cut in cuts)
+
+    @staticmethod
+    def _renumbered(links: Collection[Link], number: np.ndarray) -> set[Link]:
+        """Leaves out the links that have an end without a number."""
+        table = np.array(list(links), np.int64).reshape(-1, 3)
+        ends = number[table[:, :2]]
+        table[:, :2] = np.where(table[:, 2:] == ASSIGNMENT, ends, np.sort(ends, axis=1))
+        return set(map(tuple, table[(ends >= 0).all(axis=1)].tolist()))
+
+    def _problem(self, whole: Problem, region: Region, frame: _Frame) -> Problem:
+        nodes, size = self.nodes, len(self.nodes)
+        role, demand, protected = whole.role[nodes], whole.demand[nodes], whole.protected[nodes]
+        for node, carried in frame.carried.items():
+            role[self.number[node]] = Role.CUSTOMER
+            demand[self.number[node]] += carried
+        protected[self.number[sorted(frame.pinned - frame.gone)]] = True
+        limits = np.zeros((2, size), np.int64)
+        limits[:, : len(region.depots)] = np.array(region.depots).T[1:]
+        link_costs = whole.link_costs.among(nodes)
+        for one, other, _ in self._renumbered(frame.kept - frame.fixed, self.number):
+            link_costs[one, other] = link_costs[other, one] = 0.0
+        assignment_costs: Floats | None = None
+        if whole.topology.has_assignments:
+            assignment_costs = whole.assignment_costs.among(nodes)
+        required = self._renumbered(whole.required - frame.fixed, self.number) | self._fixed
+        return replace(
+            whole,
+            ids=tuple(whole.ids[node] for node in nodes.tolist()),
+            role=role,
+            demand=demand,
+            protected=protected,
+            capacity=whole.capacity[nodes],
+            min_branches=limits[0],
+            max_branches=limits[1],
+            link_costs=Costs(size, link_costs),
+            assignment_costs=Costs(size, assignment_costs),
+            required=frozenset(required),
+        )
+
+
+class _Frame:
+    """The links of a region that stay (`fixed`), and what is left of them after contraction (`kept`)."""
+
+    def __init__(self, whole: Problem, region: Region, links: set[Link]) -> None:
+        self.whole = whole
+        self.fixed: set[Link] = set()
+        self.gone: set[int] = set()
+        self.carried: dict[int, float] = {}  # The demand that a node has absorbed.
+        self.pinned: set[int] = set()  # Nodes that must stay on a ring for the sake of what they absorbed.
+        self.kept: set[Link] = set()
+        if region.free is None:
+            return
+        free, depots = set(region.free), {share.depot for share in region.depots}
+        self.fixed = {
+            link
+            for link in links
+            if free.isdisjoint(link[:2]) and (link[2] == PLAIN or depots.isdisjoint(link[:2]))
+        }
+        terminals = {node for link in links - self.fixed for node in link[:2]} | depots
+        for branch in region.branches:  # Depot links stay real, and rings stay large enough.
+            terminals.update(branch.nodes[: max(min(branch.ring_size, whole.min_ring_size), 1)])
+            terminals.update(branch.nodes[branch.ring_size - 1 : branch.ring_size])
+        self._contract(terminals)
+
+    def _contract(self, terminals: set[int]) -> None:
+        adjacent: dict[int, dict[int, Link]] = defaultdict(dict)
+        for link in sorted(self.fixed):
+            adjacent[link[0]][link[1]] = adjacent[link[1]][link[0]] = link
+        leaves = [node for node in adjacent if len(adjacent[node]) == 1 and node not in terminals]
+        for leaf in leaves:
+            ((host, link),) = adjacent.pop(leaf).items()
+            del adjacent[host][leaf]
+            self._absorb(leaf, host)
+            if link[2] == ASSIGNMENT:
+                self.pinned.add(host)
+            if len(adjacent[host]) == 1 and host not in terminals:
+                leaves.append(host)
+        for node in [node for node in adjacent if len(adjacent[node]) == 2 and node not in terminals]:
+            if any(link[2] == ASSIGNMENT for link in adjacent[node].values()):
+                continue
+            one, other = adjacent.pop(node)
+            del adjacent[one][node], adjacent[other][node]
+            adjacent[one][other] = adjacent[other][one] = plain(one, other)
+            self._absorb(node, one)
+            self.carried.setdefault(other, 0.0)
+            if node in self.pinned or self.whole.protected[node]:
+                self.pinned.update((one, other))
+        self.kept = {link for links in adjacent.values() for link in links.values()}
+
+    def _absorb(self, node: int, host: int) -> None:
+        self.gone.add(node)
+        self.carried[host] = self.carried.get(host, 0.0) + self.carried.pop(node, 0.0) + self.whole.demand[node]

@@ -1,0 +1,159 @@
+"""Where to look: the functions that pick a region of the incumbent. They run in the coordinator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
+
+from ringwood.model.arrays import Ints
+from ringwood.model.branch import Branch
+from ringwood.model.plan import Plan
+from ringwood.model.problem import UNLIMITED, Problem, Role
+from ringwood.subproblems.contract import DepotShare, Region
+
+DENSE_LIMIT = 1500  # The most nodes in one dense subproblem.
+_NEIGHBOURS = 12
+_DEPOTS = 3
+
+
+class Survey:
+    """The incumbent, with the neighbour lists and the random numbers that picking a region needs."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.problem, self.rng = problem, rng
+        self.plan = Plan(problem)
+        self.sites = np.flatnonzero(problem.role != Role.DEPOT)
+
+    @cached_property
+    def _near(self) -> Ints:
+        return self._nearest(self.sites, _NEIGHBOURS)
+
+    @cached_property
+    def _near_depots(self) -> Ints:
+        return self._nearest(self.problem.depots, _DEPOTS)
+
+    def _nearest(self, targets: Ints, count: int) -> Ints:
+        problem, nodes = self.problem, np.arange(len(self.problem))
+        near = problem.link_costs.nearest(nodes, targets, count)
+        if len(problem.assignment_costs.listed_pairs):
+            near = np.hstack([near, problem.assignment_costs.nearest(nodes, targets, count)])
+        return near
+
+    def centre(self) -> int:
+        """A random node of the network."""
+        nodes = self.problem.customers if len(self.problem.customers) else np.flatnonzero(self.plan.gate_of >= 0)
+        return int(nodes[self.rng.integers(len(nodes))])
+
+    def around(self, centre: int, count: int) -> Ints:
+        """The centre and the nodes nearest to it, depots aside: about `count`, nearest first."""
+        found = self.sites
+        if len(found) > max(DENSE_LIMIT, count) or self.problem.link_costs.is_sparse:
+            seen = np.zeros(len(self.problem) + 1, bool)  # The last entry is for the padding, -1.
+            seen[[centre, -1]] = True
+            layers = [np.array([centre])]
+            while len(layers[-1]) and sum(map(len, layers)) < 1.5 * count:
+                reached = self._near[layers[-1]].ravel()
+                layers.append(np.unique(reached[~seen[reached]]))
+                seen[layers[-1]] = True
+            found = np.concatenate(layers)
+        distance = np.where(found == centre, -1.0, self.problem.link_costs.between(centre, found))
+        return found[np.argsort(distance, kind="stable")[:count]]
+
+    def branches_of(self, nodes: Ints) -> list[Branch]:
+        """In order of first appearance."""
+        return [self.plan.branches[gate] for gate in dict.fromkeys(self.plan.gate_of[nodes].tolist()) if gate >= 0]
+
+    def spare_near(self, nodes: Ints, count: int) -> list[int]:
+        """Up to `count` unused junctions, those that are some node's nearest neighbour first."""
+        if not len(self.problem.junctions):
+            return []
+        near = self._near[nodes].T.ravel()
+        near = near[near >= 0]
+        return list(dict.fromkeys(near[self.plan.gate_of[near] < 0].tolist()))[:count]
+
+    def region(self, branches: Iterable[Branch], spare: Iterable[int], free: Iterable[int] | None = None) -> Region:
+        """The region of these branches, with their depots and the nearest others that have a branch to give."""
+        plan, problem = self.plan, self.problem
+        chosen, extra = tuple(sorted(branches)), tuple(sorted(spare))
+        loose = None if free is None else tuple(sorted(free))
+        size = sum(len(branch.nodes) for branch in chosen) + len(extra)
+        if loose is not None and len(loose) == size:
+            loose = None
+        is_whole = loose is None and size == len(self.sites)
+        depots = {branch.depot for branch in chosen}
+        if is_whole or len(problem.depots) <= _DEPOTS:
+            depots.update(plan.gates_at)
+        else:
+            probes = loose or [node for branch in chosen for node in branch.nodes[::4]]
+            depots.update(set(self._near_depots[list(probes)].ravel().tolist()) - {-1})
+        shares = []
+        for depot in sorted(depots):
+            own = [branch for branch in chosen if branch.depot == depot]
+            most = min(problem.max_branches[depot], UNLIMITED) - len(plan.gates_at[depot]) + len(own)
+            least = problem.min_branches[depot] - plan.serving[depot] + sum(map(plan.counts_to_minimum, own))
+            if most > 0 or is_whole:
+                shares.append(DepotShare(depot, max(int(least), 0), int(most)))
+        return Region(chosen, extra, tuple(shares), loose, is_whole)
+
+    def cluster(self, nodes: Ints) -> Region:
+        """The region in which the links of just these nodes may change."""
+        spare = nodes[self.plan.gate_of[nodes] < 0]
+        return self.region(self.branches_of(nodes), spare.tolist(), nodes.tolist())
+
+
+Picker = Callable[[Survey, int], Region | None]
+
+
+def nothing_built(survey: Survey, size: int) -> Region | None:
+    """Every node and none of the incumbent, if there are at most `size`: where a construction starts."""
+    problem = survey.problem
+    if len(survey.sites) > size:
+        return None
+    shares = zip(*(values[problem.depots].tolist() for values in (problem.min_branches, problem.max_branches)), strict=True)
+    depots = tuple(DepotShare(depot, *share) for depot, share in zip(problem.depots.tolist(), shares, strict=True))
+    return Region((), tuple(survey.sites.tolist()), depots, None, True)
+
+
+def whole(survey: Survey, size: int) -> Region | None:
+    """The whole incumbent, if the problem has at most `size` nodes besides its depots."""
+    if len(survey.sites) > size:
+        return None
+    return survey.region(survey.plan.branches.values(), survey.sites[survey.plan.gate_of[survey.sites] < 0].tolist())
+
+
+def ball(survey: Survey, size: int) -> Region:
+    """A random node and its nearest neighbours, whatever branches they are in (Hill's cluster IV)."""
+    return survey.cluster(survey.around(survey.centre(), size))
+
+
+def varied_ball(survey: Survey, size: int) -> Region:
+    """A ball of between half of `size` and all of it."""
+    return ball(survey, max(2, int(size * survey.rng.uniform(0.5, 1.0))))
+
+
+def neighbouring_branches(survey: Survey, size: int) -> Region | None:
+    """Whole branches around a random node, up to `size` nodes. Declines where not even two fit."""
+    if len(survey.sites) <= size:
+        return whole(survey, size)
+    chosen, room = [], size
+    for branch in survey.branches_of(survey.around(survey.centre(), 2 * size)):
+        if len(branch.nodes) > room:
+            break
+        chosen.append(branch)
+        room -= len(branch.nodes)
+    if len(chosen) < min(2, len(survey.plan.branches)):
+        return None
+    nodes = np.array([node for branch in chosen for node in branch.nodes])
+    return survey.region(chosen, survey.spare_near(nodes, max(room, size // 2) if size < 100 else 3 * size))
+
+
+def neighbourhood(survey: Survey, size: int) -> Region:
+    """Neighbouring branches, or a ball where the branches are too large for that."""
+    return neighbouring_branches(survey, size) or ball(survey, size // 2)
+
+
+def varied_neighbourhood(survey: Survey, size: int) -> Region:
+    """A neighbourhood of between a third of `size` and all of it, and of at most most of the problem."""
+    return neighbourhood(survey, max(int(min(size, len(survey.sites)) * survey.rng.uniform(0.3, 0.8)), min(size, 30)))
