@@ -92,8 +92,8 @@ def search(
         return Coordinator(problem, method, limits, settings.seed, window)
 
     with contextlib.ExitStack() as stack:
-        launcher = None if is_alone else stack.enter_context(contextlib.closing(Launcher(problem, workers, address)))
-        began += _compile(problem, interrupted)
+        launcher = None if is_alone else stack.enter_context(contextlib.closing(Launcher(problem, method, workers, address)))
+        began += _compile(method, interrupted)
         stack.enter_context(signals_set(interrupted, signal.SIGINT))
         coordinator = new_coordinator()
         if first is not None:
@@ -103,14 +103,14 @@ def search(
     return _result(problem, run, began)
 
 
-def _compile(problem: Problem, interrupted: threading.Event) -> float:
+def _compile(method: Method, interrupted: threading.Event) -> float:
     """Waits for the kernels unless interrupted. Returns the seconds that compiling took."""
     notice = "Compiling the kernels for this machine. This happens once, and takes under a minute."
     compiled: Future[float] = Future()
 
     def attempt() -> None:
         try:
-            compiled.set_result(ensure_compiled(problem.topology, lambda: log.info(notice)))
+            compiled.set_result(ensure_compiled(method, lambda: log.info(notice)))
         except BaseException as error:
             compiled.set_exception(error)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.memory import Memory, News
 from ringwood.methods.compilation import ensure_compiled, rehearse
 from ringwood.model.problem import Problem
-from ringwood.subproblems.contract import Outcome
+from ringwood.subproblems.contract import Method, Outcome
 
 _PATIENCE = 10.0  # Seconds of silence after which the coordinator counts as lost.
 _CENSUS_SECONDS = 1.0
@@ -25,15 +26,17 @@ _FALSE_STARTS = 5  # Workers in a row that die before they are ready, after whic
 
 
 class CoordinatorActor(Desk):
-    pass
+    def open_pickled(self, coordinator: bytes, now: float) -> None:
+        """As bytes, because the arrays that Ray unpacks itself are read-only."""
+        self.open(pickle.loads(coordinator), now)
 
 
 class WorkerActor:
-    def prepare(self, problem: Problem) -> str:
+    def prepare(self, problem: Problem, method: Method) -> str:
         """Loads the kernels, and returns this worker's name: its node and its process."""
         self._problem = problem
-        ensure_compiled(problem.topology)
-        rehearse(problem.topology)
+        ensure_compiled(method)
+        rehearse(method)
         self._name = f"{ray.util.get_node_ip_address()}/{os.getpid()}"
         return self._name
 
@@ -71,8 +74,8 @@ class _Hand:
 class Crew:
     """Needs a running Ray. `limit` caps the workers; without one, every core of every node gets one."""
 
-    def __init__(self, problem: Problem, limit: int | None) -> None:
-        self._problem, self._limit = ray.put(problem), limit
+    def __init__(self, problem: Problem, method: Method, limit: int | None) -> None:
+        self._problem, self._method, self._limit = ray.put(problem), method, limit
         self._hands: list[_Hand] = []
         self._desk: _RemoteDesk | None = None
         self._next_census, self._false_starts, self._last_error = 0.0, 0, ""
@@ -82,7 +85,7 @@ class Crew:
     def open(self, coordinator: Coordinator, now: float) -> None:
         """Gives the search to the coordinator actor. Call it once `muster` says that this is ready."""
         self._desk = _RemoteDesk(self._coordinator, _PATIENCE)
-        self._call("open", coordinator, now)
+        self._call("open_pickled", pickle.dumps(coordinator), now)
 
     def muster(self) -> tuple[bool, int]:
         """Replaces lost workers, and sets idle ones to work. Returns whether a desk is ready, and how many workers."""
@@ -120,10 +123,11 @@ class Crew:
 
     def _call(self, method: str, *arguments: Any) -> Any:
         if self._desk is None:
-            raise DeskLostError("no coordinator")
+            raise DeskLostError(self._last_error)
         try:
             return self._desk.call(method, *arguments)
-        except DeskLostError:
+        except DeskLostError as error:
+            self._last_error = str(error)
             ray.kill(self._coordinator)
             self._hire_desk()
             raise
@@ -152,7 +156,7 @@ class Crew:
         cores = int(ray.cluster_resources().get("CPU", 0))
         for _ in range(min(cores, self._limit or cores) - len(self._hands)):
             actor: Any = ray.remote(WorkerActor).options(num_cpus=1).remote()
-            self._hands.append(_Hand(actor, actor.prepare.remote(self._problem)))
+            self._hands.append(_Hand(actor, actor.prepare.remote(self._problem, self._method)))
 
     def _collect(self, hand: _Hand) -> None:
         try:

@@ -64,7 +64,7 @@ def _leave(folder: str) -> None:
     os._exit(0)
 
 
-def _start(folder: str, problem: Any, workers: int | None, address: str | None) -> Any:
+def _start(folder: str, problem: Any, method: Any, workers: int | None, address: str | None) -> Any:
     import ray
 
     from ringwood.actors.crew import Crew
@@ -73,10 +73,11 @@ def _start(folder: str, problem: Any, workers: int | None, address: str | None) 
     if address:
         ray.init(address=address, **quiet)
     else:
+        _leave_out_services()
         matrix = problem.link_costs.matrix
         ray.init(
             address="local",
-            num_cpus=workers,
+            num_cpus=(workers or 1) + 1,  # Ray starts a process for each at once; the coordinator takes one.
             num_gpus=0,
             include_dashboard=False,
             object_store_memory=_OBJECT_STORE_BYTES + _BYTES_A_NODE * len(problem) + (0 if matrix is None else 4 * matrix.nbytes),
@@ -84,7 +85,20 @@ def _start(folder: str, problem: Any, workers: int | None, address: str | None) 
             _temp_dir=folder,
             **quiet,
         )
-    return Crew(problem, workers)
+    return Crew(problem, method, workers)
+
+
+def _leave_out_services() -> None:
+    """Keeps Ray from starting its autoscaler, log monitor and usage reporter, for which it has no option.
+
+    A private Ray needs none of them, and they take a third of its start-up time and 280 MB.
+    """
+    from ray._private import utils
+    from ray._private.node import Node
+
+    utils.get_dashboard_dependency_error = ImportError  # type: ignore[assignment]  # So its agent runs bare.
+    for service in ("start_monitor", "start_log_monitor", "start_api_server"):
+        setattr(Node, service, lambda *_, **__: None)
 
 
 if __name__ == "__main__":

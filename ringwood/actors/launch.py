@@ -25,6 +25,7 @@ import platformdirs
 from ringwood.actors.processes import kill_descendants, usable_cores
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem
+from ringwood.subproblems.contract import Method
 
 _LONGEST_FOLDER = 36  # Ray puts sockets below it, and their paths may not exceed 103 bytes.
 
@@ -52,8 +53,8 @@ def caller_has_ray() -> bool:
 class Launcher:
     """Calls the methods of a `Crew` by name, one at a time. `start` takes seconds; `close` may cut it short."""
 
-    def __init__(self, problem: Problem, workers: int | None, address: str | None) -> None:
-        self._arguments = problem, workers if address or caller_has_ray() else workers or usable_cores(), address
+    def __init__(self, problem: Problem, method: Method, workers: int | None, address: str | None) -> None:
+        self._arguments = problem, method, workers if address or caller_has_ray() else workers or usable_cores(), address
         self._lock = threading.Lock()
         self._crew: Any = None
         self._helper: subprocess.Popen[bytes] | None = None
@@ -69,7 +70,7 @@ class Launcher:
 
         with self._lock:
             if not self._is_closed:
-                self._crew = Crew(*self._arguments[:2])
+                self._crew = Crew(*self._arguments[:3])
 
     def call(self, method: str, *arguments: Any) -> Any:
         with self._lock:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ringwood.formats.csv_tables import parse_rows
+from ringwood.formats.csv_tables import format_records, parse_rows
 from ringwood.formats.files import read_text
 from ringwood.model.tables import Row
 
@@ -42,6 +42,12 @@ class Suite:
     contenders: tuple[Contender, ...] = (Contender("auto"),)
     needs_data: bool = True
     stops_at_reference: bool = True
+
+
+def table_file(scratch: Path, name: str, records: Sequence[Mapping[str, object]]) -> Path:
+    path = scratch / f"{name.replace('/', '-')}.csv"
+    path.write_text(format_records(records), encoding="utf-8")
+    return path
 
 
 def references(data: Path, table: str, *columns: str) -> list[Row]:

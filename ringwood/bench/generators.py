@@ -29,6 +29,14 @@ class Recipe:
     side: float = 1000.0
 
 
+RECIPES = {
+    "uniform": Recipe(),
+    "clustered": Recipe(clustered=True),
+    "ring-star": Recipe(customers=300, junctions=750, depots=5, capacity=30, max_branches=3, side=5000),
+    "ring-tree": Recipe(customers=75, junctions=25, protected=0.5, capacity=21, max_branches=4),
+}
+
+
 def generate(recipe: Recipe, seed: int) -> list[Record]:
     """Points in a square, uniform or in normal clusters; whole demands, uniform from 1."""
     size = recipe.depots + recipe.customers + recipe.junctions

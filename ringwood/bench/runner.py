@@ -15,6 +15,7 @@ import psutil
 
 from ringwood import formats
 from ringwood.bench.cases import Case, Contender
+from ringwood.methods.catalogue import build_method
 from ringwood.methods.compilation import ensure_compiled
 from ringwood.model.check import check
 from ringwood.model.errors import InputError
@@ -43,10 +44,10 @@ class Measurement:
 
 def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any], scratch: Path) -> Measurement:
     problem = formats.read(case.path, **case.rules)
-    ensure_compiled(problem.topology)
     out, config = scratch / "network.json", scratch / "config.toml"
     out.unlink(missing_ok=True)
     settings = {"time_limit": case.seconds, "seed": seed, **options, **contender.options}
+    ensure_compiled(build_method(problem, settings.get("method", "auto"), settings.get("mix")))
     settings["time_limit"] *= contender.time_factor
     config.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in settings.items()))
     flags = [f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in case.rules.items()]

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
-from ringwood.bench.cases import Case, Contender, Suite, references
+from ringwood import formats
+from ringwood.bench.cases import Case, Contender, Suite, references, table_file
+from ringwood.bench.generators import RECIPES, generate
 
 
 def _capacitated_trees(data: Path, _scratch: Path) -> list[Case]:
@@ -19,7 +22,73 @@ def _capacitated_trees(data: Path, _scratch: Path) -> list[Case]:
     return cases
 
 
+def _ring_trees(data: Path, scratch: Path) -> list[Case]:
+    """The first points of a TSPLIB file: the depot, the customers, then junctions."""
+    cases = []
+    for row in references(data, "ring-tree.csv", "instance", "points", "best_known"):
+        points = formats.read(data / "tsplib" / f"{row.needed('points')}.tsp").link_costs.points
+        assert points is not None
+        customers, protected = int(row.number("customers", 0)), row.needed("protected")
+        roles = ["depot", *["customer"] * customers, *["junction"] * (int(row.number("nodes", 0)) - customers - 1)]
+        records = [
+            {"role": role, "x": x, "y": y, "protected": role == "customer" and protected == "all"}
+            for role, (x, y) in zip(roles, points.tolist(), strict=False)
+        ]
+        name = f"{row.needed('instance')}/{protected}"
+        limits = {"capacity": row.number("capacity", 0), "max_branches": int(row.number("max_branches", 0))}
+        rules = {"topology": "ring-tree", "round": True, **limits}
+        cases.append(Case(name, "ring-tree", table_file(scratch, name, records), rules, 10, row.number("best_known", 0)))
+    return cases
+
+
+def _ring_stars(data: Path, _scratch: Path) -> list[Case]:
+    return [
+        Case(
+            f"{row.needed('instance')}/{row.needed('link_factor')}",
+            "ring-star",
+            data / "tsplib" / f"{row.needed('instance')}.tsp",
+            {"topology": "ring-star", "assign_to_depot": True}
+            | {name: row.number(name, 1) for name in ("link_factor", "assignment_factor")},
+            20,
+            row.number("best_known", 0),
+        )
+        for row in references(data, "ring-star.csv", "instance", "best_known")
+    ]
+
+
+def _as_published(data: Path, table: str, file: str, column: str, seconds: float, precision: float = 1e-6) -> list[Case]:
+    """Cases that need no rules. `file` is a pattern for the instance's name."""
+    return [
+        Case(name := row.needed("instance"), table, data / file.format(name), {}, seconds, row.number(column, 0), precision)
+        for row in references(data, f"{table}.csv", "instance", column)
+    ]
+
+
+def _routing(data: Path, _scratch: Path) -> list[Case]:
+    return [case for case in _as_published(data, "cvrp", "cvrp/{}.vrp", "best_known", 60) if case.name.startswith("X")]
+
+
+def _generated_ring_stars(_data: Path, scratch: Path) -> list[Case]:
+    path = table_file(scratch, "ring-star", generate(RECIPES["ring-star"], seed=0))
+    return [Case("300 customers", "generated", path, {"topology": "ring-star"}, 30)]
+
+
 SUITES = {
+    "ring-tree": Suite(_ring_trees),
+    "ring-tree-exact": Suite(
+        lambda data, scratch: [replace(case, seconds=60) for case in _ring_trees(data, scratch)[:18]],
+        (Contender("exact", {"method": "exact"}),),
+        stops_at_reference=False,
+    ),
+    "ring-star": Suite(_ring_stars),
+    "ring-star-generated": Suite(
+        _generated_ring_stars,
+        (Contender("auto", seeds=5), Contender("refinement", {"method": "refinement"}, seeds=1, time_factor=10)),
+        needs_data=False,
+    ),
+    "mdvrp": Suite(lambda data, _: _as_published(data, "mdvrp", "mdvrp/{}", "best_known", 30, precision=0.005)),
+    "cvrp": Suite(_routing, (Contender("auto"), Contender("PyVRP", peer="ringwood.bench.pyvrp_peer"))),
+    "tsp": Suite(lambda data, _: _as_published(data, "tsp", "tsplib/{}.tsp", "optimum", 20)),
     "cmst": Suite(_capacitated_trees),
     "cmst-parts": Suite(
         lambda data, scratch: _capacitated_trees(data, scratch)[4::15],

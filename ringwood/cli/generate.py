@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import click
 
 from ringwood.model.errors import InputError
 
-_KINDS: dict[str, dict[str, Any]] = {"uniform": {}, "clustered": {"clustered": True}}
+_KINDS = ("uniform", "clustered", "ring-star", "ring-tree")
 
 
 @click.command(epilog="\b\nExample:\n  ringwood generate clustered --customers 500 --depots 3 --out sites.csv")
-@click.argument("kind", type=click.Choice(list(_KINDS)), default="uniform")
+@click.argument("kind", type=click.Choice(_KINDS), default="uniform")
 @click.option("--customers", type=click.IntRange(0), help="Default: 100.")
 @click.option("--depots", type=click.IntRange(1), help="Default: 1.")
 @click.option("--junctions", type=click.IntRange(0), help="Default: 0.")
@@ -24,7 +25,11 @@ _KINDS: dict[str, dict[str, Any]] = {"uniform": {}, "clustered": {"clustered": T
 @click.option("--seed", type=click.IntRange(0), default=0, help="Default: 0.")
 @click.option("--out", metavar="FILE.csv", help="Default: standard output.")
 def generate(kind: str, seed: int, out: str | None, **flags: Any) -> None:
-    """Make a seeded instance, as a node table."""
+    """Make a seeded instance, as a node table.
+
+    ring-star presets 300 customers, 750 junctions and 5 depots of 3 rings of 30. ring-tree presets 75 customers,
+    half of them protected, 25 junctions and 4 branches of 21. Solve those with the --topology of the same name.
+    """
     from ringwood.bench import generators
     from ringwood.formats.csv_tables import format_records
     from ringwood.formats.files import write_atomically
@@ -34,7 +39,7 @@ def generate(kind: str, seed: int, out: str | None, **flags: Any) -> None:
         require_number(name, flags[name], 0)
     if out is not None and not out.lower().endswith(".csv"):
         raise InputError(f"{out}: an instance is written as .csv")
-    recipe = generators.Recipe(**_KINDS[kind] | {name: value for name, value in flags.items() if value is not None})
+    recipe = replace(generators.RECIPES[kind], **{name: value for name, value in flags.items() if value is not None})
     text = format_records(generators.generate(recipe, seed))
     if out is None:
         click.echo(text, nl=False)

@@ -26,10 +26,10 @@ if TYPE_CHECKING:
 @click.option("--seed", type=int, metavar="K", help="Default: 0.")
 @click.option("--workers", type=int, metavar="N", help="Default: every core. 1 runs in this process, without Ray.")
 @click.option("--address", metavar="ADDR", help="An existing Ray cluster. Inside a Ray job it is found unasked.")
-@click.option("--method", metavar="NAME", help="auto (default), refinement, local-branching or exact.")
+@click.option("--method", metavar="NAME", help="auto (default), refinement, local-branching, multi-exchange or exact.")
 @click.option("--deterministic", is_flag=True, default=None, help="With --max-tasks: the same network on every run.")
 @click.option("--start", metavar="NETWORK", help="A network to improve. The result is never worse.")
-@click.option("--out", multiple=True, metavar="FILE", help="Write the network, as .json or .csv. Repeatable.")
+@click.option("--out", multiple=True, metavar="FILE", help="Write the network, as .json, .csv or .sol. Repeatable.")
 @click.option("--quiet", is_flag=True, help="No progress.")
 @click.pass_context
 def solve(context: click.Context, start: str | None, out: tuple[str, ...], quiet: bool, **flags: Any) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
-from ringwood.formats import csv_tables, or_library, result_json
+from ringwood.formats import cordeau, csv_tables, or_library, result_json, sol, tsplib
 from ringwood.formats.files import read_text, write_atomically
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link
@@ -17,11 +17,11 @@ from ringwood.model.rules import Rules
 
 Location = str | os.PathLike[str]
 
-_WRITERS: dict[str, Callable[[Problem, Result], str]] = {".json": result_json.dumps, ".csv": csv_tables.dumps}
+_WRITERS: dict[str, Callable[[Problem, Result], str]] = {".json": result_json.dumps, ".csv": csv_tables.dumps, ".sol": sol.dumps}
 
 
 def read(path: Location, *, links: Location | None = None, instance: str | int | None = None, **rules: Any) -> Problem:
-    """Reads a problem from a node table or an OR-Library file.
+    """Reads a problem from a node table, or an OR-Library, TSPLIB, VRPLIB or Cordeau file.
 
     `links` names a link table, and `instance` picks by name or number from a file that holds several.
     Rules are named as on the command line: `capacity=5`, `max_branches=3`.
@@ -34,19 +34,25 @@ def read(path: Location, *, links: Location | None = None, instance: str | int |
         raise InputError(f"{source}: holds one instance, so there is no instance {instance!r}")
     elif or_library.is_matrix(text):
         sites = or_library.parse_matrix(source, text)
+    elif cordeau.is_cordeau(text):
+        sites = cordeau.parse(source, text)
+    elif tsplib.is_tsplib(text):
+        sites = tsplib.parse(source, text)
     else:
         sites = csv_tables.parse_nodes(source, text)
     if links is not None:
-        sites.links = csv_tables.parse_links(os.fspath(links), read_text(os.fspath(links)))
+        sites.links += csv_tables.parse_links(os.fspath(links), read_text(os.fspath(links)))
     return sites.problem(chosen)
 
 
 def read_network(path: Location, problem: Problem) -> list[Link]:
-    """The links of a result file or of a from,to table."""
+    """The links of a result file, a VRPLIB solution or a from,to table."""
     source = os.fspath(path)
     text = read_text(source)
     if PurePath(source).suffix.lower() == ".json" or text.lstrip().startswith("{"):
         return result_json.parse_links(source, text)
+    if PurePath(source).suffix.lower() == ".sol":
+        return sol.parse_links(source, text, problem)
     return csv_tables.parse_network(source, text)
 
 
@@ -54,6 +60,8 @@ def writer_for(path: Location, problem: Problem) -> Callable[[Problem, Result], 
     suffix = PurePath(path).suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{path}: cannot write this kind of file; use {', '.join(_WRITERS)}")
+    if suffix == ".sol":
+        sol.require_expressible(path, problem)
     return _WRITERS[suffix]
 
 

@@ -9,6 +9,7 @@ import re
 
 import numpy as np
 
+from ringwood.formats.numbers import Lines, numbered_lines, numbers_in
 from ringwood.model.arrays import Floats
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError, unknown
@@ -19,11 +20,10 @@ from ringwood.model.sites import Sites
 _FIELD = 4
 _TITLE = re.compile(r"\s*([\w-]+)\.(?:txt|dat)\s*", re.IGNORECASE)
 
-Lines = list[tuple[int, str]]
 
 
 def is_matrix(text: str) -> bool:
-    return re.match(r"\s*\d+[ \t]+\d+[ \t]*(\n|$)", text) is not None
+    return re.match(r"\s*[0-9]{1,9}[ \t]+[0-9]{1,15}[ \t]*(\n|$)", text) is not None
 
 
 def is_collection(text: str) -> bool:
@@ -32,11 +32,11 @@ def is_collection(text: str) -> bool:
 
 def parse_matrix(source: str, text: str) -> Sites:
     """A line `customers capacity`, then the matrix, in fields four wide that may touch."""
-    (_, header), *lines = _numbered(text)
+    (_, header), *lines = numbered_lines(text)
     customers, capacity = map(int, header.split())
     if all(len(line.rstrip()) % _FIELD == 0 and _is_aligned(line.rstrip()) for _, line in lines):
         lines = [(row, " ".join(re.findall(f".{{{_FIELD}}}", line))) for row, line in lines]
-    sites = _sites(source, lines, _numbers(source, lines), customers + 1, spare=1)
+    sites = _sites(source, lines, numbers_in(source, lines), customers + 1, spare=1)
     sites.defaults = Rules(capacity=capacity)
     return sites
 
@@ -44,13 +44,13 @@ def parse_matrix(source: str, text: str) -> Sites:
 def parse_collection(source: str, text: str, instance: str | int | None) -> Sites:
     """Titled blocks, each a size and a matrix. A block `priz<size>r` holds the demands for that size."""
     blocks: dict[str, Lines] = {}
-    for row, line in _numbered(text):
+    for row, line in numbered_lines(text):
         if title := _TITLE.fullmatch(line):
             block = blocks.setdefault(title[1].lower(), [])
         elif line.strip(" -\t"):
             block.append((row, line))
     name = _pick(source, [name for name in blocks if not name.startswith("priz")], instance)
-    numbers = _numbers(source, blocks[name])
+    numbers = numbers_in(source, blocks[name])
     if not len(numbers) or numbers[0] % 1:
         raise InputError(f"{source}: instance {name} does not start with its size")
     size = int(numbers[0])
@@ -58,15 +58,11 @@ def parse_collection(source: str, text: str, instance: str | int | None) -> Site
     if demands is None:  # Unit demands, and a size that leaves the depot out.
         return _sites(source, blocks[name], numbers[1:], size + 1, spare=1)
     sites = _sites(source, blocks[name], numbers[1:], size, spare=0)
-    demand = _numbers(source, demands)
+    demand = numbers_in(source, demands)
     if len(demand) not in (size - 1, size):
         raise InputError(f"{source}: priz{size}r has {len(demand)} demands for {size - 1} customers")
     sites.demand = np.append(demand[: size - 1], 0.0)
     return sites
-
-
-def _numbered(text: str) -> Lines:
-    return [(row, line) for row, line in enumerate(text.split("\n"), 1) if line.strip()]
 
 
 def _is_aligned(line: str) -> bool:
@@ -84,16 +80,6 @@ def _pick(source: str, names: list[str], instance: str | int | None) -> str:
     if wanted not in names:
         raise InputError(f"{source}: {unknown('instance', wanted, names)}")
     return wanted
-
-
-def _numbers(source: str, lines: Lines) -> Floats:
-    numbers = []
-    for row, line in lines:
-        for word in line.split():
-            if not re.fullmatch(r"[0-9]+(\.[0-9]*)?", word):
-                raise InputError(f"{source}, row {row}: {word[:20]!r} is not a number of at least 0")
-            numbers.append(float(word))
-    return np.array(numbers)
 
 
 def _sites(source: str, lines: Lines, numbers: Floats, size: int, spare: int) -> Sites:

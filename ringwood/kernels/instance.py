@@ -8,7 +8,7 @@ from ringwood.kernels.jit import allocating_kernel
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch import CAPACITY_SLACK
 from ringwood.model.branch_table import node_keys
-from ringwood.model.problem import ASSIGNMENT, Problem, Role
+from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
 
 
 class Instance(NamedTuple):
@@ -35,6 +35,7 @@ class Instance(NamedTuple):
     has_trees: bool
     has_assignments: bool
     assign_to_depot: bool
+    is_plain: bool  # No junction, penalty or choice of place: a node put back seldom lowers the cost.
 
 
 def dense_instance(problem: Problem) -> Instance:
@@ -47,10 +48,14 @@ def dense_instance(problem: Problem) -> Instance:
 
     np.fill_diagonal(link, 0.0)
     link[:depots, :depots] = 0.0
-    if np.isinf(link).any():
+    is_complete = np.isfinite(link).all()
+    if not is_complete:
         _price_detours(link, depots, penalty)
     assignment[np.isinf(assignment)] = penalty
+    protected = problem.protected.copy()
     for one, other, kind in problem.required:
+        if problem.topology.has_assignments:
+            protected[[other] if kind == ASSIGNMENT else [one, other]] = True
         if kind == ASSIGNMENT:
             assignment[one, other] -= penalty
         else:
@@ -60,6 +65,7 @@ def dense_instance(problem: Problem) -> Instance:
     closeness[nodes[depots:], nodes[depots:] - depots] = -np.inf
     near = (np.argsort(closeness, axis=1, kind="stable") + depots).astype(np.int32)
     optional = ~problem.mandatory & (problem.role == Role.JUNCTION)
+    is_uniform = problem.topology in (Topology.TREE, Topology.RING)
     return Instance(
         link=link,
         assignment=assignment,
@@ -67,7 +73,7 @@ def dense_instance(problem: Problem) -> Instance:
         near_junctions=near[optional[near]].reshape(len(problem), optional.sum()),
         demand=problem.demand.copy(),
         mandatory=problem.mandatory.copy(),
-        protected=problem.protected | (problem.mandatory & (problem.role == Role.JUNCTION) & bool(len(assignment))),
+        protected=protected,
         key=node_keys(nodes),
         capacity=np.minimum(problem.capacity[:depots] * CAPACITY_SLACK, problem.demand.sum() + 1.0),
         min_branches=problem.min_branches[:depots].astype(np.int32),
@@ -78,6 +84,7 @@ def dense_instance(problem: Problem) -> Instance:
         has_trees=problem.topology.has_trees,
         has_assignments=problem.topology.has_assignments,
         assign_to_depot=bool(problem.assign_to_depot),
+        is_plain=bool(is_complete and not optional.any() and not problem.required and is_uniform),
     )
 
 

@@ -17,6 +17,7 @@ import numba
 import platformdirs
 from llvmlite import binding
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,6 +64,15 @@ class _CacheImpl(caching.CompileResultCacheImpl):
 class _Cache(caching.FunctionCache):
     _impl_class = _CacheImpl
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """As numba's, but without first importing all that only compiling needs, which takes most of a second."""
+        rtsys.initialize(context)
+        try:
+            return self._load_overload(signature, context)
+        except Exception:  # A damaged cache file: forget it, and compile.
+            self.flush()
+            return None
+
 
 def kernel(function: Function) -> Function:
     """A function that Python calls: cached on disk, and run without the GIL.
@@ -80,7 +90,16 @@ def allocating_kernel(function: Function) -> Function:
 def step(function: Function) -> Function:
     """A part of a kernel, inlined into it."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda arguments, named: template_for(tuple(map(_widened, arguments)), named)
+    return cast(Function, dispatcher)
+
+
+def _widened(kind: Any) -> Any:
+    """One type for all signed integers and constants, or a step would be compiled anew for each mix of them."""
+    kind = numba.types.unliteral(kind)
+    return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
 
 
 def _entry_point(function: Function, **options: bool) -> Function:

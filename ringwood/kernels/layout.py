@@ -78,10 +78,10 @@ def copy_slot(source: Layout, target: Layout, slot: int) -> None:
     for at in range(source.size[slot]):
         node = source.nodes[slot, at]
         target.nodes[slot, at] = node
+        target.weight[slot, at] = source.weight[slot, at]
         target.slot_of[node] = slot
     for at in range(source.ring_size[slot], source.size[slot]):
         target.up[slot, at] = source.up[slot, at]
-        target.weight[slot, at] = source.weight[slot, at]
     target.size[slot] = source.size[slot]
     target.ring_size[slot] = source.ring_size[slot]
     target.depot[slot] = source.depot[slot]

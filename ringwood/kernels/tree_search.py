@@ -50,10 +50,10 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
         else:
             limit = allowance(walk)
             _ruin(instance, walk)
-        _recreate(instance, walk, limit)
-        if instance.near_junctions.shape[1]:
+        completed = _recreate(instance, walk, limit if instance.is_plain else np.inf)
+        if not instance.is_plain:
             _revise_junctions(instance, walk)
-        if starting or (tally.removed >= 0 and rise(instance, walk) <= limit and is_new(instance, walk)):
+        if starting or (completed and rise(instance, walk) <= limit and is_new(instance, walk)):
             for slot in walk.touched[: tally.touched]:
                 spanning.rewire(instance, walk.trial, slot)
             accept(instance, walk)
@@ -125,8 +125,8 @@ def _close_gaps(instance: Instance, walk: Walk, slot: int) -> None:
 
 
 @step
-def _recreate(instance: Instance, walk: Walk, limit: float) -> None:
-    """Puts each removed node where it costs least. A junction may stay out."""
+def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
+    """Puts each removed node where it costs least. A junction may stay out. Gives up once the limit is passed."""
     tally, trial = walk.tally[0], walk.trial
     slack = limit - rise(instance, walk)
     for node in walk.removed[: tally.removed]:
@@ -140,12 +140,12 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> None:
         slot, least = _cheapest_slot(instance, walk, node, least)
         slack -= least
         if slack < -walk.knobs[7]:
-            tally.removed = -1
-            return
+            return False
         if slot == UNPLACED:
             slot = open_branch(instance, walk, depot)
         touch(walk, slot)
         spanning.add(instance, trial, slot, node, walk.reach)
+    return True
 
 
 @step

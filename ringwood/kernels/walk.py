@@ -47,7 +47,10 @@ class Walk(NamedTuple):
     is_touched: Flags
     removed: Ints
     visited: Ints  # For each slot, the last `visit` that looked at it.
-    place: Ints  # Scratch, like the two below.
+    place: Ints  # Scratch, like the five below.
+    tour: Ints
+    pending: Ints
+    chain: Ints
     marks: Ints
     reach: Floats
     chance: Keys
@@ -72,6 +75,9 @@ def new_walk(instance: Instance, rng: np.random.Generator) -> Walk:
         removed=np.zeros(size, np.int32),
         visited=np.zeros(slots, np.int64),
         place=np.zeros(size, np.int32),
+        tour=np.zeros(size, np.int32),
+        pending=np.zeros(size, np.int32),
+        chain=np.zeros((10, 3), np.int32),
         marks=np.zeros(size, np.int32),
         reach=np.zeros(size),
         chance=new_state(rng),
@@ -119,9 +125,9 @@ def random_placed(instance: Instance, walk: Walk) -> int:
 
 @step
 def order_removed(instance: Instance, walk: Walk) -> None:
-    """Sorts the removed nodes at random, by demand, or by their distance from a depot; protected ones first."""
+    """Sorts the removed nodes at random, by demand, or by their distance from a depot; mostly protected first."""
     count, rule = walk.tally[0].removed, uniform(walk.chance)
-    depot = walk.current.depot[walk.touched[0]]
+    depot, protected_first = walk.trial.depot[walk.touched[0]], uniform(walk.chance) < 0.7
     for at in range(count):
         node = walk.removed[at]
         if rule < 0.4:
@@ -130,7 +136,7 @@ def order_removed(instance: Instance, walk: Walk) -> None:
             key = -instance.demand[node] * (1.0 + 0.3 * uniform(walk.chance))
         else:
             key = instance.link[depot, node] if rule < 0.8 else -instance.link[depot, node]
-        walk.reach[at] = key - (1e9 if instance.protected[node] else 0.0)
+        walk.reach[at] = key - (1e9 if instance.protected[node] and protected_first else 0.0)
     sort_by(walk.removed, walk.reach, count)
 
 

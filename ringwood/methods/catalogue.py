@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ringwood.methods import operators
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.problem import Problem, Topology
 from ringwood.model.rules import require_number
-from ringwood.subproblems import regions
+from ringwood.subproblems import regions, ring_regions
 from ringwood.subproblems.contract import Method, Operator
 
-METHODS = ("auto", "refinement", "local-branching", "exact")
-_PLANNED = ("grasp", "multi-exchange", "brkga", "ramp", "pd-ramp", "ant-colony", "relax-and-cut")
+METHODS = ("auto", "refinement", "local-branching", "multi-exchange", "exact")
+_PLANNED = ("grasp", "brkga", "ramp", "pd-ramp", "ant-colony", "relax-and-cut")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Family:
     openers: tuple[Operator, ...]
     operators: tuple[Operator, ...]
     mixes: Mapping[str, Sequence[str]]
+    own_openers: Mapping[str, Operator] = field(default_factory=dict)  # By method; tried before the others.
 
 
 def _trees() -> Family:
@@ -40,7 +41,52 @@ def _trees() -> Family:
     return Family(operators.openers(kernel), every, mixes)
 
 
-FAMILIES = {Topology.TREE: _trees()}
+def _rings() -> Family:
+    kernel = "ringwood.kernels.ring_search"
+    contraction = Operator(
+        "contraction",
+        "ringwood.subproblems.contraction:contract",
+        regions.nothing_built,
+        size=regions.DENSE_LIMIT,
+        seconds=1.0,
+        share=0.5,
+        options={"kernel": kernel, "clusters": 14},
+    )
+    contractions = [
+        replace(contraction, name="contract-two-rings", where=ring_regions.two_rings),
+        replace(contraction, name="contract-depot", where=ring_regions.one_depot),
+        replace(contraction, name="contract-all", where=ring_regions.all_rings, seconds=2.0),
+    ]
+    clusters = [
+        operators.cluster("ring-star", ring_regions.ring_star, 55, share=0.15),
+        operators.cluster("path-star", ring_regions.path_star, 20, share=0.15),
+        operators.cluster("path-star-exchange", ring_regions.path_star_exchange, 17, share=0.15),
+        operators.cluster("ball", regions.ball, 22),
+        operators.cluster("ring-edge", ring_regions.ring_edge, 22, share=0.15),
+    ]
+    search = [
+        *operators.annealing(kernel, coolest=0.15, hottest=0.8, cold=0.02, overload_share=0.5),
+        operators.WHOLE_MODEL,
+        operators.partitioning(kernel, None)[1],
+    ]
+    multi_exchange = Operator(
+        "multi-exchange",
+        "ringwood.subproblems.multi_exchange:multi_start",
+        regions.neighbourhood,
+        size=200,
+        options={"kernel": kernel},
+    )
+    mixes = {
+        "auto": [*(operator.name for operator in search), "ball", "local-branching"],
+        "refinement": [operator.name for operator in clusters + contractions],
+        "multi-exchange": ["multi-exchange"],
+    }
+    every = (*search, *clusters, *contractions, operators.LOCAL_BRANCHING, multi_exchange)
+    return Family(operators.openers(kernel), every, mixes, {"refinement": contraction})
+
+
+_RINGS = _rings()
+FAMILIES = {Topology.TREE: _trees(), Topology.RING: _RINGS, Topology.RING_STAR: _RINGS, Topology.RING_TREE: _RINGS}
 _COMMON_MIXES = {"local-branching": ["local-branching"], "exact": ["anneal", "whole-model"]}
 _EXACT_TUNING = {"whole-model": {"size": operators.EXACT_LIMIT, "seconds": 2.0, "growth": 4.0, "share": 60.0}}
 
@@ -50,6 +96,10 @@ def build_method(
 ) -> Method:
     """The named method. `mix` replaces its list of operators, and `tuning` their parameters."""
     family = FAMILIES[problem.topology]
+    needs_no_ring = problem.topology.has_trees and not problem.protected.any() and not problem.required
+    if needs_no_ring and name == "auto" and mix is None and not tuning:
+        family = FAMILIES[Topology.TREE]
+    openers = (family.own_openers[name], *family.openers) if name in family.own_openers else family.openers
     mixes = {**_COMMON_MIXES, **family.mixes}
     if name not in mixes:
         if name in METHODS + _PLANNED:
@@ -58,7 +108,7 @@ def build_method(
     sites = len(problem) - len(problem.depots)
     if name == "exact" and sites > operators.EXACT_LIMIT:
         raise InputError(f"method 'exact' takes at most {operators.EXACT_LIMIT} nodes, and this problem has {sites}")
-    known = {operator.name: operator for operator in family.openers + family.operators}
+    known = {operator.name: operator for operator in openers + family.operators}
     for changes in (_EXACT_TUNING if name == "exact" else {}, tuning or {}):
         for operator, parameters in changes.items():
             if operator not in known:
@@ -68,7 +118,7 @@ def build_method(
     for operator in set(names) - {operator.name for operator in family.operators}:
         raise InputError(unknown("operator", operator, [operator.name for operator in family.operators]))
     return Method(
-        openers=tuple(known[opener.name] for opener in family.openers),
+        openers=tuple(known[opener.name] for opener in openers),
         operators=tuple(known[operator] for operator in names if known[operator].share > 0),
         restarts=name != "exact",
     )

@@ -44,15 +44,15 @@ def annealing(kernel: str, **options: float) -> list[Operator]:
 
 def partitioning(kernel: str, pricing: str | None) -> list[Operator]:
     common = {"kernel": kernel, "pricing": pricing}
-    dive = {**common, "guided_share": 0.5, "slack": 3.0, "polish": 0.15, "hot": 0.25, "cold": 0.08}
+    dive = {**common, "guided_share": 0.4, "slack": 3.0, "polish": 0.15, "hot": 0.25, "cold": 0.08}
     return [
         Operator(
             "dive",
             "ringwood.subproblems.partitioning:dive",
             regions.neighbouring_branches,
             size=300,
-            seconds=2.0,
-            share=3,
+            seconds=3.0,
+            share=6,
             needs_pool=True,
             options=dive,
         ),

@@ -30,3 +30,24 @@ def earth_centred(latitude: Floats, longitude: Floats) -> Floats:
 def over_ground(here: Floats, there: Floats) -> Floats:
     """Metres between `earth_centred` points: the ellipsoid's chord, bent to the mean radius."""
     return 2 * _MEAN_RADIUS * np.arcsin(np.minimum(euclidean(here, there) / (2 * _MEAN_RADIUS), 1.0))
+
+
+def manhattan(here: Floats, there: Floats) -> Floats:
+    return np.abs(here - there).sum(axis=-1)
+
+
+def euclidean_rounded_up(here: Floats, there: Floats) -> Floats:
+    return np.ceil(euclidean(here, there))
+
+
+def pseudo_euclidean(here: Floats, there: Floats) -> Floats:
+    """TSPLIB's ATT."""
+    return np.ceil(np.sqrt(np.square(here - there).sum(axis=-1) / 10))
+
+
+def tsplib_geographic(here: Floats, there: Floats) -> Floats:
+    """TSPLIB's GEO: whole kilometres between points given as degrees.minutes, with that library's constants."""
+    one, other = (3.141592 * (np.trunc(point) + 5 * (point - np.trunc(point)) / 3) / 180 for point in (here, there))
+    across = np.cos(one[..., 1] - other[..., 1])
+    cosine = (1 + across) * np.cos(one[..., 0] - other[..., 0]) - (1 - across) * np.cos(one[..., 0] + other[..., 0])
+    return np.floor(6378.388 * np.arccos(np.clip(cosine / 2, -1, 1)) + 1)

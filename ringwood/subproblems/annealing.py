@@ -45,6 +45,18 @@ class Annealer:
     def new_walk(self) -> Walk:
         walk = new_walk(self.instance, self.rng)
         walk.knobs[:13] = KNOBS
+        if self.piece.problem.topology.has_rings and "ring" in self.kernel.__name__:
+            walk.knobs[:6] = [0.1, 14, 0.5, 0.1, 10, 0.6]
+        for item in __import__("os").environ.get("KNOBS", "").split():
+            walk.knobs[int(item.split("=")[0])] = float(item.split("=")[1])
+        return walk
+
+    def start_walk(self, start: BranchTable) -> Walk:
+        """A walk at these branches, with the nodes that they lack placed greedily. Overload is prohibitive."""
+        walk, demand = self.new_walk(), self.instance.demand
+        walk.tally["overload_price"] = 2 * self.instance.penalty / (demand[demand > 0].min() if demand.any() else 1.0)
+        self.kernel.load(self.instance, walk, start)
+        self.kernel.run(self.instance, walk, 1)
         return walk
 
     def anneal(
@@ -60,12 +72,9 @@ class Annealer:
 
         With `overload`, its price is steered so that the walk is feasible part of the time.
         """
-        walk, budget, demand = self.new_walk(), self.budget, self.instance.demand
+        walk, budget, demand = self.start_walk(start), self.budget, self.instance.demand
         tally = walk.tally[0]
-        typical_demand = demand[demand > 0].mean() if demand.any() else 1.0
-        prohibitive = tally["overload_price"] = 2 * self.instance.penalty / demand[demand > 0].min(initial=typical_demand)
-        self.kernel.load(self.instance, walk, start)
-        self.kernel.run(self.instance, walk, 1)
+        typical_demand, prohibitive = demand[demand > 0].mean() if demand.any() else 1.0, tally["overload_price"]
         if overload:
             tally["overload_price"] = 10 * self.scale / typical_demand
         began = reported = budget.spent
@@ -83,8 +92,8 @@ class Annealer:
             self.harvest.append(self.drain(walk))
             if on_improvement and tally["best_cost"] < reported_cost and budget.spent > reported + _REPORT_SECONDS:
                 reported, reported_cost = budget.spent, tally["best_cost"]
-                on_improvement(_best(walk))
-        return _best(walk) if tally["best_cost"] < math.inf else None
+                on_improvement(best_of(walk) or [])
+        return best_of(walk)
 
     def drain(self, walk: Walk) -> BranchTable:
         """Takes the harvest out of a walk, at true costs and without the branches that break a rule."""
@@ -123,8 +132,9 @@ class Annealer:
         return float(np.minimum(prices, 5 * np.median(prices[prices > 0])).mean()) if prices.any() else 1.0
 
 
-def _best(walk: Walk) -> list[Branch]:
-    return walk.best.take(np.arange(walk.tally[0]["best_rows"])).branches()
+def best_of(walk: Walk) -> list[Branch] | None:
+    """The cheapest branches that the walk has held without overload, at the kernel's costs."""
+    return walk.best.take(np.arange(walk.tally[0]["best_rows"])).branches() or None
 
 
 def anneal(problem: Problem, task: Task, budget: Budget) -> Outcome:

@@ -9,7 +9,7 @@ import numpy as np
 from ringwood.kernels.esau_williams import esau_williams
 from ringwood.model.branch import CAPACITY_SLACK, assemble
 from ringwood.model.branch_table import BranchTable
-from ringwood.model.problem import Link, Problem, Topology, plain
+from ringwood.model.problem import Link, Problem, plain
 from ringwood.subproblems.annealing import Annealer
 from ringwood.subproblems.contract import Budget, Outcome, Task
 from ringwood.subproblems.piece import Piece
@@ -20,7 +20,7 @@ def construct(problem: Problem, task: Task, budget: Budget) -> Outcome:
     piece = Piece(problem, task.region)
     annealer = Annealer(piece, task, budget)
     start = BranchTable.of([])
-    if problem.topology is Topology.TREE and not problem.required:
+    if problem.topology.has_trees and not problem.required and not problem.protected.any():
         links = savings_links(piece.problem, annealer.rng)
         start = annealer.within_limits(BranchTable.of(assemble(piece.problem, links) or []))
     outcome = annealer.outcome(annealer.anneal(start, 0.0, 1.0, 1.0))

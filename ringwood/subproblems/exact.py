@@ -47,7 +47,7 @@ def _search(piece: Piece, model: LinkModel, task: Task, proves: bool) -> Outcome
     search.run(on_improvement=lambda: model.program.budget.report(outcome()))
     return Outcome(
         patch=outcome().patch,
-        cuts=piece.export_cuts(search.root_cuts),
+        cuts=piece.export_cuts(search.root_cuts or model.cuts),
         bound=search.bound if proves else None,
         solved=search.is_solved,
     )

@@ -1,0 +1,49 @@
+"""Groups and orders nodes by distance: the parts of cluster-first, route-second constructions."""
+
+import numpy as np
+
+from ringwood.kernels.jit import allocating_kernel
+from ringwood.model.arrays import Floats, Ints
+
+SINGLE, COMPLETE, AVERAGE = range(3)
+
+
+@allocating_kernel
+def agglomerate(distance: Floats, demand: Floats, capacity: float, groups: int, linkage: int) -> Ints:
+    """Merges the two closest groups that fit together, down to this many. Returns each node's group. O(n³).
+
+    Two groups are as far apart as their nearest, farthest or average pair. `distance` is used up.
+    """
+    size = len(demand)
+    group, load, count = np.arange(size), demand.copy(), np.ones(size)
+    for _ in range(size - groups):
+        kept, gone, least = -1, -1, np.inf
+        for one in range(size):
+            for other in range(one + 1, size if count[one] else 0):
+                if distance[one, other] < least and count[other] and load[one] + load[other] <= capacity:
+                    kept, gone, least = one, other, distance[one, other]
+        if kept < 0:
+            break
+        for node in range(size):
+            first, second = distance[kept, node], distance[gone, node]
+            merged = min(first, second) if linkage == SINGLE else max(first, second)
+            if linkage == AVERAGE:
+                merged = (count[kept] * first + count[gone] * second) / (count[kept] + count[gone])
+            distance[kept, node] = distance[node, kept] = merged
+            group[node] = kept if group[node] == gone else group[node]
+        load[kept] += load[gone]
+        count[kept], count[gone] = count[kept] + count[gone], 0
+    return group
+
+
+@allocating_kernel
+def nearest_first(link: Floats, start: int, nodes: Ints) -> Ints:
+    """The nodes in the order of a path from `start` that always goes on to the nearest. O(n²)."""
+    order = nodes.copy()
+    for at in range(len(order)):
+        last, nearest = order[at - 1] if at else start, at
+        for other in range(at, len(order)):
+            if link[last, order[other]] < link[last, order[nearest]]:
+                nearest = other
+        order[at], order[nearest] = order[nearest], order[at]
+    return order
