@@ -60,6 +60,7 @@ def dense_instance(problem: Problem) -> Instance:
             assignment[one, other] -= penalty
         else:
             link[one, other] = link[other, one] = link[one, other] - penalty
+    protected[:depots] = False
 
     closeness = link[:, depots:].copy()
     closeness[nodes[depots:], nodes[depots:] - depots] = -np.inf

@@ -4,6 +4,7 @@ import numpy as np
 
 from ringwood.kernels import spanning
 from ringwood.kernels.chance import below, uniform
+from ringwood.kernels.grafting import close_gaps, ejection_chain, take_subtree
 from ringwood.kernels.instance import Instance
 from ringwood.kernels.jit import kernel, step
 from ringwood.kernels.layout import DEPOT, UNPLACED, enter
@@ -49,7 +50,10 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
             list_unplaced(instance, walk)
         else:
             limit = allowance(walk)
-            _ruin(instance, walk)
+            if uniform(walk.chance) < walk.knobs[13]:
+                ejection_chain(instance, walk)
+            else:
+                _ruin(instance, walk)
         completed = _recreate(instance, walk, limit if instance.is_plain else np.inf)
         if not instance.is_plain:
             _revise_junctions(instance, walk)
@@ -77,51 +81,15 @@ def _ruin(instance: Instance, walk: Walk) -> None:
         if trial.slot_of[node] == UNPLACED or uniform(walk.chance) < k[3]:
             continue
         if uniform(walk.chance) < subtree_share:
-            _take_subtree(instance, walk, node)
+            take_subtree(instance, walk, node)
         else:
             take_out(instance, walk, node)
         if uniform(walk.chance) < wander:
             centre, rank = walk.removed[below(walk.chance, tally.removed)], 0
     for slot in walk.touched[: tally.touched]:
-        _close_gaps(instance, walk, slot)
+        close_gaps(instance, walk, slot)
     if uniform(walk.chance) >= k[4]:
         order_removed(instance, walk)
-
-
-@step
-def _take_subtree(instance: Instance, walk: Walk, root: int) -> None:
-    """Removes a node and all that hangs off it, parents first."""
-    trial, slot = walk.trial, walk.trial.slot_of[root]
-    for at in range(trial.size[slot] - 1, -1, -1):
-        node, up = trial.nodes[slot, at], trial.up[slot, at]
-        walk.marks[at] = node == root or (up != DEPOT and walk.marks[up])
-        if walk.marks[at] and trial.slot_of[node] != UNPLACED:
-            take_out(instance, walk, node)
-
-
-@step
-def _close_gaps(instance: Instance, walk: Walk, slot: int) -> None:
-    """Compacts a slot with real links after removals. Only a node that lost its parent forces new links."""
-    trial, size, kept = walk.trial, walk.trial.size[slot], 0
-    for at in range(size):
-        walk.place[at] = kept
-        kept += trial.slot_of[trial.nodes[slot, at]] != UNPLACED
-    load = cost = 0.0
-    orphaned = False
-    for at in range(size):
-        node, up, place = trial.nodes[slot, at], trial.up[slot, at], walk.place[at]
-        if trial.slot_of[node] != UNPLACED:
-            orphaned |= up != DEPOT and trial.slot_of[trial.nodes[slot, up]] == UNPLACED
-            trial.nodes[slot, place] = node
-            trial.up[slot, place] = DEPOT if up == DEPOT else walk.place[up]
-            trial.weight[slot, place] = trial.weight[slot, at]
-            load += instance.demand[node]
-            cost += trial.weight[slot, at]
-    trial.size[slot], trial.load[slot], trial.cost[slot] = kept, load, cost
-    walk.branches_at[trial.depot[slot]] -= kept == 0
-    walk.tally[0].work += kept * kept // 2 if orphaned else kept
-    if orphaned:
-        spanning.rewire(instance, trial, slot)
 
 
 @step

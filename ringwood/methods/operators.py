@@ -49,7 +49,7 @@ def partitioning(kernel: str, pricing: str | None) -> list[Operator]:
         Operator(
             "dive",
             "ringwood.subproblems.partitioning:dive",
-            regions.neighbouring_branches,
+            regions.several_branches,
             size=300,
             seconds=3.0,
             share=6,
@@ -59,7 +59,7 @@ def partitioning(kernel: str, pricing: str | None) -> list[Operator]:
         Operator(
             "recombine",
             "ringwood.subproblems.partitioning:recombine",
-            regions.neighbouring_branches,
+            regions.several_branches,
             size=300,
             seconds=1.5,
             share=1.5,

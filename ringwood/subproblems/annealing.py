@@ -21,7 +21,7 @@ _CHUNK_SECONDS = 0.003
 _REPORT_SECONDS = 0.5
 _FEASIBLE_SHARE = 0.3
 _HARVEST = 1500
-KNOBS = [10, 1, 0.3, 0.2, 0.2, 10, 0.02, 0, 4, 0.5, 3, 0.5, 1]
+KNOBS = [10, 1, 0.3, 0.2, 0.2, 10, 0.02, 0, 4, 0.5, 3, 0.5, 1, 0.3]
 
 
 class Annealer:
@@ -44,7 +44,7 @@ class Annealer:
 
     def new_walk(self) -> Walk:
         walk = new_walk(self.instance, self.rng)
-        walk.knobs[:13] = KNOBS
+        walk.knobs[:14] = KNOBS
         if self.piece.problem.topology.has_rings and "ring" in self.kernel.__name__:
             walk.knobs[:6] = [0.1, 14, 0.5, 0.1, 10, 0.6]
         for item in __import__("os").environ.get("KNOBS", "").split():

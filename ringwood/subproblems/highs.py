@@ -98,14 +98,17 @@ class Program:
         return self._solution
 
     def _run(self, clock: float) -> Status:
-        if not self.budget.repeatable:
+        iteration_seconds = 2e-5 + 5e-9 * self.highs.getNumNz()
+        if self.budget.repeatable:
+            self.set(simplex_iteration_limit=int(min(self.budget.left / iteration_seconds, 1e9)) + 100)
+        else:
             self.set(time_limit=clock + self.budget.left + 1e-3)
         self.highs.run()
         self._solution = None
         self.objective = self.highs.getObjectiveValue()
         if self.budget.repeatable:
             iterations = max(self.highs.getInfo().simplex_iteration_count, 0)
-            self.budget.charge(3e-4 + (iterations + 5) * (2e-5 + 5e-9 * self.highs.getNumNz()))
+            self.budget.charge(3e-4 + (iterations + 5) * iteration_seconds)
         return _STATUS.get(self.highs.getModelStatus(), "unfinished")
 
 

@@ -63,6 +63,7 @@ class LinkModel:
             if cut in present or (cut.family == RING_SIZE and len(cut.nodes) >= self.problem.min_ring_size):
                 continue
             present.add(cut)
+            self.program.budget.charge(2e-5 + 1e-8 * len(values))
             inside[:] = False
             inside[list(cut.nodes)] = True
             least = cut_row(self.graph, cut.family, np.array(cut.anchors), inside, row)
@@ -71,7 +72,6 @@ class LinkModel:
                 added.append((cut, least, columns, row[columns]))
                 if len(added) == max(_CUTS_A_ROUND, len(inside)):
                     break
-        self.program.budget.charge((len(present) - len(self._rows)) * (2e-5 + 1e-8 * len(values)))
         if added:
             names, lower, indices, weights = zip(*added, strict=True)
             rows = np.repeat(np.arange(len(added)), list(map(len, indices)))

@@ -149,6 +149,10 @@ def neighbouring_branches(survey: Survey, size: int) -> Region | None:
     return survey.region(chosen, survey.spare_near(nodes, max(room, size // 2) if size < 100 else 3 * size))
 
 
+def several_branches(survey: Survey, size: int) -> Region | None:
+    return neighbouring_branches(survey, size) if len(survey.plan.branches) > 1 else None
+
+
 def neighbourhood(survey: Survey, size: int) -> Region:
     """Neighbouring branches, or a ball where the branches are too large for that."""
     return neighbouring_branches(survey, size) or ball(survey, size // 2)
