@@ -25,7 +25,7 @@ from ringwood.model.branch import Branch
 from ringwood.model.check import check
 from ringwood.model.errors import InfeasibleError, InputError
 from ringwood.model.feasibility import refuse_if_impossible
-from ringwood.model.network import as_links
+from ringwood.model.network import Link, as_links
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem
 from ringwood.model.result import Progress, Result
@@ -56,7 +56,9 @@ def solve(
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes a Problem, not {type(problem).__name__}; see ringwood.read")
     rules, configured = ({}, {}) if config is None else read_config(config)
-    settings = Settings.parse(rules | configured | {name: value for name, value in options.items() if value is not None})
+    settings = Settings.parse(
+        rules | configured | {name: value for name, value in options.items() if value is not None}
+    )
     interrupted = threading.Event()
     return search(problem, settings, start, on_progress or (lambda step: None), time.monotonic(), interrupted)
 
@@ -92,7 +94,9 @@ def search(
         return Coordinator(problem, method, limits, settings.seed, window)
 
     with contextlib.ExitStack() as stack:
-        launcher = None if is_alone else stack.enter_context(contextlib.closing(Launcher(problem, method, workers, address)))
+        launcher = (
+            None if is_alone else stack.enter_context(contextlib.closing(Launcher(problem, method, workers, address)))
+        )
         began += _compile(method, interrupted)
         stack.enter_context(signals_set(interrupted, signal.SIGINT))
         coordinator = new_coordinator()
@@ -146,7 +150,8 @@ def _valid_start(problem: Problem, start: Any) -> list[Branch]:
 
 
 def _result(problem: Problem, run: Run, began: float) -> Result:
-    ledger, links, cost, status = run.ledger, (), None, "unsolved"
+    ledger, cost, status = run.ledger, None, "unsolved"
+    links: tuple[Link, ...] = ()
     bound = ledger.bound or None
     if run.best is not None:
         links = named_links(problem, run.best.values())
@@ -165,7 +170,9 @@ def _result(problem: Problem, run: Run, began: float) -> Result:
         lower_bound=bound,
         seconds=time.monotonic() - began,
         links=links,
-        operators={name: statistics for name, statistics in ledger.operators.items() if statistics.tasks or statistics.gain},
+        operators={
+            name: statistics for name, statistics in ledger.operators.items() if statistics.tasks or statistics.gain
+        },
         stopped_by=run.stopped_by,
         history=tuple(run.history),
         workers=ledger.workers,

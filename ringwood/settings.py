@@ -42,9 +42,13 @@ class Settings:
         for name in ("address", "method", "checkpoint"):
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{name} must be text, not {getattr(self, name)!r}")
-        if self.mix is not None and not (isinstance(self.mix, list | tuple) and all(isinstance(name, str) for name in self.mix)):
+        if self.mix is not None and not (
+            isinstance(self.mix, list | tuple) and all(isinstance(name, str) for name in self.mix)
+        ):
             raise InputError(f"mix must be a list of operator names, not {self.mix!r}")
-        if not isinstance(self.operators, Mapping) or not all(isinstance(table, Mapping) for table in self.operators.values()):
+        if not isinstance(self.operators, Mapping) or not all(
+            isinstance(table, Mapping) for table in self.operators.values()
+        ):
             raise InputError("operators must hold one table for each operator, such as [operators.anneal]")
         if self.deterministic and self.max_tasks is None:
             raise InputError("deterministic needs max_tasks: where a clock ends the run, no two runs are the same")
@@ -83,7 +87,7 @@ def read_config(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
                 raise InputError(unknown("key", key, Rules.names() + Settings.names()))
             (rules if name in Rules.names() else options)[name] = value
         Rules(**rules)
-        Settings(**{"max_tasks": 1} | options)
+        Settings.parse({"max_tasks": 1} | options)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return rules, options

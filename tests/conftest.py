@@ -5,7 +5,9 @@ from ringwood.methods.catalogue import FAMILIES
 from ringwood.methods.compilation import ensure_compiled
 from ringwood.subproblems.contract import Method
 
-settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), database=None)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck), database=None
+)
 settings.load_profile("seeded")
 
 

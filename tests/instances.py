@@ -2,6 +2,7 @@
 
 import itertools
 import pkgutil
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,7 +37,9 @@ def tiny(seed, topology="tree"):
             node["x"], node["y"] = rng.integers(0, 6, 2) if is_whole else rng.random(2) * 100
     links = []
     for one, other in itertools.permutations(nodes, 2):
-        kinds = ["link"] * (one["id"] < other["id"]) + ["assignment"] * (topology == "ring-star" and one["id"][0] == "C")
+        kinds = ["link"] * (one["id"] < other["id"]) + ["assignment"] * (
+            topology == "ring-star" and one["id"][0] == "C"
+        )
         for kind in kinds:
             if rng.random() < (0.15 if has_points else 0.8):
                 status = rng.choice(["allowed", "forbidden", "existing", "required"], p=[0.78, 0.1, 0.06, 0.06])
@@ -51,7 +54,10 @@ def tiny(seed, topology="tree"):
     if topology != "tree":
         rules["min_ring_size"] = int(rng.choice([1, 1, 2, 2, 3]))
     if topology == "ring-star":
-        rules |= {"assignment_factor": float(rng.choice([0.3, 1, 2])), "assign_to_depot": bool(rng.random() < 0.4)}
+        rules |= {
+            "assignment_factor": float(rng.choice([0.3, 1, 2])),
+            "assign_to_depot": bool(rng.random() < 0.4),
+        }
     return Problem.from_table(nodes, links, **rules)
 
 
@@ -85,4 +91,13 @@ def constructed(problem, seed=0):
     construct = FAMILIES[problem.topology].openers[0]
     outcome = run_operator(construct, survey, construct.where(survey, len(problem)), seed)
     survey.plan = Plan.from_links(problem, outcome.patch.added)
+    return survey
+
+
+def scrambled(problem, seed=0):
+    """A survey whose plan is valid but poor: it was built with the nodes somewhere else."""
+    points = np.random.default_rng(seed).permutation(problem.link_costs.points)
+    moved = {name: replace(getattr(problem, name), points=points) for name in ("link_costs", "assignment_costs")}
+    survey = Survey(problem, np.random.default_rng(seed))
+    survey.plan = Plan.from_links(problem, constructed(replace(problem, **moved), seed).plan.links())
     return survey

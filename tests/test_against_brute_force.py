@@ -43,7 +43,8 @@ def test_kernels_alone_reach_nearly_every_optimum(topology):
     problems = [(problem, best) for seed in range(60) if (best := optimum(problem := tiny(seed, topology))) < math.inf]
     tuning = {"anneal": {"seconds": 0.01, "growth": 1}}
     costs = [
-        ringwood.solve(problem, workers=1, max_tasks=6, mix=["anneal"], operators=tuning).cost for problem, _ in problems
+        ringwood.solve(problem, workers=1, max_tasks=6, mix=["anneal"], operators=tuning).cost
+        for problem, _ in problems
     ]
     assert all(cost >= best - 1e-9 for cost, (_, best) in zip(costs, problems, strict=True))
     assert sum(cost <= best + 1e-9 for cost, (_, best) in zip(costs, problems, strict=True)) >= 0.9 * len(problems)

@@ -18,7 +18,10 @@ TABLE = "id,role,x,y,demand\nD,depot,0,0,\n007,customer,3,4,1.5\nb,,6,8,\n"
 MATRIX = "   2   5\r\n1000   71000\r\n   81000  12\r\n1000  121000\r\n 597\r\n"
 COLLECTION = " priz3r.dat\n 4 6 9\n -----\n cm3r1.dat\n 3\n 0 1 2\n 1 0 3\n 2 3 0\n one.txt\n 1\n 9 5\n 5 9\n"
 TSP = "NAME: t\nTYPE: TSP\nDIMENSION: 3\nEDGE_WEIGHT_TYPE: {}\nNODE_COORD_SECTION\n1 0 0\n3 0 10\n2 1 1\n"
-VRP = TSP.format("EUC_2D").replace("TSP", "CVRP\nCAPACITY : 5") + "DEMAND_SECTION\n1 0\n2 4\n3 3\nDEPOT_SECTION\n1\n-1\nEOF\n"
+VRP = (
+    TSP.format("EUC_2D").replace("TSP", "CVRP\nCAPACITY : 5")
+    + "DEMAND_SECTION\n1 0\n2 4\n3 3\nDEPOT_SECTION\n1\n-1\nEOF\n"
+)
 CORDEAU = "2 1 2 2\n0 10\n0 20\n1 0 3 0 4 1 2 1 2\n2 4 0 0 7 1 2 1 2\n3 0 0 0 0 0 0\n4 4 3 0 0 0 0\n"
 
 
@@ -64,7 +67,11 @@ def test_link_rows_override_coordinates_and_ignore_the_factor(read):
 
 
 def test_without_coordinates_only_listed_links_exist(read):
-    assert costs(read("role\ndepot\ncustomer\ncustomer\n", "from,to,cost\n1,2,4\n3,2,0\n")) == [4, math.inf, 0]
+    assert costs(read("role\ndepot\ncustomer\ncustomer\n", "from,to,cost\n1,2,4\n3,2,0\n")) == [
+        4,
+        math.inf,
+        0,
+    ]
 
 
 def test_degrees_give_metres_on_the_ellipsoid_even_across_the_180th_meridian(read):
@@ -85,7 +92,13 @@ def test_a_collection_gives_an_instance_by_name_or_number(read):
 
 @pytest.mark.parametrize(
     ("kind", "expected"),
-    [("EUC_2D", [1, 10, 9]), ("CEIL_2D", [2, 10, 10]), ("ATT", [1, 4, 3]), ("MAN_2D", [2, 10, 10]), ("GEO", [158, 1114, 1009])],
+    [
+        ("EUC_2D", [1, 10, 9]),
+        ("CEIL_2D", [2, 10, 10]),
+        ("ATT", [1, 4, 3]),
+        ("MAN_2D", [2, 10, 10]),
+        ("GEO", [158, 1114, 1009]),
+    ],
 )
 def test_tsplib_distances(read, kind, expected):
     problem = read(TSP.format(kind))
@@ -135,7 +148,11 @@ def test_cordeau_depots_come_last_with_their_own_capacity(read):
         (TABLE.replace("b", "é").encode("cp1252"), {}, "row 4: not UTF-8"),
         ("role,lat,lon\ndepot,120,0\n", {}, "row 2: lat is 120"),
         ("role\ndepot\ncustomer\n", {}, "no costs"),
-        ("role,x,y,protected\ndepot,0,0,\n,1,1,true\n", {}, "protected customer 2 is not supported with topology 'tree'"),
+        (
+            "role,x,y,protected\ndepot,0,0,\n,1,1,true\n",
+            {},
+            "protected customer 2 is not supported with topology 'tree'",
+        ),
         (TABLE, {"link_rows": "from,to\nD,z\n"}, "links.csv, row 2: no node has the id 'z'"),
         (TABLE, {"link_rows": "from,to,cost\nD,b,1\nb,D,2\n"}, "row 3: b - D is listed differently"),
         (TABLE, {"link_rows": "from,to,kind\nb,D,assignment\n"}, "row 2: an assignment is not supported"),
@@ -244,6 +261,8 @@ def test_bad_arrays_are_refused(arrays, message):
 @pytest.mark.parametrize("has_points", [True, False])
 def test_the_spatial_index_finds_the_same_neighbours_as_a_full_scan(has_points):
     rng, nodes = np.random.default_rng(0), np.arange(700)
-    listed = {(int(one), int(other)): rng.random() / 20 for one, other in rng.integers(0, 700, (3000, 2)) if one != other}
+    listed = {
+        (int(one), int(other)): rng.random() / 20 for one, other in rng.integers(0, 700, (3000, 2)) if one != other
+    }
     table = Costs(700, points=rng.random((700, 2)) if has_points else None).overriding(listed)
     assert (table.nearest(nodes, nodes, 3) == Costs(700, table.among(nodes)).nearest(nodes, nodes, 3)).mean() > 0.995

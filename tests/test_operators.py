@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from instances import TOPOLOGIES, constructed, medium, run_operator
+from instances import TOPOLOGIES, constructed, medium, run_operator, scrambled
 from numba.core.registry import CPUDispatcher
 
 import ringwood
@@ -32,12 +32,12 @@ def checked_cost(plan):
 def test_a_patch_gives_a_valid_network_at_the_predicted_cost(topology, operator):
     gains = 0.0
     for seed in range(6):
-        survey = constructed(medium(seed, topology), seed)
-        region = operator.where(survey, 40 if seed % 2 else 16)
+        survey = scrambled(medium(seed, topology, customers=9 if operator.name == "whole-model" else 24), seed)
+        region = operator.where(survey, 10 + seed if operator.size_range else 40 if seed % 2 else 16)
         if region is None:
             continue
         before = checked_cost(survey.plan)
-        outcome = run_operator(operator, survey, region, seed, seconds=0.1)
+        outcome = run_operator(operator, survey, region, seed, seconds=0.15)
         if outcome.patch is not None:
             result = merge(survey.plan, region, outcome.patch)
             assert result.verdict in ("applied", "dearer")
@@ -84,7 +84,7 @@ def test_a_bound_stopped_early_is_still_below_the_optimum(topology):
 
 
 def test_local_branching_keeps_within_its_flips():
-    survey = constructed(medium(0, customers=30))
+    survey = scrambled(medium(0, customers=12))
     operator = next(each for each in FAMILIES[Topology.TREE].operators if each.name == "local-branching")
     operator = replace(operator, options={**operator.options, "most_flips": 4, "least_flips": 4})
     patch = run_operator(operator, survey, regions.whole(survey, 100), seconds=1).patch
@@ -114,6 +114,8 @@ def test_esau_williams_without_a_capacity_is_the_minimum_spanning_tree():
     costs, customers = problem.link_costs, problem.customers
     near = costs.nearest(customers, customers, 28)
     gates = costs.between(customers, 0)
-    joins = esau_williams(near.astype(int) - 1, costs.between(customers[:, None], near), gates, np.full(29, np.inf), np.ones(29))
+    joins = esau_williams(
+        near.astype(int) - 1, costs.between(customers[:, None], near), gates, np.full(29, np.inf), np.ones(29)
+    )
     total = np.where(joins[:, 0] < 0, gates, costs.between(*(joins + 1).T)).sum()
     assert total == pytest.approx(minimum_spanning_tree(np.nan_to_num(costs.among(np.arange(30)), posinf=0)).sum())

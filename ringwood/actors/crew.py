@@ -135,8 +135,8 @@ class Crew:
     def _hire_desk(self) -> None:
         self._desk = None
         here = NodeAffinitySchedulingStrategy(ray.get_runtime_context().get_node_id(), soft=True)
-        self._coordinator: Any = ray.remote(CoordinatorActor).options(num_cpus=0, scheduling_strategy=here).remote()
-        self._desk_call = self._coordinator.is_up.remote()
+        actor: Any = ray.remote(CoordinatorActor).options(num_cpus=0, scheduling_strategy=here).remote()
+        self._coordinator, self._desk_call = actor, actor.is_up.remote()
 
     def _desk_is_up(self) -> bool:
         if self._desk is not None:

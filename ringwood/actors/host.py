@@ -80,7 +80,9 @@ def _start(folder: str, problem: Any, method: Any, workers: int | None, address:
             num_cpus=(workers or 1) + 1,  # Ray starts a process for each at once; the coordinator takes one.
             num_gpus=0,
             include_dashboard=False,
-            object_store_memory=_OBJECT_STORE_BYTES + _BYTES_A_NODE * len(problem) + (0 if matrix is None else 4 * matrix.nbytes),
+            object_store_memory=_OBJECT_STORE_BYTES
+            + _BYTES_A_NODE * len(problem)
+            + (0 if matrix is None else 4 * matrix.nbytes),
             _node_ip_address="127.0.0.1",
             _temp_dir=folder,
             **quiet,
@@ -96,7 +98,8 @@ def _leave_out_services() -> None:
     from ray._private import utils
     from ray._private.node import Node
 
-    utils.get_dashboard_dependency_error = ImportError  # type: ignore[assignment]  # So its agent runs bare.
+    utils.get_dashboard_dependency_error = ImportError  # So that its agent runs bare.
+
     for service in ("start_monitor", "start_log_monitor", "start_api_server"):
         setattr(Node, service, lambda *_, **__: None)
 

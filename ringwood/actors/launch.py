@@ -21,7 +21,6 @@ from urllib.parse import urlsplit
 
 import platformdirs
 
-
 from ringwood.actors.processes import kill_descendants, usable_cores
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem
@@ -54,7 +53,12 @@ class Launcher:
     """Calls the methods of a `Crew` by name, one at a time. `start` takes seconds; `close` may cut it short."""
 
     def __init__(self, problem: Problem, method: Method, workers: int | None, address: str | None) -> None:
-        self._arguments = problem, method, workers if address or caller_has_ray() else workers or usable_cores(), address
+        self._arguments = (
+            problem,
+            method,
+            workers if address or caller_has_ray() else workers or usable_cores(),
+            address,
+        )
         self._lock = threading.Lock()
         self._crew: Any = None
         self._helper: subprocess.Popen[bytes] | None = None

@@ -41,9 +41,7 @@ def work(
         done = task.number, perform(problem, task, cancelled, partial(desk.report, task.number))
 
 
-def perform(
-    problem: Problem, task: Task, cancelled: Callable[[], bool], report: Callable[[Outcome], None]
-) -> Outcome:
+def perform(problem: Problem, task: Task, cancelled: Callable[[], bool], report: Callable[[Outcome], None]) -> Outcome:
     """Runs a task's operator. Whatever that raises becomes the outcome's error."""
     budget = Budget(task.seconds, task.repeatable, cancelled, report)
     try:

@@ -59,9 +59,17 @@ def generate(recipe: Recipe, seed: int) -> list[Record]:
         return {"id": f"{role[0].upper()}{number + 1}", "role": role, "x": x, "y": y, **given}
 
     return [
-        *(record("depot", at, capacity=recipe.capacity, max_branches=recipe.max_branches) for at in range(recipe.depots)),
         *(
-            record("customer", at, demand=demands[at], protected=str(protected[at]).lower() if recipe.protected else None)
+            record("depot", at, capacity=recipe.capacity, max_branches=recipe.max_branches)
+            for at in range(recipe.depots)
+        ),
+        *(
+            record(
+                "customer",
+                at,
+                demand=demands[at],
+                protected=str(protected[at]).lower() if recipe.protected else None,
+            )
             for at in range(recipe.customers)
         ),
         *(record("junction", at) for at in range(recipe.junctions)),

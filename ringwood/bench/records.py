@@ -28,7 +28,8 @@ def line(run: Measurement) -> str:
     cost = "no network" if run.cost is None else amount(round(run.cost, 2))
     gap = "" if run.gap is None else f"{run.gap:+.3f}%"
     found = f"{run.history[-1][0]:.1f} s" if run.history else ""
-    return f"{run.case:20} {run.contender:18} seed {run.seed} {cost:>12} {gap:>8} {run.status:9} best at {found:>7} of {run.seconds:5.1f} s"
+    who = f"{run.case:20} {run.contender:18} seed {run.seed}"
+    return f"{who} {cost:>12} {gap:>8} {run.status:9} best at {found:>7} of {run.seconds:5.1f} s"
 
 
 def overview(runs: Sequence[Measurement]) -> str:
@@ -36,7 +37,18 @@ def overview(runs: Sequence[Measurement]) -> str:
     for run in runs:
         groups[run.group, run.contender].append(run)
     rows: list[Sequence[object]] = [
-        ("group", "contender", "runs", "reached", "proven", "unsolved", "mean gap", "mean s", "slowest first s", "peak MB")
+        (
+            "group",
+            "contender",
+            "runs",
+            "reached",
+            "proven",
+            "unsolved",
+            "mean gap",
+            "mean s",
+            "slowest first s",
+            "peak MB",
+        )
     ]
     for key, group in groups.items():
         gaps = [run.gap for run in group if run.gap is not None]

@@ -50,11 +50,13 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
     ensure_compiled(build_method(problem, settings.get("method", "auto"), settings.get("mix")))
     settings["time_limit"] *= contender.time_factor
     config.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in settings.items()))
-    flags = [f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in case.rules.items()]
+    flags = [
+        f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in case.rules.items()
+    ]
     program = [contender.peer] if contender.peer else ["ringwood", "solve", "--quiet"]
     command = [sys.executable, "-m", *program, str(case.path), *flags, f"--config={config}", f"--out={out}"]
     seconds, megabytes = _run(command, scratch / "errors.txt")
-    document = json.loads(out.read_text(encoding="utf-8")) if out.exists() else {"status": "unsolved"}
+    document: dict[str, Any] = json.loads(out.read_text(encoding="utf-8")) if out.exists() else {"status": "unsolved"}
     cost = None
     if document["status"] != "unsolved":
         verdict = check(problem, formats.read_network(out, problem))
@@ -66,7 +68,17 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
     reached = cost is not None and case.reference is not None and cost <= case.reference + case.precision
     history = [(step["seconds"], step["cost"]) for step in document.get("history", ())]
     return Measurement(
-        case.name, case.group, contender.name, seed, cost, case.reference, reached, document["status"], seconds, megabytes, history
+        case.name,
+        case.group,
+        contender.name,
+        seed,
+        cost,
+        case.reference,
+        reached,
+        document["status"],
+        seconds,
+        megabytes,
+        history,
     )
 
 
@@ -78,7 +90,10 @@ def _toml(value: Any) -> str:
 
 def _run(command: list[str], errors: Path) -> tuple[float, int]:
     began, peak = time.monotonic(), 0
-    with errors.open("wb") as log, subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log) as process:
+    with (
+        errors.open("wb") as log,
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log) as process,
+    ):
         while process.returncode is None:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(_SAMPLE_SECONDS)

@@ -15,7 +15,9 @@ def _capacitated_trees(data: Path, _scratch: Path) -> list[Case]:
     for row in references(data, "cmst.csv", "instance", "file", "capacity", "best_known"):
         name, capacity = row.needed("instance"), row.number("capacity", 0)
         size = int(name[2:].replace("r", "-").partition("-")[0])
-        group, seconds = ("50-80 nodes", 10) if size <= 80 else ("100-120 nodes", 30) if size <= 120 else ("160-200 nodes", 60)
+        group, seconds = (
+            ("50-80 nodes", 10) if size <= 80 else ("100-120 nodes", 30) if size <= 120 else ("160-200 nodes", 60)
+        )
         rules = {"capacity": capacity} | ({"instance": name} if name.startswith("cm") else {})
         path = data / "cmst" / row.needed("file")
         cases.append(Case(f"{name}/{capacity:g}", group, path, rules, seconds, row.number("best_known", 0)))
@@ -29,7 +31,11 @@ def _ring_trees(data: Path, scratch: Path) -> list[Case]:
         points = formats.read(data / "tsplib" / f"{row.needed('points')}.tsp").link_costs.points
         assert points is not None
         customers, protected = int(row.number("customers", 0)), row.needed("protected")
-        roles = ["depot", *["customer"] * customers, *["junction"] * (int(row.number("nodes", 0)) - customers - 1)]
+        roles = [
+            "depot",
+            *["customer"] * customers,
+            *["junction"] * (int(row.number("nodes", 0)) - customers - 1),
+        ]
         records = [
             {"role": role, "x": x, "y": y, "protected": role == "customer" and protected == "all"}
             for role, (x, y) in zip(roles, points.tolist(), strict=False)
@@ -37,7 +43,9 @@ def _ring_trees(data: Path, scratch: Path) -> list[Case]:
         name = f"{row.needed('instance')}/{protected}"
         limits = {"capacity": row.number("capacity", 0), "max_branches": int(row.number("max_branches", 0))}
         rules = {"topology": "ring-tree", "round": True, **limits}
-        cases.append(Case(name, "ring-tree", table_file(scratch, name, records), rules, 10, row.number("best_known", 0)))
+        cases.append(
+            Case(name, "ring-tree", table_file(scratch, name, records), rules, 10, row.number("best_known", 0))
+        )
     return cases
 
 
@@ -56,10 +64,20 @@ def _ring_stars(data: Path, _scratch: Path) -> list[Case]:
     ]
 
 
-def _as_published(data: Path, table: str, file: str, column: str, seconds: float, precision: float = 1e-6) -> list[Case]:
+def _as_published(
+    data: Path, table: str, file: str, column: str, seconds: float, precision: float = 1e-6
+) -> list[Case]:
     """Cases that need no rules. `file` is a pattern for the instance's name."""
     return [
-        Case(name := row.needed("instance"), table, data / file.format(name), {}, seconds, row.number(column, 0), precision)
+        Case(
+            name := row.needed("instance"),
+            table,
+            data / file.format(name),
+            {},
+            seconds,
+            row.number(column, 0),
+            precision,
+        )
         for row in references(data, f"{table}.csv", "instance", column)
     ]
 
@@ -83,7 +101,10 @@ SUITES = {
     "ring-star": Suite(_ring_stars),
     "ring-star-generated": Suite(
         _generated_ring_stars,
-        (Contender("auto", seeds=5), Contender("refinement", {"method": "refinement"}, seeds=1, time_factor=10)),
+        (
+            Contender("auto", seeds=5),
+            Contender("refinement", {"method": "refinement"}, seeds=1, time_factor=10),
+        ),
         needs_data=False,
     ),
     "mdvrp": Suite(lambda data, _: _as_published(data, "mdvrp", "mdvrp/{}", "best_known", 30, precision=0.005)),
@@ -91,10 +112,10 @@ SUITES = {
     "tsp": Suite(lambda data, _: _as_published(data, "tsp", "tsplib/{}.tsp", "optimum", 20)),
     "cmst": Suite(_capacitated_trees),
     "cmst-parts": Suite(
-        lambda data, scratch: _capacitated_trees(data, scratch)[4::15],
+        lambda data, scratch: _capacitated_trees(data, scratch)[15::16],
         (
             Contender("auto"),
-            Contender("kernels alone", {"mix": ["anneal", "anneal-part"]}),
+            Contender("kernels alone", {"mix": ["anneal", "anneal-part", "reheat"]}),
             Contender("subproblems alone", {"mix": ["ball", "branches", "local-branching"]}),
             Contender("whole model", {"method": "exact", "mix": ["whole-model"]}),
         ),

@@ -33,7 +33,11 @@ class _Commands(click.Group):
             context.exit(3)
 
 
-@click.group(cls=_Commands, commands=[solve, check, generate, bench], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[solve, check, generate, bench],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="ringwood")
 @click.pass_context
 def commands(context: click.Context) -> None:

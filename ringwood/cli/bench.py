@@ -14,8 +14,14 @@ from ringwood.model.errors import InputError, unknown
 
 @click.command(epilog="\b\nExample:\n  ringwood bench cmst --data DIR --every 5 --out runs.json")
 @click.argument("suite")
-@click.option("--data", type=click.Path(exists=True, file_okay=False, path_type=Path), help="Folder of public instances.")
-@click.option("--only", metavar="PATTERN", multiple=True, help="Cases whose name matches, such as 'cm200*'. Repeatable.")
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Folder of public instances.",
+)
+@click.option(
+    "--only", metavar="PATTERN", multiple=True, help="Cases whose name matches, such as 'cm200*'. Repeatable."
+)
 @click.option("--every", type=click.IntRange(1), default=1, metavar="K", help="Every K-th case, from the first.")
 @click.option("--seeds", type=click.IntRange(1), default=1, metavar="N", help="Seeds 0 to N-1. Default: 1.")
 @click.option("--time-limit", type=click.FloatRange(0, min_open=True), metavar="S", help="In place of each case's own.")
@@ -24,7 +30,15 @@ from ringwood.model.errors import InputError, unknown
 @click.option("--target/--no-target", default=True, help="Stop a run at its reference value, where the suite allows.")
 @click.option("--out", metavar="FILE.json", help="Write every run's figures.")
 def bench(
-    suite: str, data: Path | None, only: tuple[str, ...], every: int, seeds: int, config: str | None, target: bool, out: str | None, **flags: Any
+    suite: str,
+    data: Path | None,
+    only: tuple[str, ...],
+    every: int,
+    seeds: int,
+    config: str | None,
+    target: bool,
+    out: str | None,
+    **flags: Any,
 ) -> None:
     """Run a benchmark suite. Each case is a whole `solve` command, and its network is checked."""
     from ringwood.bench import records

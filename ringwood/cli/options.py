@@ -12,14 +12,28 @@ if TYPE_CHECKING:
 
 _INPUT_OPTIONS = (
     click.argument("source", metavar="INPUT"),
-    click.option("--topology", metavar="NAME", help="tree, ring, ring-star or ring-tree. Default: as the input suggests."),
+    click.option(
+        "--topology",
+        metavar="NAME",
+        help="tree, ring, ring-star or ring-tree. Default: as the input suggests.",
+    ),
     click.option("--capacity", type=float, metavar="Q", help="Most demand on one branch."),
     click.option("--max-branches", type=int, metavar="M", help="Most branches at each depot."),
     click.option("--min-branches", type=int, metavar="M", help="Fewest branches at each depot."),
-    click.option("--min-ring-size", type=int, metavar="K", help="Fewest nodes on a ring, besides its depot. Default: 2."),
+    click.option(
+        "--min-ring-size",
+        type=int,
+        metavar="K",
+        help="Fewest nodes on a ring, besides its depot. Default: 2.",
+    ),
     click.option("--link-factor", type=float, metavar="A", help="A link costs its length times this."),
     click.option("--assignment-factor", type=float, metavar="B", help="An assignment costs its length times this."),
-    click.option("--assign-to-depot", is_flag=True, default=None, help="Customers may be assigned to a depot that has a ring."),
+    click.option(
+        "--assign-to-depot",
+        is_flag=True,
+        default=None,
+        help="Customers may be assigned to a depot that has a ring.",
+    ),
     click.option("--links", metavar="FILE.csv", help="Link table: from, to, cost, kind, status."),
     click.option("--round", is_flag=True, default=None, help="Round distances to the nearest whole number."),
     click.option("--instance", metavar="NAME_OR_NUMBER", help="Pick one from a file that holds several."),

@@ -143,7 +143,7 @@ class Coordinator:
         """Carries on from another coordinator's memory. Call it before the first task."""
         self.ledger = copy.deepcopy(memory.ledger)
         self._issued = self.ledger.tasks
-        self._survey.rng = np.random.default_rng([self._survey.rng.integers(2**32), self._issued])
+        self._survey.rng = np.random.default_rng([int(self._survey.rng.integers(2**32)), self._issued])
         for name, entry in self._entries.items():
             entry.statistics = self.ledger.operators.setdefault(name, entry.statistics)
             entry.size, entry.seconds = memory.sizes.get(name, (entry.size, entry.seconds))
@@ -215,6 +215,7 @@ class Coordinator:
     def _launch(self, entry: Entry, plan: Plan | None, region: Region, key: int | None, now: float) -> _Flight:
         operator = entry.operator
         outside = plan.cost - cost_of(region.branches) if plan else 0.0
+        seconds = entry.allow(region.size, region.size / len(self._survey.sites))
         task = Task(
             number=self._issued,
             operator=operator.name,
@@ -222,7 +223,7 @@ class Coordinator:
             options=operator.options,
             region=region,
             seed=int(self._survey.rng.integers(2**63)),
-            seconds=entry.seconds if self.window else min(entry.seconds, self.limits.seconds - now),
+            seconds=seconds if self.window else min(seconds, self.limits.seconds - now),
             repeatable=bool(self.window),
             target=self.limits.good_enough - outside,
             pool=self._pool.within(region) if operator.needs_pool else None,
@@ -267,8 +268,6 @@ class Coordinator:
             self._strike(entry, "it claimed a bound above the cost of a valid network")
         elif outcome.bound is not None:
             self.ledger.bound = max(self.ledger.bound, outcome.bound)
-        if not flight.gain and (flight.plan or not outcome.patch):
-            entry.seconds = min(entry.seconds * entry.operator.growth, max(entry.operator.longest, entry.seconds))
         if flight.plan is not None:
             entry.due += (outcome.seconds - flight.task.seconds) * flight.price
             self._schedule.learn(entry, outcome, flight.task.seconds, flight.gain)

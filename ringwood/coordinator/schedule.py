@@ -37,6 +37,12 @@ class Entry:
     def rate(self) -> float:
         return self.recent_gain / (self.recent_seconds + 0.1 * self.operator.seconds)
 
+    def allow(self, nodes: int, coverage: float) -> float:
+        """The seconds for a task on so many nodes, which are this share of all. Later tasks may get more."""
+        operator, seconds = self.operator, self.seconds
+        self.seconds = max(min(seconds * operator.growth**coverage, operator.longest), seconds)
+        return seconds * max(nodes / 100, 0.3) if operator.per_hundred else seconds
+
     def resize(self, factor: float) -> None:
         if self.operator.size_range:
             least, most = self.operator.size_range

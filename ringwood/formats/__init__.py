@@ -17,7 +17,11 @@ from ringwood.model.rules import Rules
 
 Location = str | os.PathLike[str]
 
-_WRITERS: dict[str, Callable[[Problem, Result], str]] = {".json": result_json.dumps, ".csv": csv_tables.dumps, ".sol": sol.dumps}
+_WRITERS: dict[str, Callable[[Problem, Result], str]] = {
+    ".json": result_json.dumps,
+    ".csv": csv_tables.dumps,
+    ".sol": sol.dumps,
+}
 
 
 def read(path: Location, *, links: Location | None = None, instance: str | int | None = None, **rules: Any) -> Problem:

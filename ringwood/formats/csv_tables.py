@@ -54,7 +54,12 @@ def parse_rows(source: str, text: str, known: Sequence[str], needed: Sequence[st
             raise InputError(f"{source}, row {at + 1}: there are {count} columns named {name!r}")
     for name in header:
         _refuse_misspelt(f"{source}, row {at + 1}", name, [column for column in known if column not in header])
-    reader = csv.reader((line + "\n" for line in lines[at + 1 :]), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True)
+    reader = csv.reader(
+        (line + "\n" for line in lines[at + 1 :]),
+        delimiter=delimiter,
+        skipinitialspace=delimiter != "\t",
+        strict=True,
+    )
     rows: list[Row] = []
     done = at + 1
     try:

@@ -21,7 +21,6 @@ _FIELD = 4
 _TITLE = re.compile(r"\s*([\w-]+)\.(?:txt|dat)\s*", re.IGNORECASE)
 
 
-
 def is_matrix(text: str) -> bool:
     return re.match(r"\s*[0-9]{1,9}[ \t]+[0-9]{1,15}[ \t]*(\n|$)", text) is not None
 
@@ -66,7 +65,9 @@ def parse_collection(source: str, text: str, instance: str | int | None) -> Site
 
 
 def _is_aligned(line: str) -> bool:
-    return all(len(line[at : at + _FIELD].split()) == 1 and line[at + _FIELD - 1] != " " for at in range(0, len(line), _FIELD))
+    return all(
+        len(line[at : at + _FIELD].split()) == 1 and line[at + _FIELD - 1] != " " for at in range(0, len(line), _FIELD)
+    )
 
 
 def _pick(source: str, names: list[str], instance: str | int | None) -> str:

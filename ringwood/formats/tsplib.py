@@ -94,7 +94,9 @@ def parse(source: str, text: str) -> Sites:
         ends = [str(node + 1) for node in _node_list(source, fixed, size)]
         if len(ends) % 2:
             raise InputError(f"{fixed.place}: the fixed edges have an odd number of ends")
-        sites.links = [LinkRow(fixed.place, *pair, None, False, "required") for pair in zip(ends[::2], ends[1::2], strict=True)]
+        sites.links = [
+            LinkRow(fixed.place, *pair, None, False, "required") for pair in zip(ends[::2], ends[1::2], strict=True)
+        ]
     return sites
 
 
@@ -135,7 +137,9 @@ def _needed(source: str, entries: dict[str, _Entry], name: str) -> _Entry:
 
 def _whole(entry: _Entry, name: str, least: int, most: int) -> int:
     if not re.fullmatch(r"[0-9]{1,12}", entry.value) or not least <= int(entry.value) <= most:
-        raise InputError(f"{entry.place}: {name} is {entry.value!r}, but must be a whole number from {least} to {most:,}")
+        raise InputError(
+            f"{entry.place}: {name} is {entry.value!r}, but must be a whole number from {least} to {most:,}"
+        )
     return int(entry.value)
 
 

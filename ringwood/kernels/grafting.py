@@ -91,7 +91,7 @@ def _best_graft(instance: Instance, walk: Walk, slot: int, only: int, must_fit: 
         node = trial.nodes[slot, at]
         for host in instance.near[node, 1 : 1 + _HOSTS * (only < 0 or node == only)]:
             other = trial.slot_of[host]
-            if other == slot or other == UNPLACED:  # noqa: SIM109
+            if other in (slot, UNPLACED):
                 continue
             root = at
             while root != DEPOT:

@@ -102,12 +102,11 @@ def _chain(instance: Instance, walk: Walk, slot: int, base: int, attempt: int) -
         joined, end, most, rank = -1, -1, -np.inf, 0
         for at in range(instance.near.shape[1] + 1):
             other = instance.near[loose, at - 1] if at else walk.trial.depot[slot]
-            if link[loose, other] >= gain and not at:
-                continue
-            if link[loose, other] >= gain and other != loose or rank == _NEIGHBOURS:
+            gains = link[loose, other] < gain
+            if rank == _NEIGHBOURS or (at > 1 and not gains):  # After the depot and `loose`, links only lengthen.
                 break
             walk.tally[0].work += 2
-            if other in (loose, base) or not _is_on_tour(walk, length, other):
+            if not gains or other in (loose, base) or not _is_on_tour(walk, length, other):
                 continue
             freed = _beside(walk, length, other, towards_base)
             is_barred = freed == loose
@@ -116,7 +115,8 @@ def _chain(instance: Instance, walk: Walk, slot: int, base: int, attempt: int) -
                 is_barred |= (made[0] == other and made[1] == freed) or (made[0] == freed and made[1] == other)
             if not is_barred:
                 value = link[other, freed] - link[loose, other]
-                if value > most if depth else rank == attempt // 2:
+                is_chosen = value > most if depth else rank == attempt // 2
+                if is_chosen:
                     joined, end, most = other, freed, value
                 rank += 1
         if joined < 0:
@@ -136,8 +136,9 @@ def _write_back(instance: Instance, walk: Walk, slot: int) -> None:
     trial, ring_size = walk.trial, walk.trial.ring_size[slot]
     first = walk.place[trial.depot[slot]] + 1
     for at in range(ring_size, trial.size[slot]):
-        if trial.up[slot, at] != DEPOT and trial.up[slot, at] < ring_size:
-            trial.up[slot, at] = (walk.place[trial.nodes[slot, trial.up[slot, at]]] - first + ring_size + 1) % (ring_size + 1)
+        up = trial.up[slot, at]
+        if up != DEPOT and up < ring_size:
+            trial.up[slot, at] = (walk.place[trial.nodes[slot, up]] - first) % (ring_size + 1)
     for at in range(ring_size):
         trial.nodes[slot, at] = walk.tour[(first + at) % (ring_size + 1)]
     measure_ring(instance, trial, slot)

@@ -23,7 +23,6 @@ NEIGHBOURHOODS = 12
 NEW_SLOT, NO_SLOT = -2, -3
 CHEAPEST, ON_RING, RING_END = range(3)
 _NEIGHBOURS = 12
-_EMPTY = -2  # As the end of a stretch.
 
 
 @kernel
@@ -38,7 +37,11 @@ def explore(instance: Instance, walk: Walk, neighbourhood: int, script: Ints) ->
             rows = _describe(instance, walk, neighbourhood, node, other, script)
             if not rows:
                 continue
-            if _play(instance, walk, script, rows) and rise(instance, walk) < -1e-13 * instance.penalty and is_new(instance, walk):
+            if (
+                _play(instance, walk, script, rows)
+                and rise(instance, walk) < -1e-13 * instance.penalty
+                and is_new(instance, walk)
+            ):
                 accept(instance, walk)
                 taken += 1
             else:
@@ -60,7 +63,13 @@ def _describe(instance: Instance, walk: Walk, neighbourhood: int, node: int, oth
     if neighbourhood in (NODE_SWAP, EJECTION):
         if node == other or (neighbourhood == EJECTION and here == there):
             return 0
-        return _row(script, _row(script, 0, node, there, CHEAPEST), other, here if neighbourhood == NODE_SWAP else ANY_SLOT, CHEAPEST)
+        return _row(
+            script,
+            _row(script, 0, node, there, CHEAPEST),
+            other,
+            here if neighbourhood == NODE_SWAP else ANY_SLOT,
+            CHEAPEST,
+        )
     at, beside = rings.position_of(trial, here, node), rings.position_of(trial, there, other)
     if neighbourhood in (SUBTREE, SUBTREE_SWAP, SUBTREE_TO_RING):
         swaps = neighbourhood == SUBTREE_SWAP
@@ -92,7 +101,13 @@ def _subtree(walk: Walk, script: Ints, rows: int, slot: int, root: int, target: 
     for at in range(trial.size[slot] - 1, trial.ring_size[slot] - 1, -1):
         if trial.up[slot, at] != DEPOT and walk.marks[trial.up[slot, at]]:
             walk.marks[at] = 1
-            rows = _row(script, rows, trial.nodes[slot, at], target, rule if rule == ON_RING and rows == first + 1 else CHEAPEST)
+            rows = _row(
+                script,
+                rows,
+                trial.nodes[slot, at],
+                target,
+                rule if rule == ON_RING and rows == first + 1 else CHEAPEST,
+            )
     walk.tally[0].work += trial.size[slot]
     return rows
 
@@ -109,33 +124,47 @@ def _path_tree(instance: Instance, walk: Walk, script: Ints, slot: int, first: i
 
 
 @step
-def _recut(instance: Instance, walk: Walk, script: Ints, neighbourhood: int, here: int, at: int, there: int, beside: int) -> int:
+def _recut(
+    instance: Instance,
+    walk: Walk,
+    script: Ints,
+    neighbourhood: int,
+    here: int,
+    at: int,
+    there: int,
+    beside: int,
+) -> int:
     """Cuts rings and joins the stretches another way, so that the two positions become neighbours."""
-    trial = walk.trial
-    last, far = trial.ring_size[here] - 1, trial.ring_size[there] - 1
+    last, far = walk.trial.ring_size[here] - 1, walk.trial.ring_size[there] - 1
+    none = (here, 0, 0, 1, here)  # A stretch: its slot, first position, count, direction, and where it goes.
+    head, tail = (here, 0, at + 1, 1, here), (here, at + 1, last - at, 1, there)
     if neighbourhood == SPLIT:
-        stretches = ((here, 0, at, here), (here, at + 1, last, NEW_SLOT), (here, 0, _EMPTY, here), (here, 0, _EMPTY, here))
-        if at == last:
+        stretches = (head, (here, at + 1, last - at, 1, NEW_SLOT), none, none)
+    elif neighbourhood == JOIN:
+        if here == there or 0 < at < last or 0 < beside < far:
             return 0
+        first = (here, last - at, last + 1, 1 if at else -1, here)
+        stretches = (first, (there, beside, far + 1, -1 if beside else 1, here), none, none)
     elif here == there:
         low, high = min(at, beside) + (neighbourhood == EDGES), max(at, beside) - (neighbourhood != EDGES)
-        if neighbourhood == JOIN or low >= high:
+        if low >= high:
             return 0
-        stretches = ((here, 0, low - 1 if low else _EMPTY, here), (here, high, low, here), (here, high + 1, last if high < last else _EMPTY, here), (here, 0, _EMPTY, here))
-    elif neighbourhood == JOIN:
-        if 0 < at < last or 0 < beside < far:
-            return 0
-        stretches = ((here, last - at, at, here), (there, beside, far - beside, here), (here, 0, _EMPTY, here), (here, 0, _EMPTY, here))
+        turned = (here, high, high - low + 1, -1, here)
+        stretches = ((here, 0, low, 1, here), turned, (here, high + 1, last - high, 1, here), none)
     elif neighbourhood == EDGES:
-        stretches = ((here, 0, at, here), (there, beside, far, here), (there, 0, beside - 1 if beside else _EMPTY, there), (here, at + 1, last if at < last else _EMPTY, there))
+        stretches = (head, (there, beside, far - beside + 1, 1, here), (there, 0, beside, 1, there), tail)
     else:
-        stretches = ((here, 0, at, here), (there, beside, 0, here), (here, last, at + 1 if at < last else _EMPTY, there), (there, beside + 1, far if beside < far else _EMPTY, there))
+        turned = (here, last, last - at, -1, there)
+        stretches = (
+            head,
+            (there, beside, beside + 1, -1, here),
+            turned,
+            (there, beside + 1, far - beside, 1, there),
+        )
     rows = 0
-    for slot, start, end, target in stretches:
-        if end != _EMPTY:
-            direction = 1 if end >= start else -1
-            for position in range(start, end + direction, direction):
-                rows = _subtree(walk, script, rows, slot, position, target, RING_END)
+    for slot, start, count, direction, target in stretches:
+        for position in range(start, start + count * direction, direction):
+            rows = _subtree(walk, script, rows, slot, position, target, RING_END)
     return rows
 
 
@@ -150,7 +179,10 @@ def _play(instance: Instance, walk: Walk, script: Ints, rows: int) -> bool:
     for slot in walk.touched[: tally.touched]:
         rings.close_gaps(instance, walk, slot)
     for row in range(rows + tally.removed):
-        node, slot, rule = (script[row, 0], script[row, 1], script[row, 2]) if row < rows else (walk.removed[row - rows], np.int32(ANY_SLOT), np.int32(CHEAPEST))
+        if row < rows:
+            node, slot, rule = script[row, 0], script[row, 1], script[row, 2]
+        else:
+            node, slot, rule = walk.removed[row - rows], ANY_SLOT, CHEAPEST
         if slot == NO_SLOT or trial.slot_of[node] != UNPLACED or (row >= rows and not instance.mandatory[node]):
             continue
         if slot == NEW_SLOT:

@@ -32,6 +32,10 @@ from ringwood.kernels.walk import (
 from ringwood.model.branch_table import BranchTable
 
 _LONG_RING = 30  # From this many nodes, reinsertion alone no longer finds a ring's best order.
+_REORDER_SHARE = 0.1  # Of the moves at a long ring.
+_MOST_REMOVED = 15  # A ruin stops at a random count up to this; a string may take it further.
+_LONGEST_STRING = 10
+_LEANING_SHARE = 0.4
 ANY_SLOT = -1
 
 
@@ -41,7 +45,11 @@ def load(instance: Instance, walk: Walk, branches: BranchTable) -> None:
     trial = walk.trial
     for row in range(len(branches.cost)):
         slot = open_branch(instance, walk, branches.depot[row])
-        first, size, ring_size = branches.start[row], branches.start[row + 1] - branches.start[row], branches.ring_size[row]
+        first, size, ring_size = (
+            branches.start[row],
+            branches.start[row + 1] - branches.start[row],
+            branches.ring_size[row],
+        )
         for entry in range(size):
             at = entry if entry < ring_size else size - 1 - entry + ring_size
             node, parent = branches.nodes[first + entry], branches.parents[first + entry]
@@ -66,12 +74,11 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
         else:
             limit, centre = allowance(walk), random_placed(instance, walk)
             touch(walk, trial.slot_of[centre])
-            reorders = trial.ring_size[trial.slot_of[centre]] >= _LONG_RING and uniform(walk.chance) < walk.knobs[0]
+            reorders = trial.ring_size[trial.slot_of[centre]] >= _LONG_RING and uniform(walk.chance) < _REORDER_SHARE
             kick = reorders and uniform(walk.chance) < 0.5
             if not kick:
                 _ruin(instance, walk, centre)
-        if not starting or tally.touched:
-            order_removed(instance, walk)
+        order_removed(instance, walk)
         completed = _recreate(instance, walk, limit if instance.is_plain and not reorders else np.inf)
         for slot in walk.touched[: tally.touched * reorders]:
             if trial.ring_size[slot] >= 5:
@@ -86,8 +93,8 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
 def _ruin(instance: Instance, walk: Walk, centre: int) -> None:
     """Removes nodes near the centre: strings of rings, or single nodes. May list a spare junction with them."""
     tally, trial = walk.tally[0], walk.trial
-    wanted = 2 + below(walk.chance, int(walk.knobs[1]))
-    singly = uniform(walk.chance) < (walk.knobs[2] if instance.has_assignments or instance.has_trees else walk.knobs[3])
+    wanted = 2 + below(walk.chance, _MOST_REMOVED - 1)
+    singly = uniform(walk.chance) < (0.5 if instance.has_assignments or instance.has_trees else 0.3)
     tally.visit += 1
     for rank in range(instance.near.shape[1]):
         node = instance.near[centre, rank]
@@ -125,7 +132,7 @@ def _list_junction(walk: Walk, junction: int) -> None:
 def _take_string(instance: Instance, walk: Walk, slot: int, at: int) -> None:
     """Removes a string through a position, or its two ends; half the time with what hangs off it."""
     trial, ring_size = walk.trial, walk.trial.ring_size[slot]
-    length = 1 + below(walk.chance, min(ring_size, int(walk.knobs[4])))
+    length = 1 + below(walk.chance, min(ring_size, _LONGEST_STRING))
     spared = 0
     if 1 < length < ring_size and uniform(walk.chance) < 0.5:
         spared = 1 + below(walk.chance, min(ring_size - length, _LONG_RING))
@@ -151,8 +158,7 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
     """
     tally, trial = walk.tally[0], walk.trial
     slack = limit - rise(instance, walk)
-    lean = uniform(walk.chance)
-    lean = 1.0 if lean < walk.knobs[5] else 1.0 / uniform(walk.chance)
+    lean = 1.0 / (1.0 - uniform(walk.chance)) if uniform(walk.chance) < _LEANING_SHARE else 1.0
     count = tally.removed
     for turn in range(count if instance.is_plain else 2 * count):
         node = walk.removed[turn % count]
@@ -167,7 +173,9 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
             only = only if trial.size[only] else ANY_SLOT
         elif not instance.mandatory[node] and not is_second_look and uniform(walk.chance) < 0.5:
             continue
-        slot, depot, place, cost = cheapest_place(instance, walk, node, only, 1.0 if is_second_look else lean, turn >= count - 1)
+        slot, depot, place, cost = cheapest_place(
+            instance, walk, node, only, 1.0 if is_second_look else lean, turn >= count - 1
+        )
         slack -= cost
         if slack < 0.0:
             return False
@@ -179,13 +187,17 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
 
 
 @step
-def cheapest_place(instance: Instance, walk: Walk, node: int, only: int, lean: float, is_last: bool) -> tuple[int, int, int, float]:
+def cheapest_place(
+    instance: Instance, walk: Walk, node: int, only: int, lean: float, is_last: bool
+) -> tuple[int, int, int, float]:
     """The slot (or UNPLACED and a depot, for a new branch), the place in it, and the rise in cost.
 
     Places off the ring count `lean` times. The last node of a move starts no ring that it cannot complete.
     """
     tally, trial = walk.tally[0], walk.trial
-    may_hang = (instance.has_trees or (instance.has_assignments and instance.mandatory[node])) and not instance.protected[node]
+    may_hang = (
+        instance.has_trees or (instance.has_assignments and instance.mandatory[node])
+    ) and not instance.protected[node]
     best, best_depot, best_place, least = UNPLACED, 0, 0, np.inf
     incomplete = instance.penalty * is_last * (instance.min_ring_size - 1)
     for depot in range(instance.depots if only == ANY_SLOT and instance.mandatory[node] else 0):

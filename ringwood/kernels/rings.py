@@ -13,7 +13,10 @@ from ringwood.kernels.jit import step
 from ringwood.kernels.layout import DEPOT, UNPLACED, Layout, enter
 from ringwood.kernels.walk import Walk, take_out
 
-HANGING, GUEST = -1, -2  # Places that are not on the ring. A guest is assigned to the depot, and loads no ring.
+HANGING, GUEST = (
+    -1,
+    -2,
+)  # Places that are not on the ring. A guest is assigned to the depot, and loads no ring.
 _BLINK = 0.01
 
 
@@ -214,7 +217,7 @@ def position_of(layout: Layout, slot: int, node: int) -> int:
 def is_idle(instance: Instance, walk: Walk, slot: int, at: int) -> bool:
     """Whether it pays to take a node off the ring: a junction out of the branch, a customer into a star or tree.
 
-    It never says so wrongly. For trees it overlooks gains that need more than one link moved.
+    For trees it overlooks gains that need more than one link moved.
     """
     trial, node = walk.trial, walk.trial.nodes[slot, at]
     ring_size, size = trial.ring_size[slot], trial.size[slot]
@@ -232,8 +235,11 @@ def is_idle(instance: Instance, walk: Walk, slot: int, at: int) -> bool:
         is_bare = not instance.mandatory[node]
         for other in range(ring_size, size):
             is_bare &= trial.up[slot, other] != at
-        inner = min(instance.link[node, before] if at else np.inf, instance.link[node, after] if at + 1 < ring_size else np.inf)
-        return gain > (0.0 if is_bare else inner)
+        rehung = min(
+            instance.link[node, before if at else after],
+            instance.link[node, after if at + 1 < ring_size else before],
+        )
+        return gain > (0.0 if is_bare else rehung)
     if instance.mandatory[node]:
         gain -= best_supplier(instance, trial, slot, node, at)[1] if instance.has_assignments else np.inf
     for other in range(ring_size, size):

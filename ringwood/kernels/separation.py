@@ -121,7 +121,9 @@ def _offer(support: Support, row: int, family: int, violation: float) -> None:
         for node in range(len(support.inside)):
             support.found.inside[row, node] = support.inside[node]
         for at in range(3):
-            support.found.anchors[row, at] = support.anchors[at] if family in (CONNECTIVITY, CLOSURE, TWO_DEPOTS) else -1
+            support.found.anchors[row, at] = (
+                support.anchors[at] if family in (CONNECTIVITY, CLOSURE, TWO_DEPOTS) else -1
+            )
 
 
 @step
@@ -148,7 +150,12 @@ def _grow(graph: Graph, support: Support, seed: int) -> None:
         _offer(support, first_row + CAPACITY, CAPACITY, needed - entering)
         _offer(support, first_row + MULTISTAR, MULTISTAR, demand / largest - border[ROOM])
         if graph.has_rings:
-            _offer(support, first_row + RING_CAPACITY, RING_CAPACITY, branches_needed(protected, largest) - border[RING])
+            _offer(
+                support,
+                first_row + RING_CAPACITY,
+                RING_CAPACITY,
+                branches_needed(protected, largest) - border[RING],
+            )
             if count < graph.min_ring_size:
                 _offer(support, first_row + RING_SIZE, RING_SIZE, 2 * at_depots - border[RING])
             if graph.depots > 1 and border[RING] < 2:
@@ -168,7 +175,9 @@ def _include(support: Support, node: int) -> None:
         support.pull[other] += support.weight[ENTERING, node, other] + support.weight[ENTERING, other, node]
         for layer in range(3):
             inside = support.inside[other]
-            support.border[layer] += -support.weight[layer, node, other] if inside else support.weight[layer, other, node]
+            support.border[layer] += (
+                -support.weight[layer, node, other] if inside else support.weight[layer, other, node]
+            )
 
 
 @step
@@ -202,7 +211,12 @@ def _cut_off(graph: Graph, support: Support, family: int, anchor: int) -> None:
         if other >= graph.depots:
             support.inside[other] = True
             between = weight[layer, anchor, other] + weight[layer, other, anchor]
-            _offer(support, row, family, between + (family == CLOSURE) * weight[ASSIGNED, other, anchor] - level[other])
+            _offer(
+                support,
+                row,
+                family,
+                between + (family == CLOSURE) * weight[ASSIGNED, other, anchor] - level[other],
+            )
             support.inside[other] = False
     if support.settled[anchor]:
         return

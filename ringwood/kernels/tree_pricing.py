@@ -57,13 +57,13 @@ def _reduced_cost(layout: Layout, dual: Floats) -> float:
 
 @step
 def _drop(instance: Instance, walk: Walk) -> None:
-    """Makes the trial the current tree less up to three nodes or subtrees. Its `marks` say which were dropped."""
+    """Makes the trial the current tree, less up to three nodes or subtrees."""
     trial, current, size = walk.trial, walk.current, walk.current.size[0]
     for at in range(size):
         walk.marks[at] = 0
     for _ in range(1 + below(walk.chance, 3)):
         walk.marks[below(walk.chance, size)] = 1
-    if uniform(walk.chance) < walk.knobs[9]:
+    if uniform(walk.chance) < 0.5:
         walk.marks[size - 1] = 0
         for at in range(size - 1, -1, -1):
             walk.marks[at] |= current.up[0, at] != DEPOT and walk.marks[current.up[0, at]]
@@ -78,9 +78,9 @@ def _drop(instance: Instance, walk: Walk) -> None:
 def _refill(instance: Instance, walk: Walk, dual: Floats) -> None:
     """Adds neighbours while one fits and pays. The first is drawn with much noise, and need not pay."""
     tally, trial = walk.tally[0], walk.trial
-    noise = walk.knobs[10] * tally.temperature
-    forced = uniform(walk.chance) < walk.knobs[11]
-    room_price = walk.knobs[12] * uniform(walk.chance) * tally.overload_price
+    noise = 3 * tally.temperature
+    forced = uniform(walk.chance) < 0.5
+    room_price = uniform(walk.chance) * tally.overload_price
     while True:
         tally.visit += 1
         size, room = trial.size[0], instance.capacity[trial.depot[0]] - trial.load[0]
@@ -95,7 +95,8 @@ def _refill(instance: Instance, walk: Walk, dual: Floats) -> None:
                 gain = dual[node] + trial.cost[0] - spanning.cost_with(instance, trial, 0, node, walk.reach)
                 tally.work += size
                 if gain > 0.0 or forced:
-                    score = gain - room_price * instance.demand[node] + noise * uniform(walk.chance) * (3 if forced else 1)
+                    score = gain - room_price * instance.demand[node]
+                    score += noise * uniform(walk.chance) * (3 if forced else 1)
                     if score > most:
                         best, most = node, score
         tally.work += size * _CANDIDATES

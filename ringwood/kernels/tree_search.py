@@ -27,6 +27,15 @@ from ringwood.kernels.walk import (
 )
 from ringwood.model.branch_table import BranchTable
 
+_MOST_REMOVED = 10  # A ruin stops at a random count up to this; a subtree may take it further.
+_SKIP = 0.2  # The chance that it passes over a neighbour,
+_WANDER = 0.3  # and that it goes on from a node that it has removed.
+_KEEP_ORDER = 0.2  # The share of moves that reinsert parents first, as they were removed.
+_BLINK = 0.02  # The chance that an insertion overlooks a better branch.
+_NEIGHBOURS = 10  # An insertion looks at the branches of this many, thrice as many if all are full,
+_BRANCHES_TRIED = 4  # or until this many branches had room.
+_JUNCTIONS_TRIED = 5
+
 
 @kernel
 def load(instance: Instance, walk: Walk, branches: BranchTable) -> None:
@@ -50,7 +59,7 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
             list_unplaced(instance, walk)
         else:
             limit = allowance(walk)
-            if uniform(walk.chance) < walk.knobs[13]:
+            if uniform(walk.chance) < tally.chain_share:
                 ejection_chain(instance, walk)
             else:
                 _ruin(instance, walk)
@@ -69,26 +78,24 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
 def _ruin(instance: Instance, walk: Walk) -> None:
     """Removes nodes or subtrees along a random walk over near neighbours."""
     tally, trial = walk.tally[0], walk.trial
-    k = walk.knobs
-    wanted = 2 + below(walk.chance, int(k[0]))
-    subtree_share = uniform(walk.chance) * k[1]
-    wander = k[2]
+    wanted = 2 + below(walk.chance, _MOST_REMOVED - 1)
+    subtree_share = uniform(walk.chance)
     centre = random_placed(instance, walk)
     rank = 0
     while tally.removed < wanted and rank < instance.near.shape[1]:
         node = instance.near[centre, rank]
         rank += 1
-        if trial.slot_of[node] == UNPLACED or uniform(walk.chance) < k[3]:
+        if trial.slot_of[node] == UNPLACED or uniform(walk.chance) < _SKIP:
             continue
         if uniform(walk.chance) < subtree_share:
             take_subtree(instance, walk, node)
         else:
             take_out(instance, walk, node)
-        if uniform(walk.chance) < wander:
+        if uniform(walk.chance) < _WANDER:
             centre, rank = walk.removed[below(walk.chance, tally.removed)], 0
     for slot in walk.touched[: tally.touched]:
         close_gaps(instance, walk, slot)
-    if uniform(walk.chance) >= k[4]:
+    if uniform(walk.chance) >= _KEEP_ORDER:
         order_removed(instance, walk)
 
 
@@ -107,7 +114,7 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
                 least, depot = cost, candidate
         slot, least = _cheapest_slot(instance, walk, node, least)
         slack -= least
-        if slack < -walk.knobs[7]:
+        if slack < 0.0:
             return False
         if slot == UNPLACED:
             slot = open_branch(instance, walk, depot)
@@ -133,9 +140,9 @@ def _cheapest_slot(instance: Instance, walk: Walk, node: int, least: float) -> t
                 tried += overload == 0.0
                 tally.work += trial.size[slot]
                 cost = overload + spanning.cost_with(instance, trial, slot, node, walk.reach) - trial.cost[slot]
-                if cost < least and (least == np.inf or uniform(walk.chance) > walk.knobs[6]):
+                if cost < least and (least == np.inf or uniform(walk.chance) > _BLINK):
                     best, least = slot, cost
-        if least < np.inf and (tried >= walk.knobs[8] or looked >= walk.knobs[5] * (1 if tried else 3)):
+        if least < np.inf and (tried >= _BRANCHES_TRIED or looked >= _NEIGHBOURS * (1 if tried else 3)):
             break
     tally.work += looked
     return best, least
@@ -152,7 +159,7 @@ def _revise_junctions(instance: Instance, walk: Walk) -> None:
         at += 1
         if slot == UNPLACED:
             continue
-        for junction in instance.near_junctions[node, :5]:
+        for junction in instance.near_junctions[node, :_JUNCTIONS_TRIED]:
             if trial.slot_of[junction] == UNPLACED:
                 tally.work += trial.size[slot]
                 if spanning.cost_with(instance, trial, slot, junction, walk.reach) < trial.cost[slot]:
@@ -182,7 +189,8 @@ def _drop_idle_junction(instance: Instance, walk: Walk, slot: int) -> bool:
         if not instance.mandatory[node] and walk.marks[at] <= 1:
             parent = trial.depot[slot] if up == DEPOT else trial.nodes[slot, up]
             child = walk.place[at] if walk.marks[at] else at
-            if child == at or instance.link[trial.nodes[slot, child], parent] <= trial.weight[slot, at] + trial.weight[slot, child]:
+            detour = trial.weight[slot, at] + trial.weight[slot, child]
+            if child == at or instance.link[trial.nodes[slot, child], parent] <= detour:
                 trial.slot_of[node] = UNPLACED
                 trial.key[slot] -= instance.key[node]
                 trial.nodes[slot, at] = trial.nodes[slot, size - 1]

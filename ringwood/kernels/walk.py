@@ -11,7 +11,15 @@ import numpy as np
 from ringwood.kernels.chance import below, new_state, sort_by, uniform
 from ringwood.kernels.instance import Instance
 from ringwood.kernels.jit import step
-from ringwood.kernels.layout import UNPLACED, Layout, append_slot, copy_slot, empty_layout, empty_table, open_slot
+from ringwood.kernels.layout import (
+    UNPLACED,
+    Layout,
+    append_slot,
+    copy_slot,
+    empty_layout,
+    empty_table,
+    open_slot,
+)
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
 
@@ -19,6 +27,7 @@ _TALLY = np.dtype(
     [
         ("temperature", np.float64),
         ("overload_price", np.float64),
+        ("chain_share", np.float64),  # Of the moves on trees: ejection chains, in place of a ruin.
         ("cost", np.float64),  # Of `current`, without the price of overload.
         ("best_cost", np.float64),
         ("best_rows", np.int64),
@@ -54,7 +63,6 @@ class Walk(NamedTuple):
     marks: Ints
     reach: Floats
     chance: Keys
-    knobs: Floats
 
 
 def new_walk(instance: Instance, rng: np.random.Generator) -> Walk:
@@ -81,7 +89,6 @@ def new_walk(instance: Instance, rng: np.random.Generator) -> Walk:
         marks=np.zeros(size, np.int32),
         reach=np.zeros(size),
         chance=new_state(rng),
-        knobs=np.zeros(16),
     )
 
 

@@ -30,7 +30,7 @@ class Family:
 def _trees() -> Family:
     kernel = "ringwood.kernels.tree_search"
     every = (
-        *operators.annealing(kernel, coolest=0.25, hottest=1.0, cold=0.08, overload_share=0.5),
+        *operators.annealing(kernel, cold=0.08, longest=1.0, share=3),
         operators.WHOLE_MODEL,
         *operators.partitioning(kernel, "ringwood.kernels.tree_pricing"),
         operators.cluster("branches", regions.neighbouring_branches, 24),
@@ -65,7 +65,7 @@ def _rings() -> Family:
         operators.cluster("ring-edge", ring_regions.ring_edge, 22, share=0.15),
     ]
     search = [
-        *operators.annealing(kernel, coolest=0.15, hottest=0.8, cold=0.02, overload_share=0.5),
+        *operators.annealing(kernel, cold=0.02, longest=2.0, share=6),
         operators.WHOLE_MODEL,
         operators.partitioning(kernel, None)[1],
     ]
@@ -86,13 +86,24 @@ def _rings() -> Family:
 
 
 _RINGS = _rings()
-FAMILIES = {Topology.TREE: _trees(), Topology.RING: _RINGS, Topology.RING_STAR: _RINGS, Topology.RING_TREE: _RINGS}
+FAMILIES = {
+    Topology.TREE: _trees(),
+    Topology.RING: _RINGS,
+    Topology.RING_STAR: _RINGS,
+    Topology.RING_TREE: _RINGS,
+}
 _COMMON_MIXES = {"local-branching": ["local-branching"], "exact": ["anneal", "whole-model"]}
-_EXACT_TUNING = {"whole-model": {"size": operators.EXACT_LIMIT, "seconds": 2.0, "growth": 4.0, "share": 60.0}}
+_EXACT_TUNING = {
+    "whole-model": {"size": operators.EXACT_LIMIT, "seconds": 2.0, "growth": 4.0, "share": 60.0},
+    "anneal": {"growth": 1.0, "share": 3.0},
+}
 
 
 def build_method(
-    problem: Problem, name: str, mix: Sequence[str] | None = None, tuning: Mapping[str, Mapping[str, Any]] | None = None
+    problem: Problem,
+    name: str,
+    mix: Sequence[str] | None = None,
+    tuning: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Method:
     """The named method. `mix` replaces its list of operators, and `tuning` their parameters."""
     family = FAMILIES[problem.topology]
@@ -134,6 +145,12 @@ def _tuned(operator: Operator, parameters: Mapping[str, Any]) -> Operator:
             raise InputError(unknown(f"key in operators.{operator.name}", key, (*scheduling, *numeric)))
         is_count = name == "size" or isinstance(operator.options.get(name), int)
         least = 1 if is_count or name == "growth" else 0
-        require_number(f"operators.{operator.name}.{key}", value, least, whole=is_count, above=not least and "share" not in name)
+        require_number(
+            f"operators.{operator.name}.{key}",
+            value,
+            least,
+            whole=is_count,
+            above=not least and "share" not in name,
+        )
         (changes if name in scheduling else changes["options"])[name] = value
     return replace(operator, **changes)

@@ -38,7 +38,16 @@ def rehearse(method: Method) -> None:
     """Calls every kernel of the method once, which compiles it or loads it from the cache."""
     problem = _toy()
     survey = Survey(problem, np.random.default_rng(0))
-    paths = {plain(0, 1), plain(1, 3), plain(3, 4), plain(0, 2), plain(2, 5), plain(5, 6), plain(0, 7), plain(7, 8)}
+    paths = {
+        plain(0, 1),
+        plain(1, 3),
+        plain(3, 4),
+        plain(0, 2),
+        plain(2, 5),
+        plain(5, 6),
+        plain(0, 7),
+        plain(7, 8),
+    }
     survey.plan = Plan(problem, assemble(problem, paths) or ())
     distinct = {operator.entry: operator for operator in method.operators + method.openers}
     for operator in (operator for operator in distinct.values() if operator.entry.startswith("ringwood.")):

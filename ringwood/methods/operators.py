@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ringwood.subproblems import regions
 from ringwood.subproblems.contract import Operator
 
@@ -34,11 +36,27 @@ def openers(kernel: str) -> tuple[Operator, ...]:
     )
 
 
-def annealing(kernel: str, **options: float) -> list[Operator]:
-    entry, common = "ringwood.subproblems.annealing:anneal", {"kernel": kernel, **options}
+def annealing(kernel: str, cold: float, longest: float, share: float) -> list[Operator]:
+    """Ever longer anneals of as much as fits in memory; cool, short ones of parts; and hot ones that start afresh."""
+    common = {"kernel": kernel, "cold": cold, "overload_share": 0.5}
+    anneal = Operator(
+        "anneal",
+        "ringwood.subproblems.annealing:anneal",
+        regions.whole_or_neighbourhood,
+        size=regions.DENSE_LIMIT,
+        seconds=0.06,
+        growth=2.0,
+        longest=longest,
+        per_hundred=True,
+        share=share,
+        options={**common, "coolest": 0.25, "hottest": 0.9},
+    )
+    part = replace(anneal, name="anneal-part", where=regions.varied_neighbourhood, size=200, share=1.2)
+    reheat = replace(anneal, name="reheat", where=regions.whole, size=300, share=0.7)
     return [
-        Operator("anneal", entry, regions.neighbourhood, size=400, seconds=0.1, growth=1.5, share=3, options=common),
-        Operator("anneal-part", entry, regions.varied_neighbourhood, size=200, seconds=0.15, share=1, options=common),
+        anneal,
+        replace(part, growth=1.1, longest=0.4, options={**common, "coolest": 0.12, "hottest": 0.8}),
+        replace(reheat, seconds=0.1, growth=1.0, options={**common, "coolest": 1.0, "hottest": 8.0}),
     ]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class BranchTable(NamedTuple):
         start, nodes, parents, depot, ring_size, cost = (column.tolist() for column in self)
         return [
             Branch(depot[row], tuple(nodes[first:end]), tuple(parents[first:end]), ring_size[row], cost[row])
-            for row, (first, end) in enumerate(zip(start[:-1], start[1:], strict=True))
+            for row, (first, end) in enumerate(pairwise(start))
         ]
 
     def take(self, rows: Ints) -> BranchTable:

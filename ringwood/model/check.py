@@ -79,7 +79,7 @@ class _Inspection:
                 self.neighbours[other].append(one)
         prices = []
         for what, pairs, costs in (
-            ("link", self.wires, self.problem.link_costs),
+            ("link", [wire[:2] for wire in self.wires], self.problem.link_costs),
             ("assignment", self.assigned, self.problem.assignment_costs),
         ):
             each = costs.between([pair[0] for pair in pairs], [pair[1] for pair in pairs]).tolist()

@@ -97,7 +97,7 @@ def _reach(problem: Problem) -> None:
         found = costs.linked_to(node, ~reached)
         reached[found] = True
         frontier += found.tolist()
-    for node in np.flatnonzero(problem.mandatory & ~reached):
+    for node in np.flatnonzero(problem.mandatory & ~reached).tolist():
         if not _can_be_assigned(problem, node, reached):
             role = Role(problem.role[node]).name.lower()
             raise InfeasibleError(f"{role} {problem.ids[node]} cannot be reached from any depot")

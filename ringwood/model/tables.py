@@ -14,7 +14,16 @@ from ringwood.model.metrics import earth_centred, over_ground
 from ringwood.model.problem import Role
 from ringwood.model.sites import MAX_NUMBER, LinkRow, Sites
 
-_FLAGS = {"true": True, "yes": True, "1": True, "1.0": True, "false": False, "no": False, "0": False, "0.0": False}
+_FLAGS = {
+    "true": True,
+    "yes": True,
+    "1": True,
+    "1.0": True,
+    "false": False,
+    "no": False,
+    "0": False,
+    "0.0": False,
+}
 _ROLES = [role.name.lower() for role in Role]
 NODE_COLUMNS = ("id", "role", "x", "y", "lat", "lon", "demand", "protected", "capacity", "max_branches")
 LINK_COLUMNS = ("from", "to", "cost", "kind", "status")

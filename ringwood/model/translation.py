@@ -27,7 +27,10 @@ def named_links(problem: Problem, branches: Collection[Branch]) -> tuple[network
             for at, (node, parent) in enumerate(zip(nodes, parents, strict=True))
         ]
         if ring_size:
-            links.insert(ring_size, network.Link(ids[nodes[ring_size - 1]], ids[depot], "ring", next(prices), ring_load))
+            links.insert(
+                ring_size,
+                network.Link(ids[nodes[ring_size - 1]], ids[depot], "ring", next(prices), ring_load),
+            )
         named += links
     return tuple(named)
 

@@ -27,7 +27,11 @@ def _plain() -> Iterator[Callable[[Progress], None]]:
     def flush() -> None:
         with contextlib.suppress(OSError):  # A closed log must not cost the network.
             for step in held:
-                print(f"{step.seconds:7.1f} s  cost {amount(step.cost)}  by {step.operator}", file=sys.stderr, flush=True)
+                print(
+                    f"{step.seconds:7.1f} s  cost {amount(step.cost)}  by {step.operator}",
+                    file=sys.stderr,
+                    flush=True,
+                )
         held.clear()
 
     def show(step: Progress) -> None:

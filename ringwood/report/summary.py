@@ -48,7 +48,15 @@ def summary(problem: Problem, result: Result) -> str:
     found = f"; best found at {result.history[-1].seconds:.1f} s" if result.history else ""
     facts.append(("stopped", f"{_REASONS[result.stopped_by]}, after {result.seconds:.1f} s{found}"))
     operators = [
-        (name, each.tasks, each.improvements, f"{each.gain:.6g}", f"{each.seconds:.1f}", each.stale, each.failures)
+        (
+            name,
+            each.tasks,
+            each.improvements,
+            f"{each.gain:.6g}",
+            f"{each.seconds:.1f}",
+            each.stale,
+            each.failures,
+        )
         for name, each in result.operators.items()
     ]
     header = ("operator", "tasks", "improvements", "gain", "seconds", "stale", "failures")

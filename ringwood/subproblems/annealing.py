@@ -20,8 +20,8 @@ _SECONDS_A_STEP, _SECONDS_A_MOVE = 2.5e-9, 1.5e-6  # What a repeatable task is c
 _CHUNK_SECONDS = 0.003
 _REPORT_SECONDS = 0.5
 _FEASIBLE_SHARE = 0.3
+_MOST_CHAINS = 0.6  # Random costs reward many ejection chains and distances few, so each walk draws its share.
 _HARVEST = 1500
-KNOBS = [10, 1, 0.3, 0.2, 0.2, 10, 0.02, 0, 4, 0.5, 3, 0.5, 1, 0.3]
 
 
 class Annealer:
@@ -42,18 +42,10 @@ class Annealer:
         self.harvest: list[BranchTable] = []
         budget.charge(2e-3 + 5e-8 * len(piece.problem) ** 2)
 
-    def new_walk(self) -> Walk:
-        walk = new_walk(self.instance, self.rng)
-        walk.knobs[:14] = KNOBS
-        if self.piece.problem.topology.has_rings and "ring" in self.kernel.__name__:
-            walk.knobs[:6] = [0.1, 14, 0.5, 0.1, 10, 0.6]
-        for item in __import__("os").environ.get("KNOBS", "").split():
-            walk.knobs[int(item.split("=")[0])] = float(item.split("=")[1])
-        return walk
-
     def start_walk(self, start: BranchTable) -> Walk:
         """A walk at these branches, with the nodes that they lack placed greedily. Overload is prohibitive."""
-        walk, demand = self.new_walk(), self.instance.demand
+        walk, demand = new_walk(self.instance, self.rng), self.instance.demand
+        walk.tally["chain_share"] = self.rng.uniform(0.0, _MOST_CHAINS)
         walk.tally["overload_price"] = 2 * self.instance.penalty / (demand[demand > 0].min() if demand.any() else 1.0)
         self.kernel.load(self.instance, walk, start)
         self.kernel.run(self.instance, walk, 1)
@@ -74,10 +66,13 @@ class Annealer:
         """
         walk, budget, demand = self.start_walk(start), self.budget, self.instance.demand
         tally = walk.tally[0]
-        typical_demand, prohibitive = demand[demand > 0].mean() if demand.any() else 1.0, tally["overload_price"]
+        typical_demand, prohibitive = (
+            demand[demand > 0].mean() if demand.any() else 1.0,
+            tally["overload_price"],
+        )
         if overload:
             tally["overload_price"] = 10 * self.scale / typical_demand
-        began = reported = budget.spent
+        began = reported = drained = budget.spent
         reported_cost, moves = tally["best_cost"], 20
         while budget.left and budget.spent < began + seconds and tally["best_cost"] > self.target:
             tally["temperature"] = self.scale * hot * (cold / hot) ** ((budget.spent - began) / seconds)
@@ -85,14 +80,18 @@ class Annealer:
             self.kernel.run(self.instance, walk, moves)
             if overload:
                 rise = tally["feasible_moves"] < _FEASIBLE_SHARE * moves
-                tally["overload_price"] = np.clip(tally["overload_price"] * (1.1 if rise else 1 / 1.1), 1e-3 * self.scale / typical_demand, prohibitive)
+                price = tally["overload_price"] * (1.1 if rise else 1 / 1.1)
+                tally["overload_price"] = min(max(price, 1e-3 * self.scale / typical_demand), prohibitive)
             work = tally["work"] * _SECONDS_A_STEP + moves * _SECONDS_A_MOVE
             budget.charge(work)
-            moves = int(np.clip(moves * min(_CHUNK_SECONDS, seconds / 20) / work, 1, 4 * moves))
-            self.harvest.append(self.drain(walk))
+            moves = int(min(max(moves * min(_CHUNK_SECONDS, seconds / 20) / work, 1), 4 * moves))
+            if budget.spent > drained + seconds / 100:
+                drained = budget.spent
+                self.harvest.append(self.drain(walk))
             if on_improvement and tally["best_cost"] < reported_cost and budget.spent > reported + _REPORT_SECONDS:
                 reported, reported_cost = budget.spent, tally["best_cost"]
                 on_improvement(best_of(walk) or [])
+        self.harvest.append(self.drain(walk))
         return best_of(walk)
 
     def drain(self, walk: Walk) -> BranchTable:
@@ -105,14 +104,16 @@ class Annealer:
         return table if legal.all() else table.take(np.flatnonzero(legal))
 
     def latest(self, count: int) -> BranchTable:
-        table = BranchTable.joined(self.harvest[-400:]).distinct()
+        table = BranchTable.joined(self.harvest[-70:]).distinct()
         return table.take(np.arange(table.rows)[-count:])
 
     def within_limits(self, table: BranchTable) -> BranchTable:
         """The heaviest branches of each depot, as many as it may have."""
         order = np.lexsort((-table.sums(self.instance.demand), table.depot))
         depot = table.depot[order]
-        return table.take(order[np.arange(len(order)) - np.searchsorted(depot, depot) < self.instance.max_branches[depot]])
+        return table.take(
+            order[np.arange(len(order)) - np.searchsorted(depot, depot) < self.instance.max_branches[depot]]
+        )
 
     def outcome(self, best: list[Branch] | None, harvest: int = _HARVEST) -> Outcome:
         """The patch to these branches, and the latest of the harvest for the pool."""

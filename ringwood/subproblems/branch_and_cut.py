@@ -178,7 +178,9 @@ class BranchAndCut:
             probed[column] = [self._probe((*node.fixings, (column, at)), bound) for at in (0.0, 1.0)]
             steps = (values[column], 1 - values[column])
             ceiling = min(self._cutoff, 2 * bound + self.model.unit)
-            self._rise[column] = [(min(end, ceiling) - bound) / step for end, step in zip(probed[column], steps, strict=True)]
+            self._rise[column] = [
+                (min(end, ceiling) - bound) / step for end, step in zip(probed[column], steps, strict=True)
+            ]
 
         def promise(column: int) -> float:
             down, up = self._rise.get(column, (0.0, 0.0))

@@ -36,6 +36,11 @@ class Region(NamedTuple):
     free: tuple[int, ...] | None = None  # The nodes whose links may change; None for all.
     is_whole: bool = False  # Nothing lies outside it, and all is free.
 
+    @property
+    def size(self) -> int:
+        """The nodes whose links may change."""
+        return len(self.free or ()) or sum(len(branch.nodes) for branch in self.branches) + len(self.spare)
+
     def nodes(self) -> list[int]:
         return [*(node for branch in self.branches for node in branch.nodes), *self.spare]
 
@@ -82,8 +87,9 @@ class Operator:
     size: int = 0
     size_range: tuple[int, int] | None = None  # If set, the size follows the measured solve time.
     seconds: float = 0.5
-    growth: float = 1.0  # A task that gains nothing makes the next this much longer,
+    growth: float = 1.0  # Each sweep of the whole network gives its tasks this much longer than the last,
     longest: float = 2.0  # up to this many seconds.
+    per_hundred: bool = False  # Whether those times are for each hundred nodes of the region.
     share: float = 1.0  # Of the effort, before gains count.
     alone: bool = False  # At most one of its tasks runs at a time.
     needs_pool: bool = False

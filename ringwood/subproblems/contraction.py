@@ -32,7 +32,7 @@ def contract(problem: Problem, task: Task, budget: Budget) -> Outcome:
     annealer = Annealer(piece, task, budget)
     kinds = (fixed_clusters, flexible_clusters, spatial_clusters) if piece.start else (spatial_clusters,)
     make = kinds[annealer.rng.integers(len(kinds))]
-    count = max(task.options["clusters"], 3 * _rings_needed(annealer)) + annealer.rng.integers(4)
+    count = max(task.options["clusters"], 3 * _rings_needed(annealer)) + int(annealer.rng.integers(4))
     routing = Budget(0.5 * budget.left, budget.repeatable, budget.cancelled)
     while routing.left:
         clusters = make(annealer, count)
@@ -61,7 +61,9 @@ def flexible_clusters(annealer: Annealer, count: int) -> list[Ints]:
     nodes = np.concatenate(walks)
     distance = np.full((len(nodes), len(nodes)), np.inf)
     joined = np.setdiff1d(np.arange(1, len(nodes)), np.cumsum(list(map(len, walks))))
-    distance[joined, joined - 1] = distance[joined - 1, joined] = annealer.instance.link[nodes[joined], nodes[joined - 1]]
+    distance[joined, joined - 1] = distance[joined - 1, joined] = annealer.instance.link[
+        nodes[joined], nodes[joined - 1]
+    ]
     return _merged(annealer, nodes, distance, count, SINGLE)
 
 
@@ -102,7 +104,9 @@ def expanded(annealer: Annealer, clusters: list[Ints], routes: list[Branch]) -> 
     for route in routes:
         stops = [route.depot]
         for node in route.nodes:
-            stops += nearest_first(annealer.instance.link, stops[-1], clusters[node - annealer.instance.depots]).tolist()
+            stops += nearest_first(
+                annealer.instance.link, stops[-1], clusters[node - annealer.instance.depots]
+            ).tolist()
         rings.append(ring_through(stops[0], stops[1:]))
     return BranchTable.of(rings)
 

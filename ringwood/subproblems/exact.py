@@ -25,9 +25,10 @@ def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
     A link that is replaced is two flips.
     """
     piece, options = Piece(problem, task.region), task.options
-    size = len(task.region.free or task.region.nodes())
     flips = np.interp(
-        size, [options["small_ball"], options["large_ball"]], [options["most_flips"], options["least_flips"]]
+        task.region.size,
+        [options["small_ball"], options["large_ball"]],
+        [options["most_flips"], options["least_flips"]],
     )
     model = LinkModel(piece.problem, budget)
     present = links_of(piece.problem, piece.start)

@@ -40,7 +40,9 @@ class Program:
     def add_columns(self, cost: Floats, upper: float, start: Ints, rows: Ints) -> None:
         """Columns from 0 to `upper`, with a 1 in each of their rows."""
         count, ones = len(cost), np.ones(len(rows))
-        self.highs.addCols(count, cost, np.zeros(count), np.full(count, upper), len(rows), _index(start), _index(rows), ones)
+        self.highs.addCols(
+            count, cost, np.zeros(count), np.full(count, upper), len(rows), _index(start), _index(rows), ones
+        )
 
     def delete_rows(self, rows: Ints) -> None:
         self.highs.deleteRows(len(rows), _index(rows))

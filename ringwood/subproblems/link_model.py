@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ringwood.kernels.cuts import ARC, EDGE, ON_RING, RETURN, RING_SIZE, Graph, cut_row
 from ringwood.kernels.separation import new_support, separate
@@ -124,7 +125,7 @@ class LinkModel:
         self._rows += [None] * len(lower)
         self._least += lower.tolist()
 
-    def _per_node(self, nodes: Flags, at_tail: Floats, at_head: Floats, lower: Floats | float, upper: Floats | float) -> None:
+    def _per_node(self, nodes: Flags, at_tail: Floats, at_head: Floats, lower: ArrayLike, upper: ArrayLike) -> None:
         """A row for each flagged node, in which a column weighs `at_tail` at its tail and `at_head` at its head."""
         ends = np.concatenate([self.graph.tail, self.graph.head])
         weights = np.concatenate([at_tail, at_head]).astype(float)
@@ -151,7 +152,10 @@ class LinkModel:
             self._per_node(~is_depot, ring, ring - 2 * on_ring, 0.0, 0.0)
             first_gate = (graph.kind == EDGE) & is_depot[graph.tail]
             self._per_node(~is_depot, nothing, on_ring - first_gate, 0.0, np.inf)
-            self._at_most(np.flatnonzero(graph.kind == RETURN), np.flatnonzero(first_gate & (problem.min_ring_size == 1)))
+            self._at_most(
+                np.flatnonzero(graph.kind == RETURN),
+                np.flatnonzero(first_gate & (problem.min_ring_size == 1)),
+            )
         if graph.has_rings and problem.assign_to_depot:
             self._per_node(is_depot, ring / 2, -on_ring, 0.0, np.inf)
             guests = np.flatnonzero((graph.kind == ARC) & is_depot[graph.tail])
@@ -169,7 +173,9 @@ def _columns(problem: Problem) -> tuple[Graph, Floats]:
     capacity = np.append(capacity, np.full(size - depots, capacity.max()))
     link = problem.link_costs.among(nodes)
     fits = (demand[:, None] + demand <= capacity[:, None]) & (nodes >= depots)
-    has_rings = topology.has_rings and (topology is not Topology.RING_TREE or bool(problem.protected.any() or problem.required))
+    has_rings = topology.has_rings and (
+        topology is not Topology.RING_TREE or bool(problem.protected.any() or problem.required)
+    )
 
     arcs = np.full((size, size), np.inf)
     if topology.has_trees:
@@ -186,7 +192,9 @@ def _columns(problem: Problem) -> tuple[Graph, Floats]:
     layers = np.stack([arcs, edges, returns, on_ring])  # In the order of the kinds.
     kind, tail, head = np.nonzero(np.isfinite(layers))
     graph = Graph(
-        *(part.astype(np.int32) for part in (tail, head, kind)),
+        tail=tail.astype(np.int32),
+        head=head.astype(np.int32),
+        kind=kind.astype(np.int32),
         demand=demand.copy(),
         mandatory=problem.mandatory.copy(),
         protected=problem.protected.copy(),

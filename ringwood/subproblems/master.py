@@ -6,6 +6,7 @@ from importlib import import_module
 
 import numpy as np
 
+from ringwood.kernels.walk import new_walk
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch_table import BranchTable
 from ringwood.subproblems.annealing import Annealer
@@ -41,7 +42,7 @@ class Master:
         self.artificial = rows = np.arange(size + 1)
         dearest = max((abs(branch.cost) for branch in annealer.piece.start), default=0.0)
         self.program.add_columns(np.full(len(rows), 2 * dearest / self.scale + 1), np.inf, rows, rows)
-        self.walk = annealer.new_walk()
+        self.walk = new_walk(instance, annealer.rng)
         self.walk.tally["temperature"] = 0.3 * self.scale
         self.walk.tally["overload_price"] = self.scale / max(instance.demand.mean(), 1e-300)
         self.values = self.dual = np.zeros(0)

@@ -120,9 +120,7 @@ class _Frame:
             return
         free, depots = set(region.free), {share.depot for share in region.depots}
         self.fixed = {
-            link
-            for link in links
-            if free.isdisjoint(link[:2]) and (link[2] == PLAIN or depots.isdisjoint(link[:2]))
+            link for link in links if free.isdisjoint(link[:2]) and (link[2] == PLAIN or depots.isdisjoint(link[:2]))
         }
         terminals = {node for link in links - self.fixed for node in link[:2]} | depots
         for branch in region.branches:  # Depot links stay real, and rings stay large enough.

@@ -14,6 +14,7 @@ from ringwood.model.problem import UNLIMITED, Problem, Role
 from ringwood.subproblems.contract import DepotShare, Region
 
 DENSE_LIMIT = 1500  # The most nodes in one dense subproblem.
+_NEIGHBOURHOOD = 400  # Of a larger problem: building a piece is then a small part of annealing it.
 _NEIGHBOURS = 12
 _DEPOTS = 3
 
@@ -111,7 +112,10 @@ def nothing_built(survey: Survey, size: int) -> Region | None:
     problem = survey.problem
     if len(survey.sites) > size:
         return None
-    shares = zip(*(values[problem.depots].tolist() for values in (problem.min_branches, problem.max_branches)), strict=True)
+    shares = zip(
+        *(values[problem.depots].tolist() for values in (problem.min_branches, problem.max_branches)),
+        strict=True,
+    )
     depots = tuple(DepotShare(depot, *share) for depot, share in zip(problem.depots.tolist(), shares, strict=True))
     return Region((), tuple(survey.sites.tolist()), depots, None, True)
 
@@ -156,6 +160,10 @@ def several_branches(survey: Survey, size: int) -> Region | None:
 def neighbourhood(survey: Survey, size: int) -> Region:
     """Neighbouring branches, or a ball where the branches are too large for that."""
     return neighbouring_branches(survey, size) or ball(survey, size // 2)
+
+
+def whole_or_neighbourhood(survey: Survey, size: int) -> Region:
+    return whole(survey, size) or neighbourhood(survey, min(size, _NEIGHBOURHOOD))
 
 
 def varied_neighbourhood(survey: Survey, size: int) -> Region:

@@ -31,7 +31,9 @@ def path_star_exchange(survey: Survey, size: int) -> Region | None:
     strangers = near[(gate_of[near] >= 0) & (gate_of[near] != gate_of[centre])]
     if not len(strangers):
         return None
-    return _with_spares(survey, _stretch(survey, centre, size // 2) + _stretch(survey, int(strangers[0]), size // 2), size)
+    return _with_spares(
+        survey, _stretch(survey, centre, size // 2) + _stretch(survey, int(strangers[0]), size // 2), size
+    )
 
 
 def ring_edge(survey: Survey, size: int) -> Region | None:
