@@ -17,6 +17,7 @@ from ringwood import formats
 from ringwood.actors.launch import Launcher, caller_has_ray, cluster_address
 from ringwood.actors.processes import usable_cores
 from ringwood.actors.run import Run
+from ringwood.coordinator.checkpoint import Checkpoint
 from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.stopping import Limits, is_proven
 from ringwood.methods.catalogue import build_method
@@ -78,6 +79,8 @@ def search(
     first = None if start is None else _valid_start(problem, start)
     if not problem.mandatory.any():
         return Result("optimal", 0.0, 0.0, time.monotonic() - began, (), stopped_by="proof")
+    checkpoint = None if settings.checkpoint is None else Checkpoint(settings.checkpoint, problem)
+    memory = checkpoint and checkpoint.load()
     address = cluster_address(settings.address)
     workers = settings.workers
     if workers is None and (settings.deterministic or not (address or caller_has_ray())):
@@ -100,9 +103,11 @@ def search(
         began += _compile(method, interrupted)
         stack.enter_context(signals_set(interrupted, signal.SIGINT))
         coordinator = new_coordinator()
+        if memory:
+            coordinator.restore(memory, "checkpoint", time.monotonic() - began)
         if first is not None:
             coordinator.adopt(first, "start", time.monotonic() - began)
-        run = Run(coordinator, new_coordinator, lambda: time.monotonic() - began, launcher)
+        run = Run(coordinator, new_coordinator, lambda: time.monotonic() - began, launcher, checkpoint)
         run.finish(on_progress, interrupted)
     return _result(problem, run, began)
 

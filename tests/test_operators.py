@@ -11,6 +11,7 @@ from ringwood.coordinator.incumbent import merge
 from ringwood.methods.catalogue import FAMILIES, build_method
 from ringwood.methods.compilation import rehearse
 from ringwood.model.branch import assemble, cost_of
+from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import Topology
 from ringwood.model.translation import named_links
 from ringwood.subproblems import regions
@@ -43,7 +44,7 @@ def test_a_patch_gives_a_valid_network_at_the_predicted_cost(topology, operator)
             assert result.verdict in ("applied", "dearer")
             assert checked_cost(survey.plan) == pytest.approx(before - result.gain)
             gains += result.gain
-        for branch in outcome.branches.branches()[-20:] if outcome.branches else ():
+        for branch in BranchTable.joined(filter(None, [outcome.candidates, outcome.branches])).branches()[-40:]:
             assert cost_of(assemble(survey.problem, branch.links(survey.problem))) == pytest.approx(branch.cost)
     assert gains > 0 or operator.needs_pool
 

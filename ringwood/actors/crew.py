@@ -116,6 +116,9 @@ class Crew:
     def report(self, number: int, outcome: Outcome) -> None:
         self._call("report", number, outcome)
 
+    def abandon(self, worker: str) -> None:
+        self._call("abandon", worker)
+
     def close(self) -> None:
         self._limit = 0
         for actor in (self._coordinator, *(hand.actor for hand in self._hands)):

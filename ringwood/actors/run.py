@@ -16,10 +16,12 @@ from typing import Any
 from ringwood.actors.desk import Desk, DeskLostError, Order
 from ringwood.actors.launch import Launcher
 from ringwood.actors.worker import work
+from ringwood.coordinator.checkpoint import Checkpoint
 from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.memory import Ledger, Memory, News
 from ringwood.model.branch import Branch
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.errors import InputError
 from ringwood.model.result import Progress
 from ringwood.subproblems.contract import Outcome
 
@@ -38,7 +40,7 @@ class Run:
         new_coordinator: Callable[[], Coordinator],
         clock: Callable[[], float],
         launcher: Launcher | None,
-        remember: Callable[[Memory], None] | None = None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         self.best: dict[int, Branch] | None = None
         self.ledger = Ledger()
@@ -46,7 +48,8 @@ class Run:
         self.warnings: list[str] = []
         self.stopped_by = ""
         self._coordinator, self._new_coordinator, self._clock = coordinator, new_coordinator, clock
-        self._launcher, self._remember = launcher, remember
+        self._launcher, self._checkpoint = launcher, checkpoint
+        self._saving = threading.Lock()
         self._memory, self._memory_at = coordinator.memory(), clock()
         self._desk: Desk | None = Desk()  # None while the coordinator actor has the search.
         self._desk.open(coordinator, clock())
@@ -56,6 +59,7 @@ class Run:
         self._crew_is_up = False
         self._relieved_at = float("inf")
         self._worker: threading.Thread | None = None
+        self._worker_name = "local"
         self._ending, self._ended = threading.Event(), threading.Event()
         self._failure: BaseException | None = None
 
@@ -85,11 +89,24 @@ class Run:
             self.warnings.append(f"the search ended early: {type(self._failure).__name__}: {self._failure}")
         for step in self.history[told:]:
             on_progress(step)
+        self._save()
 
     def memory(self) -> Memory:
         """The latest memory, with the latest network and totals."""
-        best = None if self.best is None else BranchTable.of(list(self.best.values()))
-        return replace(self._memory, best=best, ledger=self.ledger)
+        if self.best is None:
+            return self._memory
+        return replace(self._memory, best=BranchTable.of(list(self.best.values())), ledger=self.ledger)
+
+    def _save(self) -> None:
+        if self._checkpoint is None:
+            return
+        with self._saving:
+            try:
+                self._checkpoint.save(self.memory())
+            except InputError as error:
+                warning = f"{error}; the search goes on, and the last checkpoint stands"
+                if warning not in self.warnings:
+                    self.warnings.append(warning)
 
     def _start_crew(self) -> None:
         assert self._launcher is not None
@@ -116,11 +133,14 @@ class Run:
             news: News = self._ask("news")
             self._absorb(news)
             is_last |= bool(news.stopped_by) and (news.stopped_by != "time_limit" or not news.in_flight)
-            wants_memory = self._remember is not None or (self._desk is None and not is_last)
+            wants_memory = self._checkpoint is not None or (self._desk is None and not is_last)
             if wants_memory and (is_last or self._clock() > self._memory_at + _MEMORY_SECONDS):
                 self._memory, self._memory_at = self._ask("memory"), self._clock()
-                if self._remember is not None and not is_last:
-                    self._remember(self._memory)
+                if not is_last and not self._saving.locked():
+                    _thread(self._save)  # Slow storage must not hold up the supervision.
+            if self._worker_name in news.overdue:  # A thread cannot be killed, only left behind.
+                self._ask("abandon", self._worker_name)
+                self._worker, self._worker_name = None, f"{self._worker_name}'"
             if not is_last and not news.stopped_by:
                 self._staff()
         except DeskLostError as error:
@@ -181,7 +201,7 @@ class Run:
         counter = _LocalCounter(self, self._era)
         try:
             with contextlib.suppress(DeskLostError):
-                work(self._coordinator.problem, counter, "local", self._is_relieved, self._ending.is_set)
+                work(self._coordinator.problem, counter, self._worker_name, self._is_relieved, self._ending.is_set)
         except Exception as error:
             if self._desk is not None and counter.era == self._era:  # Otherwise the supervisor sees Ray's loss.
                 self._failure = error

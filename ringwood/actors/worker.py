@@ -9,6 +9,8 @@ from dataclasses import replace
 from functools import partial
 
 from ringwood.actors.desk import Counter
+from ringwood.model.branch import cost_of
+from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
@@ -42,10 +44,14 @@ def work(
 
 
 def perform(problem: Problem, task: Task, cancelled: Callable[[], bool], report: Callable[[Outcome], None]) -> Outcome:
-    """Runs a task's operator. Whatever that raises becomes the outcome's error."""
+    """Runs a task's operator. Whatever that raises becomes the outcome's error. A dearer patch stays here."""
     budget = Budget(task.seconds, task.repeatable, cancelled, report)
     try:
         outcome = pkgutil.resolve_name(task.entry)(problem, task, budget)
-        return replace(outcome, seconds=max(budget.spent, 1e-3))
+        change = None
+        if outcome.patch is not None and not task.region.is_whole:
+            change = Plan(problem, task.region.branches).rework(outcome.patch)
+        patch = None if change is not None and change.gain < -1e-9 * cost_of(change.old) else outcome.patch
+        return replace(outcome, patch=patch, change=patch and change, seconds=max(budget.spent, 1e-3), work=budget.work)
     except Exception as error:
         return Outcome(error=f"{type(error).__name__}: {error}", seconds=budget.spent)

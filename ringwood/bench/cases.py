@@ -32,6 +32,7 @@ class Contender:
     seeds: int | None = None  # Overrides the run's number of seeds.
     time_factor: float = 1.0
     peer: str | None = None
+    at_once: int = 1  # Independent runs side by side.
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Suite:
     contenders: tuple[Contender, ...] = (Contender("auto"),)
     needs_data: bool = True
     stops_at_reference: bool = True
+    keeps_history: bool = False
+    varies_workers: bool = False  # Its contenders are numbers of workers.
 
 
 def table_file(scratch: Path, name: str, records: Sequence[Mapping[str, object]]) -> Path:

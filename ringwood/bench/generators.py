@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ringwood.model.errors import InputError
-from ringwood.model.sites import MAX_NODES
+from ringwood.model.sites import require_size
 
 Record = dict[str, object]
 
@@ -40,8 +39,7 @@ RECIPES = {
 def generate(recipe: Recipe, seed: int) -> list[Record]:
     """Points in a square, uniform or in normal clusters; whole demands, uniform from 1."""
     size = recipe.depots + recipe.customers + recipe.junctions
-    if size > MAX_NODES:
-        raise InputError(f"{size:,} nodes, but the limit is {MAX_NODES:,}")
+    require_size("generate", size)
     rng = np.random.default_rng(seed)
     points = rng.random((size, 2))
     if recipe.clustered:

@@ -14,6 +14,7 @@ from typing import Any
 import psutil
 
 from ringwood import formats
+from ringwood.actors.processes import usable_cores
 from ringwood.bench.cases import Case, Contender
 from ringwood.methods.catalogue import build_method
 from ringwood.methods.compilation import ensure_compiled
@@ -35,6 +36,9 @@ class Measurement:
     status: str
     seconds: float
     megabytes: int  # The peak of all processes' resident memory, summed; shared pages count in each.
+    workers: int
+    time_limit: float
+    work: float
     history: list[tuple[float, float]] = field(default_factory=list)  # Seconds and cost.
 
     @property
@@ -78,6 +82,9 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
         document["status"],
         seconds,
         megabytes,
+        settings.get("workers") or usable_cores(),
+        settings["time_limit"],
+        sum(statistics["work"] for statistics in document.get("operators", {}).values()),
         history,
     )
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ringwood import formats
+from ringwood.bench import generated_suites
 from ringwood.bench.cases import Case, Contender, Suite, references, table_file
-from ringwood.bench.generators import RECIPES, generate
 
 
 def _capacitated_trees(data: Path, _scratch: Path) -> list[Case]:
@@ -86,11 +86,6 @@ def _routing(data: Path, _scratch: Path) -> list[Case]:
     return [case for case in _as_published(data, "cvrp", "cvrp/{}.vrp", "best_known", 60) if case.name.startswith("X")]
 
 
-def _generated_ring_stars(_data: Path, scratch: Path) -> list[Case]:
-    path = table_file(scratch, "ring-star", generate(RECIPES["ring-star"], seed=0))
-    return [Case("300 customers", "generated", path, {"topology": "ring-star"}, 30)]
-
-
 SUITES = {
     "ring-tree": Suite(_ring_trees),
     "ring-tree-exact": Suite(
@@ -100,13 +95,16 @@ SUITES = {
     ),
     "ring-star": Suite(_ring_stars),
     "ring-star-generated": Suite(
-        _generated_ring_stars,
+        generated_suites.ring_stars,
         (
             Contender("auto", seeds=5),
             Contender("refinement", {"method": "refinement"}, seeds=1, time_factor=10),
         ),
         needs_data=False,
     ),
+    "large": Suite(generated_suites.large, stops_at_reference=False),
+    "nightly": Suite(generated_suites.nightly, (Contender("auto", seeds=3),), needs_data=False, keeps_history=True),
+    "scaling": Suite(generated_suites.scaling, needs_data=False, keeps_history=True, varies_workers=True),
     "mdvrp": Suite(lambda data, _: _as_published(data, "mdvrp", "mdvrp/{}", "best_known", 30, precision=0.005)),
     "cvrp": Suite(_routing, (Contender("auto"), Contender("PyVRP", peer="ringwood.bench.pyvrp_peer"))),
     "tsp": Suite(lambda data, _: _as_published(data, "tsp", "tsplib/{}.tsp", "optimum", 20)),
@@ -115,7 +113,7 @@ SUITES = {
         lambda data, scratch: _capacitated_trees(data, scratch)[15::16],
         (
             Contender("auto"),
-            Contender("kernels alone", {"mix": ["anneal", "anneal-part", "reheat"]}),
+            Contender("kernels alone", {"mix": ["anneal", "anneal-part", "afresh"]}),
             Contender("subproblems alone", {"mix": ["ball", "branches", "local-branching"]}),
             Contender("whole model", {"method": "exact", "mix": ["whole-model"]}),
         ),

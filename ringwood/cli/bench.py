@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fnmatch
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -12,61 +11,67 @@ import click
 from ringwood.model.errors import InputError, unknown
 
 
-@click.command(epilog="\b\nExample:\n  ringwood bench cmst --data DIR --every 5 --out runs.json")
+@click.command(
+    epilog="\b\nExamples:\n  ringwood bench cmst --data DIR --every 5 --out runs.json\n  ringwood bench nightly"
+)
 @click.argument("suite")
 @click.option(
-    "--data",
-    type=click.Path(exists=True, file_okay=False, path_type=Path),
-    help="Folder of public instances.",
+    "--data", type=click.Path(exists=True, file_okay=False, path_type=Path), help="Folder of public instances."
 )
 @click.option(
     "--only", metavar="PATTERN", multiple=True, help="Cases whose name matches, such as 'cm200*'. Repeatable."
 )
 @click.option("--every", type=click.IntRange(1), default=1, metavar="K", help="Every K-th case, from the first.")
-@click.option("--seeds", type=click.IntRange(1), default=1, metavar="N", help="Seeds 0 to N-1. Default: 1.")
+@click.option("--seeds", type=click.IntRange(1), metavar="N", help="Seeds 0 to N-1. Default: the suite's, mostly 1.")
 @click.option("--time-limit", type=click.FloatRange(0, min_open=True), metavar="S", help="In place of each case's own.")
-@click.option("--workers", type=click.IntRange(1), metavar="N", help="Default: every core.")
+@click.option("--workers", type=click.IntRange(1), metavar="N", help="For scaling and simulation: the most to try.")
 @click.option("--config", metavar="FILE.toml", help="Run options for every run.")
 @click.option("--target/--no-target", default=True, help="Stop a run at its reference value, where the suite allows.")
 @click.option("--out", metavar="FILE.json", help="Write every run's figures.")
+@click.option("--history", metavar="FILE.parquet", help="Append to it, plot it, and exit 1 on a regression.")
+@click.pass_context
 def bench(
-    suite: str,
-    data: Path | None,
-    only: tuple[str, ...],
-    every: int,
-    seeds: int,
-    config: str | None,
-    target: bool,
-    out: str | None,
-    **flags: Any,
+    context: click.Context, suite: str, data: Path | None, out: str | None, history: str | None, **flags: Any
 ) -> None:
-    """Run a benchmark suite. Each case is a whole `solve` command, and its network is checked."""
-    from ringwood.bench import records
-    from ringwood.bench.runner import measure
+    """Run a benchmark suite. Each case is a whole `solve` command, and its network is checked.
+
+    \b
+    On public instances: cmst, cmst-parts, ring-tree, ring-tree-exact, ring-star, mdvrp, cvrp, tsp, large.
+    Self-contained: ring-star-generated, nightly, scaling, simulation.
+    nightly and scaling keep their history in bench-history.parquet by default.
+    """
+    from ringwood.bench import batch, records
     from ringwood.bench.suites import SUITES
     from ringwood.formats.files import require_writable, write_atomically
     from ringwood.settings import read_config
 
+    scratch = Path(context.with_resource(tempfile.TemporaryDirectory()))
+    if suite == "simulation":
+        if out or history:
+            raise InputError("suite simulation prints its table; it takes neither --out nor --history")
+        click.echo(batch.simulation_table(flags["workers"] or 1024, scratch, lambda line: click.echo(line, err=True)))
+        return
     if suite not in SUITES:
-        raise InputError(unknown("suite", suite, SUITES))
+        raise InputError(unknown("suite", suite, [*SUITES, "simulation"]))
     chosen, runs = SUITES[suite], []
     if data is None and chosen.needs_data:
         raise InputError(f"suite {suite} needs --data: the folder of public instances and their references")
+    if history := history or ("bench-history.parquet" if chosen.keeps_history else None):
+        batch.require_history(history)
     if out:
         require_writable(out)
-    options = (read_config(config)[1] if config else {}) | {name: value for name, value in flags.items() if value}
-    with tempfile.TemporaryDirectory() as folder:
-        cases = chosen.cases(data or Path(), Path(folder))
-        cases = [case for case in cases if not only or any(fnmatch.fnmatch(case.name, pattern) for pattern in only)]
-        if not cases:
-            raise InputError(f"no case of suite {suite} matches {', '.join(only)}")
-        for case in cases[::every]:
-            stops = target and chosen.stops_at_reference and case.reference is not None
-            own = options | ({"target": (case.reference or 0) + case.precision} if stops else {})
-            for contender in chosen.contenders:
-                for seed in range(contender.seeds or seeds):
-                    runs.append(measure(case, contender, seed, own, Path(folder)))
-                    click.echo(records.line(runs[-1]), err=True)
-                    if out:
-                        write_atomically(out, records.dumps(suite, runs).encode())
+    options = read_config(flags["config"])[1] if flags["config"] else {}
+    options |= {name: flags[name] for name in ("time_limit", "workers") if flags[name]}
+    selection = batch.Selection(flags["only"], flags["every"], flags["seeds"], flags["target"], options)
+    for run in batch.run_suite(chosen, selection, data or Path(), scratch):
+        runs.append(run)
+        click.echo(records.line(run), err=True)
+        if out:
+            write_atomically(out, records.dumps(suite, runs).encode())
     click.echo(f"{suite} on {records.hardware()}\n{records.overview(runs)}")
+    if chosen.varies_workers:
+        click.echo(f"\n{batch.scaling_table(runs)}")
+    regressions = batch.keep_history(history, suite, runs) if history else []
+    for regression in regressions:
+        click.echo(f"regression: {regression}")
+    context.exit(1 if regressions else 0)

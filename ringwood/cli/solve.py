@@ -29,7 +29,10 @@ if TYPE_CHECKING:
 @click.option("--method", metavar="NAME", help="auto (default), refinement, local-branching, multi-exchange or exact.")
 @click.option("--deterministic", is_flag=True, default=None, help="With --max-tasks: the same network on every run.")
 @click.option("--start", metavar="NETWORK", help="A network to improve. The result is never worse.")
-@click.option("--out", multiple=True, metavar="FILE", help="Write the network, as .json, .csv or .sol. Repeatable.")
+@click.option("--checkpoint", metavar="DIR", help="Save the search there every 2 s, and resume from it. May be a URI.")
+@click.option(
+    "--out", multiple=True, metavar="FILE", help="Write the network, as .json, .csv or .sol. May be a URI. Repeatable."
+)
 @click.option("--quiet", is_flag=True, help="No progress.")
 @click.pass_context
 def solve(context: click.Context, start: str | None, out: tuple[str, ...], quiet: bool, **flags: Any) -> None:

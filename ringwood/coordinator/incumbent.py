@@ -17,9 +17,11 @@ class Merge(NamedTuple):
     leftovers: tuple[Branch, ...] = ()  # Of a patch that no longer fits: still good for the pool.
 
 
-def merge(plan: Plan, region: Region, patch: Patch) -> Merge:
+def merge(plan: Plan, region: Region, patch: Patch, reworked: Change | None = None) -> Merge:
     """Applies the patch if it fits and costs no more. One of the whole network may also replace the plan."""
-    change = plan.fit(patch) if _names_nodes(plan, patch) else None
+    change = reworked if reworked is not None and plan.admits(reworked) else plan.fit(patch)
+    if change is None and reworked is not None:
+        return Merge("stale", leftovers=tuple(reworked.new))
     if change is None or region.is_whole:
         branches = patched(plan, region, patch)
         if branches is None:

@@ -17,14 +17,16 @@ from ringwood.coordinator.stopping import Limits
 from ringwood.coordinator.tabu import Tabu, fingerprint
 from ringwood.model.branch import Branch, cost_of
 from ringwood.model.branch_table import BranchTable
-from ringwood.model.plan import Patch, Plan
+from ringwood.model.plan import Change, Patch, Plan
 from ringwood.model.problem import Problem
 from ringwood.model.result import Progress
 from ringwood.subproblems.contract import Method, Outcome, Region, Task
-from ringwood.subproblems.regions import Survey
+from ringwood.subproblems.regions import DENSE_LIMIT, Survey
 
 _ATTEMPTS = 4  # Regions drawn for an operator before the next has its turn.
 _PATIENCE = 0.04  # Seconds of effort a node, without a gain, before the search restarts.
+_TURN_SECONDS = 0.008  # A few times what serving one task takes.
+_LEAST_REGION = 80
 _GRACE = 5.0  # Seconds by which a task may overrun thrice its time before its worker counts as hung.
 
 
@@ -53,13 +55,16 @@ class Coordinator:
         self.best: Plan | None = None
         self.current: Plan | None = None  # None while the openers run: at the start, and at a restart.
         self.stopped_by: str | None = None
-        self._survey = Survey(problem, np.random.default_rng(seed))
+        self.survey = Survey(problem, np.random.default_rng(seed))
         self._schedule = Schedule(method.operators)
         self._openers = deque(map(entry_for, method.openers))
         self._entries = {entry.operator.name: entry for entry in (*self._openers, *self._schedule.entries)}
         self.ledger = Ledger(operators={name: entry.statistics for name, entry in self._entries.items()})
-        self._tabu, self._pool, self._cuts = Tabu(), BranchPool(len(problem)), CutPool()
-        self._pools_branches = any(operator.needs_pool for operator in method.operators)
+        self._tabu, self._cuts = Tabu(), CutPool()
+        self._pool, self._candidates = BranchPool(len(problem)), BranchPool(len(problem))
+        self._is_large = len(self.survey.sites) > DENSE_LIMIT  # Its regions are too many for a pool to cover.
+        self._pools_branches = not self._is_large and any(operator.needs_pool for operator in method.operators)
+        self._last_failure: dict[str, int] = {}  # By operator: the tasks issued by then.
         self._flights: dict[int, _Flight] = {}
         self._issued = 0
         self._effort = self._effort_at_gain = 0.0  # Since the last restart.
@@ -95,7 +100,7 @@ class Coordinator:
         """Takes an early patch from a task that goes on."""
         flight = self._flights.get(number)
         if flight and outcome.patch and not self.window:
-            self._take_patch(flight, outcome.patch, now)
+            self._take_patch(flight, outcome.patch, outcome.change, now)
             self._check(now)
 
     def submit(self, number: int, outcome: Outcome, now: float) -> None:
@@ -134,6 +139,7 @@ class Coordinator:
             ledger=copy.deepcopy(self.ledger),
             best=BranchTable.of(list(self.best.branches.values())) if self.best else None,
             pool=self._pool.table(),
+            candidates=self._candidates.table(),
             cuts=self._cuts.cuts(),
             solved=[key for key, until in self._tabu.until.items() if until == math.inf and key not in flying],
             sizes={name: (entry.size, entry.seconds) for name, entry in self._entries.items()},
@@ -143,16 +149,26 @@ class Coordinator:
         """Carries on from another coordinator's memory. Call it before the first task."""
         self.ledger = copy.deepcopy(memory.ledger)
         self._issued = self.ledger.tasks
-        self._survey.rng = np.random.default_rng([int(self._survey.rng.integers(2**32)), self._issued])
+        self.survey.rng = np.random.default_rng([int(self.survey.rng.integers(2**32)), self._issued])
         for name, entry in self._entries.items():
             entry.statistics = self.ledger.operators.setdefault(name, entry.statistics)
             entry.size, entry.seconds = memory.sizes.get(name, (entry.size, entry.seconds))
         self._pool.add(memory.pool)
+        self._candidates.add(memory.candidates)
         self._cuts.add(memory.cuts)
         for key in memory.solved:
             self._tabu.hold(key)
         if memory.best is not None:
             self.adopt(memory.best.branches(), origin, now)
+
+    @property
+    def _crowd(self) -> int:
+        return self.window or len(self._flights)
+
+    @property
+    def _least_seconds(self) -> float:
+        """With many workers, tasks last longer, so that they do not queue for the coordinator."""
+        return _TURN_SECONDS * self._crowd
 
     def _check(self, now: float) -> None:
         if self.stopped_by in (None, "time_limit"):
@@ -177,13 +193,13 @@ class Coordinator:
             entry = self._openers[0]
             self._openers.rotate(-1)
             wanted = entry.is_available and (self.best is None or entry.operator is self.method.openers[0])
-            if wanted and (region := entry.operator.where(self._survey, int(entry.size))):
+            if wanted and (region := entry.operator.where(self.survey, int(entry.size))):
                 return self._launch(entry, None, region, None, now)
         self.current = self.best
         return self._issue_improvement(self.current, now) if self.current else None
 
     def _issue_improvement(self, plan: Plan, now: float) -> _Flight | None:
-        self._survey.plan = plan
+        self.survey.plan = plan
         queue = self._schedule.queue()
         for rank, entry in enumerate(queue):
             if found := self._find_region(entry):
@@ -197,9 +213,11 @@ class Coordinator:
 
     def _find_region(self, entry: Entry) -> tuple[Region, int | None] | None:
         """Of a few regions that are not tabu, the one that overlaps least with those in flight."""
-        found = []
+        found, size = [], int(entry.size)
+        if self._is_large:  # Leaves room for every worker to find a region of its own.
+            size = min(size, max(_LEAST_REGION, len(self.survey.sites) // (4 * (self._crowd + 1))))
         for _ in range(_ATTEMPTS):
-            region = entry.operator.where(self._survey, int(entry.size))
+            region = entry.operator.where(self.survey, size)
             if region is None:
                 continue
             key = fingerprint(entry.operator.name, region) if entry.operator.size_range else None
@@ -215,18 +233,24 @@ class Coordinator:
     def _launch(self, entry: Entry, plan: Plan | None, region: Region, key: int | None, now: float) -> _Flight:
         operator = entry.operator
         outside = plan.cost - cost_of(region.branches) if plan else 0.0
-        seconds = entry.allow(region.size, region.size / len(self._survey.sites))
+        seconds = entry.allow(region.size, region.size / len(self.survey.sites))
+        seconds = max(seconds, self._least_seconds)
+        if not region.is_whole:
+            self.survey.effort[list(region.free or region.nodes())] += seconds / region.size
+        has_pool = operator.needs_pool and self._pools_branches
         task = Task(
             number=self._issued,
             operator=operator.name,
             entry=operator.entry,
             options=operator.options,
             region=region,
-            seed=int(self._survey.rng.integers(2**63)),
+            seed=int(self.survey.rng.integers(2**63)),
             seconds=seconds if self.window else min(seconds, self.limits.seconds - now),
             repeatable=bool(self.window),
             target=self.limits.good_enough - outside,
-            pool=self._pool.within(region) if operator.needs_pool else None,
+            shares_branches=self._pools_branches,
+            pool=self._pool.within(region) if has_pool else None,
+            candidates=self._candidates.within(region) if has_pool and operator.needs_candidates else None,
             cuts=self._cuts.near(region) if operator.needs_cuts else (),
         )
         self._issued += 1
@@ -242,16 +266,17 @@ class Coordinator:
         del self._flights[task.number]
         self._tabu.release(task.region)
         entry.running -= 1
-        error = outcome.error or (outcome.patch and self._take_patch(flight, outcome.patch, now))
+        error = outcome.error or (outcome.patch and self._take_patch(flight, outcome.patch, outcome.change, now))
         if flight.key is not None and (error or not outcome.solved):
             self._tabu.time_out(flight.key, self._issued)
         self.ledger.tasks += 1
         self.ledger.workers[str(flight.worker)] = self.ledger.workers.get(str(flight.worker), 0) + 1
         statistics.tasks += 1
         statistics.seconds += outcome.seconds
+        statistics.work += outcome.work
         statistics.improvements += flight.gain > 0
         if error:
-            self._strike(entry, error)
+            self._strike(flight, error)
         else:
             entry.strikes = 0 if entry.is_on else entry.strikes
             self._learn(flight, outcome)
@@ -261,34 +286,38 @@ class Coordinator:
 
     def _learn(self, flight: _Flight, outcome: Outcome) -> None:
         entry = flight.entry
-        if outcome.branches is not None and self._pools_branches:
-            self._pool.add(outcome.branches)
+        for pool, table in ((self._pool, outcome.branches), (self._candidates, outcome.candidates)):
+            if table is not None and self._pools_branches:
+                pool.add(table)
         self._cuts.add(outcome.cuts)
         if outcome.bound is not None and outcome.bound > self._best_cost * (1 + 1e-6):
-            self._strike(entry, "it claimed a bound above the cost of a valid network")
+            self._strike(flight, "it claimed a bound above the cost of a valid network")
         elif outcome.bound is not None:
             self.ledger.bound = max(self.ledger.bound, outcome.bound)
         if flight.plan is not None:
-            entry.due += (outcome.seconds - flight.task.seconds) * flight.price
+            entry.due += (max(outcome.seconds, self._least_seconds) - flight.task.seconds) * flight.price
             self._schedule.learn(entry, outcome, flight.task.seconds, flight.gain)
             self._effort += outcome.seconds
             if flight.gain:
                 self._effort_at_gain = self._effort
 
-    def _strike(self, entry: Entry, error: str) -> None:
+    def _strike(self, flight: _Flight, error: str) -> None:
+        """Tasks that were in flight together, as on a node that is lost, make one strike."""
+        entry, name, was_on = flight.entry, flight.task.operator, flight.entry.is_on
         entry.statistics.failures += 1
-        was_on, name = entry.is_on, entry.operator.name
-        entry.strikes += 1
+        if flight.task.number >= self._last_failure.get(name, 0):
+            entry.strikes += 1
+            self._last_failure[name] = self._issued
         if entry.statistics.failures == 1:
             self.ledger.warnings.append(f"operator {name} failed: {error}")
         if was_on and not entry.is_on:
             self.ledger.warnings.append(f"operator {name} is switched off after {entry.strikes} failures in a row")
 
-    def _take_patch(self, flight: _Flight, patch: Patch, now: float) -> str | None:
+    def _take_patch(self, flight: _Flight, patch: Patch, change: Change | None, now: float) -> str | None:
         """Returns an error if the patch was never valid."""
         region, name = flight.task.region, flight.task.operator
         if flight.plan is None and self.current is None:
-            branches = patched(self._survey.plan, region, patch)
+            branches = patched(self.survey.plan, region, patch)
             if branches is None:
                 return "it returned an invalid network"
             self.current = Plan(self.problem, branches)
@@ -296,7 +325,7 @@ class Coordinator:
             return None
         plan = flight.plan or self.current
         assert plan is not None
-        result = merge(plan, region, patch)
+        result = merge(plan, region, patch, change)
         flight.gain += result.gain
         flight.entry.statistics.gain += result.gain
         flight.entry.statistics.stale += result.verdict == "stale"

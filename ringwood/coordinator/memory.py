@@ -40,6 +40,7 @@ class Memory:
     ledger: Ledger
     best: BranchTable | None
     pool: BranchTable
+    candidates: BranchTable
     cuts: list[Cut]
     solved: list[int]  # Fingerprints.
     sizes: dict[str, tuple[float, float]]  # By operator: its region's size, and its seconds.

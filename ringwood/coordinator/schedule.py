@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from ringwood.model.result import OperatorStatistics
 from ringwood.subproblems.contract import Operator, Outcome
 
-_MOST_BY_MERIT = 0.6  # The rest of the effort follows the operators' shares, and is their floor.
+_MOST_BY_MERIT = 0.4  # The rest of the effort follows the operators' shares, and is their floor.
 _HALF_LIFE = 12  # Tasks after which a gain counts half.
 _STRIKES = 3
+_LEAST_PROMISE = 0.1
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Entry:
     due: float = 0.0  # The effort it has had, over the fraction that it was owed.
     running: int = 0
     strikes: int = 0  # Failures in a row.
+    promise: float = 1.0
     recent_gain: float = 0.0
     recent_seconds: float = 0.0
 
@@ -32,6 +34,10 @@ class Entry:
     @property
     def is_available(self) -> bool:
         return self.is_on and not (self.operator.alone and self.running)
+
+    @property
+    def share(self) -> float:
+        return self.operator.share * self.promise
 
     @property
     def rate(self) -> float:
@@ -59,6 +65,8 @@ class Schedule:
     def __init__(self, operators: Iterable[Operator]) -> None:
         self.entries = [entry_for(operator) for operator in operators]
         self._recent_successes = 0.0
+        for entry in self.entries:  # Slow operators with small shares wait until the quick ones have had a turn.
+            self.charge(entry, 0.5 * min(entry.seconds, 0.6))
 
     def queue(self) -> list[Entry]:
         return sorted((entry for entry in self.entries if entry.is_available), key=lambda entry: entry.due)
@@ -68,7 +76,7 @@ class Schedule:
         live = [other for other in self.entries if other.is_on] or [entry]
         rates = sum(other.rate for other in live)
         by_merit = _MOST_BY_MERIT * self._recent_successes / (1 + self._recent_successes) if rates > 0 else 0.0
-        fraction = (1 - by_merit) * entry.operator.share / sum(other.operator.share for other in live)
+        fraction = (1 - by_merit) * entry.share / sum(other.share for other in live)
         fraction += by_merit and by_merit * entry.rate / rates
         entry.due += seconds / fraction
         return 1 / fraction
@@ -80,6 +88,7 @@ class Schedule:
             other.recent_gain *= decay
             other.recent_seconds *= decay
         self._recent_successes = self._recent_successes * decay + (gain > 0)
+        entry.promise += (max(outcome.promise, _LEAST_PROMISE) - entry.promise) / 2
         entry.recent_gain += gain
         entry.recent_seconds += outcome.seconds
         if not outcome.solved:

@@ -12,11 +12,13 @@ from ringwood.model.errors import InputError
 from ringwood.model.network import KINDS, Link
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
-from ringwood.model.sites import LinkRow, Sites
+from ringwood.model.sites import MAX_NODES, LinkRow, Sites, require_size
 from ringwood.model.tables import LINK_COLUMNS, NODE_COLUMNS, Row, link_table, node_table
 
 
 def parse_nodes(source: str, text: str) -> Sites:
+    if text.count("\n") > MAX_NODES:
+        require_size(source, sum(bool(line.strip(",;\t ")) for line in text.split("\n")) - 1)
     return node_table(source, parse_rows(source, text, NODE_COLUMNS, needed=["role"]))
 
 

@@ -1,4 +1,4 @@
-"""Reads and writes whole files, with errors that a user can act on."""
+"""Reads and writes whole files, here or at a URI, with errors that a user can act on."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from ringwood.model.errors import InputError
 
@@ -20,7 +22,28 @@ _MARKS = (
 )
 
 
+def _remote(location: str) -> ModuleType | None:
+    """The module that handles the location, if it is a URI."""
+    return import_module("ringwood.formats.remote") if re.match(r"[A-Za-z][\w+.-]+://", location) else None
+
+
+def exists(location: str) -> bool:
+    return bool(remote.exists(location)) if (remote := _remote(location)) else Path(location).exists()
+
+
+def make_folder(location: str) -> None:
+    if remote := _remote(location):
+        remote.make_folder(location)
+        return
+    try:
+        Path(location).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{location}: cannot make this folder: {error.strerror or error}") from None
+
+
 def read_bytes(location: str) -> bytes:
+    if remote := _remote(location):
+        return bytes(remote.read_bytes(location))
     try:
         return Path(location).read_bytes()
     except OSError as error:
@@ -46,6 +69,9 @@ def read_text(location: str) -> str:
 
 def require_writable(location: str, keep: Iterable[str | None] = ()) -> None:
     """Refuses, before any work is done, a location that plainly cannot be written, or is one to keep."""
+    if remote := _remote(location):
+        remote.write_atomically(location, None)
+        return
     path = Path(location)
     if path.exists() and any(other and Path(other).exists() and path.samefile(other) for other in keep):
         raise InputError(f"{location}: cannot write it: it is an input")
@@ -59,6 +85,9 @@ def require_writable(location: str, keep: Iterable[str | None] = ()) -> None:
 
 def write_atomically(location: str, content: bytes) -> None:
     """Readers see the old content or the new, never a part."""
+    if remote := _remote(location):
+        remote.write_atomically(location, content)
+        return
     path = Path(location).resolve()
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:

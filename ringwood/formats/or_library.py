@@ -15,7 +15,7 @@ from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.problem import Role
 from ringwood.model.rules import Rules
-from ringwood.model.sites import Sites
+from ringwood.model.sites import Sites, require_size
 
 _FIELD = 4
 _TITLE = re.compile(r"\s*([\w-]+)\.(?:txt|dat)\s*", re.IGNORECASE)
@@ -33,6 +33,7 @@ def parse_matrix(source: str, text: str) -> Sites:
     """A line `customers capacity`, then the matrix, in fields four wide that may touch."""
     (_, header), *lines = numbered_lines(text)
     customers, capacity = map(int, header.split())
+    require_size(source, customers + 1, is_matrix=True)
     if all(len(line.rstrip()) % _FIELD == 0 and _is_aligned(line.rstrip()) for _, line in lines):
         lines = [(row, " ".join(re.findall(f".{{{_FIELD}}}", line))) for row, line in lines]
     sites = _sites(source, lines, numbers_in(source, lines), customers + 1, spare=1)

@@ -18,7 +18,7 @@ from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Role
 from ringwood.model.rules import Rules
-from ringwood.model.sites import MAX_NODES, LinkRow, Sites
+from ringwood.model.sites import MAX_NODES, LinkRow, Sites, require_size
 
 _KEY = re.compile(r"\s*([A-Za-z][A-Za-z_0-9]*)\s*(?::(.*))?")
 _METRICS = {  # The distance, and whether it is then rounded to the nearest whole number.
@@ -191,6 +191,7 @@ def _matrix(source: str, entries: dict[str, _Entry], size: int) -> Floats:
     place, layout, _ = _needed(source, entries, "EDGE_WEIGHT_FORMAT")
     if layout != "FULL_MATRIX" and layout not in _TRIANGLES:
         raise InputError(f"{place}: the layout {layout!r} is not supported")
+    require_size(source, size, is_matrix=True)
     section = _needed(source, entries, "EDGE_WEIGHT_SECTION")
     numbers = numbers_in(source, section.lines)
     is_upper, offset = _TRIANGLES.get(layout, (True, 0))

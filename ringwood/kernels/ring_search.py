@@ -12,11 +12,13 @@ from ringwood.kernels.instance import Instance
 from ringwood.kernels.jit import kernel, step
 from ringwood.kernels.layout import DEPOT, UNPLACED, enter
 from ringwood.kernels.lin_kernighan import reorder
+from ringwood.kernels.ring_surgery import exchange_tails, rehome
 from ringwood.kernels.rings import GUEST, HANGING
 from ringwood.kernels.walk import (
     Walk,
     accept,
     allowance,
+    first_visit,
     is_new,
     list_unplaced,
     open_branch,
@@ -36,7 +38,11 @@ _REORDER_SHARE = 0.1  # Of the moves at a long ring.
 _MOST_REMOVED = 15  # A ruin stops at a random count up to this; a string may take it further.
 _LONGEST_STRING = 10
 _LEANING_SHARE = 0.4
-ANY_SLOT = -1
+_SURGERY_SHARE = 0.04  # For each of its two moves.
+_JUNCTION_SHARE = 0.4
+_WIDE_SHARE = 0.25  # Of the moves: those that try every branch, since a long link may pass by.
+_NEIGHBOURS = 10
+ANY_SLOT, NEAR_SLOTS = -1, -2
 
 
 @kernel
@@ -68,18 +74,31 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
     tally, trial = walk.tally[0], walk.trial
     for _ in range(moves):
         starting = tally.slots == 0 or tally.touched > 0
-        limit, kick, reorders = np.inf, False, starting
+        limit, kick, reorders, in_order = np.inf, False, starting, False
         if starting:
             list_unplaced(instance, walk)
         else:
             limit, centre = allowance(walk), random_placed(instance, walk)
-            touch(walk, trial.slot_of[centre])
-            reorders = trial.ring_size[trial.slot_of[centre]] >= _LONG_RING and uniform(walk.chance) < _REORDER_SHARE
+            slot, draw = trial.slot_of[centre], uniform(walk.chance)
+            touch(walk, slot)
+            reorders = trial.ring_size[slot] >= _LONG_RING and uniform(walk.chance) < _REORDER_SHARE
             kick = reorders and uniform(walk.chance) < 0.5
-            if not kick:
+            if draw < _SURGERY_SHARE and trial.ring_size[slot] > 1:
+                rehome(instance, walk, slot)
+                centre = trial.nodes[slot, (trial.ring_size[slot] - 1) * below(walk.chance, 2)]
+            elif draw > 1 - _SURGERY_SHARE and trial.ring_size[slot]:
+                exchange_tails(instance, walk, centre)
+                in_order = tally.removed > 0
+            if not kick and not in_order:
                 _ruin(instance, walk, centre)
-        order_removed(instance, walk)
-        completed = _recreate(instance, walk, limit if instance.is_plain and not reorders else np.inf)
+            for slot in walk.touched[: tally.touched * (tally.removed > 0)]:
+                rings.close_gaps(instance, walk, slot)
+            if tally.removed and uniform(walk.chance) < _JUNCTION_SHARE:
+                _list_junctions(instance, walk)
+        if not in_order:
+            order_removed(instance, walk)
+        gives_up = instance.is_plain and not reorders and not in_order
+        completed = _recreate(instance, walk, limit if gives_up else np.inf, starting)
         for slot in walk.touched[: tally.touched * reorders]:
             if trial.ring_size[slot] >= 5:
                 reorder(instance, walk, slot, kick)
@@ -91,7 +110,7 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
 
 @step
 def _ruin(instance: Instance, walk: Walk, centre: int) -> None:
-    """Removes nodes near the centre: strings of rings, or single nodes. May list a spare junction with them."""
+    """Removes nodes near the centre: strings of rings, or single nodes."""
     tally, trial = walk.tally[0], walk.trial
     wanted = 2 + below(walk.chance, _MOST_REMOVED - 1)
     singly = uniform(walk.chance) < (0.5 if instance.has_assignments or instance.has_trees else 0.3)
@@ -111,21 +130,21 @@ def _ruin(instance: Instance, walk: Walk, centre: int) -> None:
             _take_string(instance, walk, slot, at)
         if tally.removed >= wanted:
             break
-    for slot in walk.touched[: tally.touched]:
-        rings.close_gaps(instance, walk, slot)
-    for _ in range(below(walk.chance, 3) * (instance.near_junctions.shape[1] > 0)):
-        near = instance.near_junctions[walk.removed[below(walk.chance, tally.removed)]]
-        _list_junction(walk, near[below(walk.chance, min(len(near), 4))])
 
 
 @step
-def _list_junction(walk: Walk, junction: int) -> None:
-    tally, is_spare = walk.tally[0], walk.trial.slot_of[junction] == UNPLACED
-    for node in walk.removed[: tally.removed]:
-        is_spare &= node != junction
-    if is_spare:
-        walk.removed[tally.removed] = junction
-        tally.removed += 1
+def _list_junctions(instance: Instance, walk: Walk) -> None:
+    """Lists one or two spare junctions near the removed nodes with them."""
+    tally = walk.tally[0]
+    for _ in range((1 + below(walk.chance, 2)) * (instance.near_junctions.shape[1] > 0)):
+        near = instance.near_junctions[walk.removed[below(walk.chance, tally.removed)]]
+        junction = near[below(walk.chance, min(len(near), 4))]
+        is_spare = walk.trial.slot_of[junction] == UNPLACED
+        for node in walk.removed[: tally.removed]:
+            is_spare &= node != junction
+        if is_spare:
+            walk.removed[tally.removed] = junction
+            tally.removed += 1
 
 
 @step
@@ -151,7 +170,7 @@ def _take_string(instance: Instance, walk: Walk, slot: int, at: int) -> None:
 
 
 @step
-def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
+def _recreate(instance: Instance, walk: Walk, limit: float, starting: bool) -> bool:
     """Places the removed nodes, then takes the idle ones off their rings. Gives up once the limit is passed.
 
     Some moves lean towards the ring, since a detour often pays only once several nodes share it.
@@ -159,10 +178,12 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
     tally, trial = walk.tally[0], walk.trial
     slack = limit - rise(instance, walk)
     lean = 1.0 / (1.0 - uniform(walk.chance)) if uniform(walk.chance) < _LEANING_SHARE else 1.0
+    scope = ANY_SLOT if starting or uniform(walk.chance) < _WIDE_SHARE else NEAR_SLOTS
     count = tally.removed
     for turn in range(count if instance.is_plain else 2 * count):
         node = walk.removed[turn % count]
-        only, is_second_look = ANY_SLOT, turn >= count
+        only, is_second_look = scope, turn >= count
+        slot, walk.bound_for[node] = walk.bound_for[node], UNPLACED
         if trial.slot_of[node] != UNPLACED:
             only = trial.slot_of[node]
             if not rings.is_idle(instance, walk, only, rings.position_of(trial, only, node)):
@@ -170,19 +191,22 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
             trial.slot_of[node] = UNPLACED
             trial.key[only] -= instance.key[node]
             rings.close_gaps(instance, walk, only)
-            only = only if trial.size[only] else ANY_SLOT
-        elif not instance.mandatory[node] and not is_second_look and uniform(walk.chance) < 0.5:
+            only = only if trial.size[only] else scope
+        elif slot == UNPLACED and not instance.mandatory[node] and not is_second_look and uniform(walk.chance) < 0.5:
             continue
-        slot, depot, place, cost = cheapest_place(
-            instance, walk, node, only, 1.0 if is_second_look else lean, turn >= count - 1
-        )
-        slack -= cost
-        if slack < 0.0:
-            return False
-        if instance.mandatory[node] or (cost < 0.0 if is_second_look else cost < np.inf):
+        if slot != UNPLACED and trial.ring_size[slot]:
+            place = trial.ring_size[slot]
+        else:
+            its_lean, is_last = 1.0 if is_second_look else lean, turn >= count - 1
+            slot, depot, place, cost = cheapest_place(instance, walk, node, only, its_lean, is_last)
+            slack -= cost
+            if slack < 0.0:
+                return False
+            if not instance.mandatory[node] and cost >= (0.0 if is_second_look else np.inf):
+                continue
             slot = open_branch(instance, walk, depot) if slot == UNPLACED else slot
-            touch(walk, slot)
-            rings.insert(instance, walk, slot, node, place)
+        touch(walk, slot)
+        rings.insert(instance, walk, slot, node, place)
     return True
 
 
@@ -192,27 +216,29 @@ def cheapest_place(
 ) -> tuple[int, int, int, float]:
     """The slot (or UNPLACED and a depot, for a new branch), the place in it, and the rise in cost.
 
+    `only` is a slot, ANY_SLOT, or NEAR_SLOTS: those of the node's neighbours, and others only if these are full.
     Places off the ring count `lean` times. The last node of a move starts no ring that it cannot complete.
     """
     tally, trial = walk.tally[0], walk.trial
-    may_hang = (
-        instance.has_trees or (instance.has_assignments and instance.mandatory[node])
-    ) and not instance.protected[node]
+    may_hang = instance.has_trees or (instance.has_assignments and instance.mandatory[node])
+    may_hang &= not instance.protected[node]
     best, best_depot, best_place, least = UNPLACED, 0, 0, np.inf
     incomplete = instance.penalty * is_last * (instance.min_ring_size - 1)
-    for depot in range(instance.depots if only == ANY_SLOT and instance.mandatory[node] else 0):
+    for depot in range(instance.depots if only < 0 and instance.mandatory[node] else 0):
         as_tree = may_hang and instance.has_trees
         gate = instance.link[node, depot]
         cost = opening_cost(instance, walk, depot, node) + (gate if as_tree else 2 * gate + incomplete)
         if cost < least:
             best_depot, best_place, least = depot, HANGING if as_tree else 0, cost
-    for turn in range(tally.touched + tally.slots if only == ANY_SLOT else 1):
-        slot = only if only != ANY_SLOT else walk.touched[turn] if turn < tally.touched else turn - tally.touched
-        if not trial.size[slot] or (turn >= tally.touched and walk.is_touched[slot]):
-            continue
-        if turn >= tally.touched and least < np.inf and not instance.mandatory[node]:
+    near, has_room = _list_near_slots(instance, walk, node) if only < 0 else 1, False
+    for turn in range(near + tally.slots * (only < 0)):
+        if turn == near and has_room and (only == NEAR_SLOTS or not instance.mandatory[node]):
             break
+        slot = only if only >= 0 else walk.pending[turn] if turn < near else turn - near
+        if not trial.size[slot] or (turn >= near and walk.visited[slot] == tally.visit):
+            continue
         overload = overload_cost(instance, walk, slot, instance.demand[node])
+        has_room |= overload == 0.0
         if may_hang and instance.assign_to_depot and instance.assignment[node, trial.depot[slot]] * lean < least:
             best, best_place, least = slot, GUEST, instance.assignment[node, trial.depot[slot]] * lean
         if overload > 0.0 and overload >= least:
@@ -227,5 +253,21 @@ def cheapest_place(
             cost = overload + (cost * lean if cost > 0.0 else cost)
             if cost < least:
                 best, best_place, least = slot, place, cost
-    tally.work += tally.slots
     return best, best_depot, best_place, least
+
+
+@step
+def _list_near_slots(instance: Instance, walk: Walk, node: int) -> int:
+    """Lists in `pending` the slot that the node came from, and those of its nearest placed neighbours."""
+    tally, count, looked = walk.tally[0], 0, 0
+    tally.visit += 1
+    for neighbour in instance.near[node]:
+        slot = walk.current.slot_of[node] if neighbour == node else walk.trial.slot_of[neighbour]
+        if slot != UNPLACED:
+            walk.pending[count] = slot
+            count += first_visit(walk, slot)
+            looked += 1
+            if looked > _NEIGHBOURS or count == tally.slots:
+                break
+    tally.work += 2 * _NEIGHBOURS
+    return count

@@ -33,7 +33,7 @@ _WANDER = 0.3  # and that it goes on from a node that it has removed.
 _KEEP_ORDER = 0.2  # The share of moves that reinsert parents first, as they were removed.
 _BLINK = 0.02  # The chance that an insertion overlooks a better branch.
 _NEIGHBOURS = 10  # An insertion looks at the branches of this many, thrice as many if all are full,
-_BRANCHES_TRIED = 4  # or until this many branches had room.
+_BRANCHES_TRIED = 3  # or until this many untouched branches had room.
 _JUNCTIONS_TRIED = 5
 
 
@@ -103,7 +103,6 @@ def _ruin(instance: Instance, walk: Walk) -> None:
 def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
     """Puts each removed node where it costs least. A junction may stay out. Gives up once the limit is passed."""
     tally, trial = walk.tally[0], walk.trial
-    slack = limit - rise(instance, walk)
     for node in walk.removed[: tally.removed]:
         if not instance.mandatory[node] and uniform(walk.chance) < 0.5:
             continue
@@ -113,8 +112,7 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
             if cost < least:
                 least, depot = cost, candidate
         slot, least = _cheapest_slot(instance, walk, node, least)
-        slack -= least
-        if slack < 0.0:
+        if limit < np.inf and slot != UNPLACED and _lasting_rise(instance, walk) + min(least, 0.0) > limit:
             return False
         if slot == UNPLACED:
             slot = open_branch(instance, walk, depot)
@@ -124,25 +122,36 @@ def _recreate(instance: Instance, walk: Walk, limit: float) -> bool:
 
 
 @step
+def _lasting_rise(instance: Instance, walk: Walk) -> float:
+    """The rise so far, less what dearer gates add to it: a node that is still out may bring a cheaper one."""
+    gates = 0.0
+    for slot in walk.touched[: walk.tally[0].touched]:
+        now, before = walk.trial.size[slot], walk.current.size[slot]
+        gates += walk.trial.weight[slot, now - 1] if now else 0.0
+        gates -= walk.current.weight[slot, before - 1] if before else 0.0
+    return rise(instance, walk) - max(gates, 0.0)
+
+
+@step
 def _cheapest_slot(instance: Instance, walk: Walk, node: int, least: float) -> tuple[int, float]:
-    """Among the branches of the node's neighbours, the one that takes it for less than `least`, if any."""
+    """The branch that takes the node for less than `least`, if any: one that the move has touched, or a neighbour's."""
     tally, trial = walk.tally[0], walk.trial
     tally.visit += 1
     best, tried, looked = UNPLACED, 0, 0
-    for neighbour in instance.near[node]:
-        slot = trial.slot_of[neighbour]
-        if slot == UNPLACED:
+    for turn in range(-tally.touched, instance.near.shape[1]):
+        slot = walk.touched[-turn - 1] if turn < 0 else trial.slot_of[instance.near[node, turn]]
+        if slot == UNPLACED or not trial.size[slot]:
             continue
-        looked += 1
+        looked += turn >= 0
         if first_visit(walk, slot):
             overload = overload_cost(instance, walk, slot, instance.demand[node])
             if overload < least or overload == 0.0:
-                tried += overload == 0.0
+                tried += overload == 0.0 and turn >= 0
                 tally.work += trial.size[slot]
                 cost = overload + spanning.cost_with(instance, trial, slot, node, walk.reach) - trial.cost[slot]
                 if cost < least and (least == np.inf or uniform(walk.chance) > _BLINK):
                     best, least = slot, cost
-        if least < np.inf and (tried >= _BRANCHES_TRIED or looked >= _NEIGHBOURS * (1 if tried else 3)):
+        if least < np.inf and (tried >= _BRANCHES_TRIED or looked >= _NEIGHBOURS * (3 if best == UNPLACED else 1)):
             break
     tally.work += looked
     return best, least

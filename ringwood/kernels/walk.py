@@ -55,6 +55,7 @@ class Walk(NamedTuple):
     touched: Ints
     is_touched: Flags
     removed: Ints
+    bound_for: Ints  # For a removed node: the slot whose ring it is to end, or UNPLACED.
     visited: Ints  # For each slot, the last `visit` that looked at it.
     place: Ints  # Scratch, like the five below.
     tour: Ints
@@ -81,13 +82,14 @@ def new_walk(instance: Instance, rng: np.random.Generator) -> Walk:
         touched=np.zeros(slots, np.int32),
         is_touched=np.zeros(slots, np.bool_),
         removed=np.zeros(size, np.int32),
+        bound_for=np.full(size, UNPLACED, np.int32),
         visited=np.zeros(slots, np.int64),
         place=np.zeros(size, np.int32),
         tour=np.zeros(size, np.int32),
         pending=np.zeros(size, np.int32),
         chain=np.zeros((10, 3), np.int32),
         marks=np.zeros(size, np.int32),
-        reach=np.zeros(size),
+        reach=np.zeros(size + 2),
         chance=new_state(rng),
     )
 

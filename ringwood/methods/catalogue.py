@@ -30,9 +30,10 @@ class Family:
 def _trees() -> Family:
     kernel = "ringwood.kernels.tree_search"
     every = (
-        *operators.annealing(kernel, cold=0.08, longest=1.0, share=3),
+        *operators.annealing(kernel, hot=(0.25, 0.9), cold=0.08, longest=0.7, share=2, overload=0.3),
         operators.WHOLE_MODEL,
-        *operators.partitioning(kernel, "ringwood.kernels.tree_pricing"),
+        *operators.recombining(kernel),
+        operators.dive(kernel, "ringwood.kernels.tree_pricing"),
         operators.cluster("branches", regions.neighbouring_branches, 24),
         operators.cluster("ball", regions.ball, 16),
         operators.LOCAL_BRANCHING,
@@ -65,9 +66,9 @@ def _rings() -> Family:
         operators.cluster("ring-edge", ring_regions.ring_edge, 22, share=0.15),
     ]
     search = [
-        *operators.annealing(kernel, cold=0.02, longest=2.0, share=6),
+        *operators.annealing(kernel, hot=(0.5, 2.0), cold=0.02, longest=2.0, share=10, overload=0.5),
         operators.WHOLE_MODEL,
-        operators.partitioning(kernel, None)[1],
+        *operators.recombining(kernel),
     ]
     multi_exchange = Operator(
         "multi-exchange",
@@ -125,6 +126,12 @@ def build_method(
             if operator not in known:
                 raise InputError(unknown("operator", operator, known))
             known[operator] = _tuned(known[operator], parameters)
+    if sites > regions.DENSE_LIMIT:  # No pool is kept, so only what prices its own branches has any.
+        known |= {
+            name: replace(each, share=0)
+            for name, each in known.items()
+            if each.needs_pool and "pricing" not in each.options
+        }
     names = list(dict.fromkeys(mixes[name] if mix is None else mix))
     for operator in set(names) - {operator.name for operator in family.operators}:
         raise InputError(unknown("operator", operator, [operator.name for operator in family.operators]))

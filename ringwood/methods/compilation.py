@@ -51,7 +51,7 @@ def rehearse(method: Method) -> None:
     survey.plan = Plan(problem, assemble(problem, paths) or ())
     distinct = {operator.entry: operator for operator in method.operators + method.openers}
     for operator in (operator for operator in distinct.values() if operator.entry.startswith("ringwood.")):
-        region = (nothing_built if operator.where is nothing_built else whole)(survey, len(problem))
+        region = (nothing_built if operator in method.openers else whole)(survey, len(problem))
         assert region is not None
         task = Task(0, operator.name, operator.entry, operator.options, region, 0, 0.03, repeatable=True)
         pkgutil.resolve_name(operator.entry)(problem, task, Budget(task.seconds, repeatable=True))

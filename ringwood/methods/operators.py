@@ -33,12 +33,24 @@ def openers(kernel: str) -> tuple[Operator, ...]:
             alone=True,
             needs_cuts=True,
         ),
+        Operator(
+            "construct-large",
+            "ringwood.subproblems.large_construction:construct_large",
+            regions.nothing_built_large,
+            size=regions.DENSE_LIMIT,
+            seconds=0.1,
+            growth=2.0,
+            alone=True,
+            options={"kernel": kernel},
+        ),
     )
 
 
-def annealing(kernel: str, cold: float, longest: float, share: float) -> list[Operator]:
-    """Ever longer anneals of as much as fits in memory; cool, short ones of parts; and hot ones that start afresh."""
-    common = {"kernel": kernel, "cold": cold, "overload_share": 0.5}
+def annealing(
+    kernel: str, hot: tuple[float, float], cold: float, longest: float, share: float, overload: float
+) -> list[Operator]:
+    """Ever longer anneals of as much as fits in memory; cool, short ones of parts; and short ones that start afresh."""
+    common = {"kernel": kernel, "cold": cold, "overload_share": overload}
     anneal = Operator(
         "anneal",
         "ringwood.subproblems.annealing:anneal",
@@ -49,43 +61,48 @@ def annealing(kernel: str, cold: float, longest: float, share: float) -> list[Op
         longest=longest,
         per_hundred=True,
         share=share,
-        options={**common, "coolest": 0.25, "hottest": 0.9},
+        options={**common, "coolest": hot[0], "hottest": hot[1]},
     )
-    part = replace(anneal, name="anneal-part", where=regions.varied_neighbourhood, size=200, share=1.2)
-    reheat = replace(anneal, name="reheat", where=regions.whole, size=300, share=0.7)
+    part = replace(anneal, name="anneal-part", where=regions.varied_neighbourhood, size=200, share=0.7)
+    afresh = replace(anneal, name="afresh", entry="ringwood.subproblems.annealing:afresh", where=regions.afresh_part)
+    starts = {"kernel": kernel, "starts": 5, "coolest": 0.5, "hottest": 8.0, "cold": cold}
     return [
         anneal,
         replace(part, growth=1.1, longest=0.4, options={**common, "coolest": 0.12, "hottest": 0.8}),
-        replace(reheat, seconds=0.1, growth=1.0, options={**common, "coolest": 1.0, "hottest": 8.0}),
+        replace(afresh, size=200, seconds=0.3, growth=1.0, share=5, options=starts),
     ]
 
 
-def partitioning(kernel: str, pricing: str | None) -> list[Operator]:
-    common = {"kernel": kernel, "pricing": pricing}
-    dive = {**common, "guided_share": 0.4, "slack": 3.0, "polish": 0.15, "hot": 0.25, "cold": 0.08}
-    return [
-        Operator(
-            "dive",
-            "ringwood.subproblems.partitioning:dive",
-            regions.several_branches,
-            size=300,
-            seconds=3.0,
-            share=6,
-            needs_pool=True,
-            options=dive,
-        ),
-        Operator(
-            "recombine",
-            "ringwood.subproblems.partitioning:recombine",
-            regions.several_branches,
-            size=300,
-            seconds=1.5,
-            share=1.5,
-            alone=True,
-            needs_pool=True,
-            options={**common, "columns": 2000},
-        ),
-    ]
+def dive(kernel: str, pricing: str) -> Operator:
+    options = {"guided_share": 0.4, "slack": 3.0, "polish": 0.15, "hot": 0.25, "cold": 0.08}
+    return Operator(
+        "dive",
+        "ringwood.subproblems.partitioning:dive",
+        regions.several_branches,
+        size=300,
+        seconds=3.0,
+        share=4,
+        needs_pool=True,
+        needs_candidates=True,
+        options={"kernel": kernel, "pricing": pricing, **options},
+    )
+
+
+def recombining(kernel: str) -> list[Operator]:
+    """Set partitioning over the branches of finished networks; and, more slowly, over all that were met."""
+    narrow = Operator(
+        "recombine",
+        "ringwood.subproblems.partitioning:recombine",
+        regions.several_branches,
+        size=regions.DENSE_LIMIT,
+        seconds=0.4,
+        share=0.7,
+        alone=True,
+        needs_pool=True,
+        options={"kernel": kernel, "columns": 500},
+    )
+    wide = replace(narrow, name="recombine-wide", seconds=0.8, needs_candidates=True)
+    return [narrow, replace(wide, options={"kernel": kernel, "columns": 2000})]
 
 
 def cluster(name: str, where: regions.Picker, size: int, share: float = 0.25) -> Operator:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +48,7 @@ class Plan:
         self.gates_at: dict[int, set[int]] = {depot: set() for depot in problem.depots.tolist()}
         self.serving = np.zeros(len(problem), np.int32)  # A depot's branches that count towards its minimum.
         self.cost = 0.0
+        self._has_minimum = bool(problem.min_branches[problem.depots].any())
         self.apply(Change([], list(branches)))
 
     @staticmethod
@@ -55,7 +58,7 @@ class Plan:
         if branches is None or not problem.required.issubset(links):
             return None
         plan = Plan(problem, branches)
-        within_limits = all(plan._within_limits(depot, Change([], [])) for depot in plan.gates_at)
+        within_limits = all(plan._within_limits(depot) for depot in plan.gates_at)
         return plan if within_limits and (plan.gate_of[problem.mandatory] >= 0).all() else None
 
     def links(self) -> set[Link]:
@@ -63,7 +66,14 @@ class Plan:
 
     def fit(self, patch: Patch) -> Change | None:
         """What the patch would change, or None if the plan would then break a rule."""
+        change = self.rework(patch)
+        return change if change is not None and self.admits(change) else None
+
+    def rework(self, patch: Patch) -> Change | None:
+        """The patch applied to the branches that it touches, or None if these would break a rule or lose a node."""
         problem = self.problem
+        if not all(0 <= node < len(problem) for link in patch.removed | patch.added for node in link[:2]):
+            return None
         old = self._touched(patch)
         links = links_of(problem, old)
         if not patch.removed <= links or not problem.required.isdisjoint(patch.removed):
@@ -71,24 +81,35 @@ class Plan:
         new = assemble(problem, (links - patch.removed) | patch.added)
         if new is None:
             return None
-        dropped = {node for branch in old for node in branch.nodes}.difference(*(b.nodes for b in new))
-        if dropped and problem.mandatory[list(dropped)].any():
-            return None
-        change = Change(old, new)
-        depots = {branch.depot for branch in old + new}
-        return change if all(self._within_limits(depot, change) for depot in depots) else None
+        dropped = set(_nodes(old)).difference(_nodes(new))
+        return None if problem.mandatory[list(dropped)].any() else Change(old, new)
+
+    def admits(self, change: Change) -> bool:
+        """Holds a reworked patch against all that couples branches: its nodes, junctions and the depots' limits."""
+        if any(self.branches.get(branch.nodes[0]) != branch for branch in change.old):
+            return False
+        if len(self.problem.junctions):
+            taken_in = set(_nodes(change.new)).difference(_nodes(change.old))
+            if (self.gate_of[list(taken_in)] >= 0).any():
+                return False
+        count = Counter(branch.depot for branch in change.new)
+        count.subtract(branch.depot for branch in change.old)
+        serving = self._serving(change) if self._has_minimum else {}
+        return all(self._within_limits(depot, more, serving.get(depot, 0)) for depot, more in count.items())
 
     def apply(self, change: Change) -> None:
         for branch in change.old:
             del self.branches[branch.nodes[0]]
-            self.gate_of[list(branch.nodes)] = -1
             self.gates_at[branch.depot].remove(branch.nodes[0])
-            self.serving[branch.depot] -= self.counts_to_minimum(branch)
         for branch in change.new:
             self.branches[branch.nodes[0]] = branch
-            self.gate_of[list(branch.nodes)] = branch.nodes[0]
             self.gates_at[branch.depot].add(branch.nodes[0])
-            self.serving[branch.depot] += self.counts_to_minimum(branch)
+        if len(self.problem.junctions):
+            self.gate_of[_nodes(change.old)] = -1
+        gates = [branch.nodes[0] for branch in change.new]
+        self.gate_of[_nodes(change.new)] = np.repeat(gates, [len(branch.nodes) for branch in change.new])
+        for depot, more in self._serving(change).items() if self._has_minimum else ():
+            self.serving[depot] += more
         self.cost -= change.gain
 
     def counts_to_minimum(self, branch: Branch) -> bool:
@@ -108,10 +129,17 @@ class Plan:
                 gates.update(sorted(self.gates_at[depot] - gates)[:1])
         return [self.branches[gate] for gate in sorted(gates)]
 
-    def _within_limits(self, depot: int, change: Change) -> bool:
-        old = [branch for branch in change.old if branch.depot == depot]
-        new = [branch for branch in change.new if branch.depot == depot]
-        count = len(self.gates_at[depot]) - len(old) + len(new)
-        serving = self.serving[depot] + sum(map(self.counts_to_minimum, new))
-        serving -= sum(map(self.counts_to_minimum, old))
-        return bool(self.problem.min_branches[depot] <= serving and count <= self.problem.max_branches[depot])
+    def _serving(self, change: Change) -> Counter[int]:
+        serving = Counter(branch.depot for branch in change.new if self.counts_to_minimum(branch))
+        serving.subtract(branch.depot for branch in change.old if self.counts_to_minimum(branch))
+        return serving
+
+    def _within_limits(self, depot: int, more: int = 0, more_serving: int = 0) -> bool:
+        return bool(
+            len(self.gates_at[depot]) + more <= self.problem.max_branches[depot]
+            and self.serving[depot] + more_serving >= self.problem.min_branches[depot]
+        )
+
+
+def _nodes(branches: Iterable[Branch]) -> list[int]:
+    return list(chain.from_iterable(branch.nodes for branch in branches))

@@ -15,6 +15,7 @@ class OperatorStatistics:
     improvements: int = 0
     gain: float = 0.0
     seconds: float = 0.0
+    work: float = 0.0  # Search done, counted in kernel steps and simplex iterations; about 1 a second.
     stale: int = 0  # Patches that no longer fitted when they arrived.
     failures: int = 0  # Tasks that raised, returned an invalid patch, or were lost with their worker.
 

@@ -14,8 +14,16 @@ from ringwood.model.errors import InputError
 from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Link, Problem, Role, Topology, plain
 from ringwood.model.rules import Rules
 
-MAX_NODES = 500_000
+MAX_NODES = 250_000
+MAX_MATRIX_NODES = 5_000
 MAX_NUMBER = 1e15  # Of a cost, a demand or a coordinate: beyond it, sums lose whole units.
+
+
+def require_size(source: str, nodes: int, is_matrix: bool = False) -> None:
+    """Readers call it as soon as they know the size, so that a refusal comes at once."""
+    limit, kind = (MAX_MATRIX_NODES, " for a cost matrix") if is_matrix else (MAX_NODES, "")
+    if nodes > limit:
+        raise InputError(f"{source}: {nodes:,} nodes, but the limit{kind} is {limit:,}")
 
 
 class LinkRow(NamedTuple):
@@ -77,8 +85,7 @@ class Sites:
         )
 
     def _validate(self, ids: tuple[str, ...], demand: Floats) -> None:
-        if len(ids) > MAX_NODES:
-            raise InputError(f"{self.source}: {len(ids):,} nodes, but the limit is {MAX_NODES:,}")
+        require_size(self.source, len(ids), self.distances.matrix is not None)
         if not (self.role == Role.DEPOT).any():
             raise InputError(f"{self.source}: no depot; give at least one node the role 'depot'")
         for node in np.flatnonzero(~((demand >= 0) & (demand <= MAX_NUMBER))):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 
 from ringwood.kernels.instance import dense_instance
 from ringwood.kernels.walk import Walk, new_walk
-from ringwood.model.branch import Branch, link_prices, links_of
+from ringwood.model.branch import Branch, cost_of, link_prices, links_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import Problem
 from ringwood.subproblems.contract import Budget, Outcome, Task
@@ -22,6 +23,7 @@ _REPORT_SECONDS = 0.5
 _FEASIBLE_SHARE = 0.3
 _MOST_CHAINS = 0.6  # Random costs reward many ejection chains and distances few, so each walk draws its share.
 _HARVEST = 1500
+_NEAR_MISS = 0.015  # A fresh start that ends within this of the incumbent has branches worth pooling.
 
 
 class Annealer:
@@ -33,13 +35,16 @@ class Annealer:
         self.rng = np.random.default_rng(task.seed)
         self.instance = dense_instance(piece.problem)
         required = piece.problem.required  # Each makes a kernel's cost too low by the penalty.
-        self.target = task.target - piece.offset - self.instance.penalty * len(required)
+        self.bonus = self.instance.penalty * len(required)
+        self.target = task.target - piece.offset - self.bonus
         self._required_ends = np.zeros(len(piece.problem)) if required else None
         for link in required:
             ends = [node for node in link[:2] if node >= self.instance.depots]
             self._required_ends[ends] += 1 / len(ends)  # type: ignore[index]
         self.scale = self._typical_cost(piece.start)
+        self.shares_branches = task.shares_branches
         self.harvest: list[BranchTable] = []
+        self.finished: list[BranchTable] = []
         budget.charge(2e-3 + 5e-8 * len(piece.problem) ** 2)
 
     def start_walk(self, start: BranchTable) -> Walk:
@@ -85,23 +90,21 @@ class Annealer:
             work = tally["work"] * _SECONDS_A_STEP + moves * _SECONDS_A_MOVE
             budget.charge(work)
             moves = int(min(max(moves * min(_CHUNK_SECONDS, seconds / 20) / work, 1), 4 * moves))
-            if budget.spent > drained + seconds / 100:
+            if self.shares_branches and budget.spent > drained + seconds / 100:
                 drained = budget.spent
                 self.harvest.append(self.drain(walk))
             if on_improvement and tally["best_cost"] < reported_cost and budget.spent > reported + _REPORT_SECONDS:
                 reported, reported_cost = budget.spent, tally["best_cost"]
                 on_improvement(best_of(walk) or [])
         self.harvest.append(self.drain(walk))
+        self.finished.append(BranchTable.of(best_of(walk) or []))
         return best_of(walk)
 
     def drain(self, walk: Walk) -> BranchTable:
-        """Takes the harvest out of a walk, at true costs and without the branches that break a rule."""
+        """Takes the harvest out of a walk."""
         table = walk.harvest.take(np.arange(walk.tally[0]["harvest_rows"]))
         walk.tally["harvest_rows"] = walk.seen[:] = 0
-        if self._required_ends is not None:
-            table = table._replace(cost=table.cost + self.instance.penalty * table.sums(self._required_ends))
-        legal = table.cost < 0.49 * self.instance.penalty
-        return table if legal.all() else table.take(np.flatnonzero(legal))
+        return self._legal(table)
 
     def latest(self, count: int) -> BranchTable:
         table = BranchTable.joined(self.harvest[-70:]).distinct()
@@ -115,12 +118,20 @@ class Annealer:
             order[np.arange(len(order)) - np.searchsorted(depot, depot) < self.instance.max_branches[depot]]
         )
 
-    def outcome(self, best: list[Branch] | None, harvest: int = _HARVEST) -> Outcome:
-        """The patch to these branches, and the latest of the harvest for the pool."""
-        return Outcome(
-            patch=None if best is None else self.piece.patch(best),
-            branches=self.piece.export_branches(self.latest(harvest)),
-        )
+    def outcome(self, best: list[Branch] | None, candidates: int = _HARVEST) -> Outcome:
+        """The patch to these branches. For the pools: every anneal's best, and the latest of the harvest."""
+        patch = None if best is None else self.piece.patch(best)
+        if not self.shares_branches:
+            return Outcome(patch)
+        finished = self._legal(BranchTable.joined(self.finished))
+        return Outcome(patch, self.piece.export_branches(finished), self.piece.export_branches(self.latest(candidates)))
+
+    def _legal(self, table: BranchTable) -> BranchTable:
+        """A kernel's branches at their true costs, without those that break a rule."""
+        if self._required_ends is not None:
+            table = table._replace(cost=table.cost + self.instance.penalty * table.sums(self._required_ends))
+        legal = table.cost < 0.49 * self.instance.penalty
+        return table if legal.all() else table.take(np.flatnonzero(legal))
 
     def _typical_cost(self, branches: list[Branch]) -> float:
         problem, depots = self.piece.problem, self.instance.depots
@@ -152,3 +163,21 @@ def anneal(problem: Problem, task: Task, budget: Budget) -> Outcome:
         on_improvement=lambda branches: budget.report(Outcome(patch=piece.patch(branches))),
     )
     return annealer.outcome(best)
+
+
+def afresh(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Builds the region from nothing several times, with a short anneal each.
+
+    Few of these beat the incumbent, but their branches differ, and set partitioning finds the best mix of them.
+    """
+    annealer, options = Annealer(Piece(problem, task.region), task, budget), task.options
+    seconds, found, harvest = budget.left / options["starts"], [], []
+    while budget.left > seconds / 2 and not (found and cost_of(found[-1]) <= annealer.target):
+        hot = options["coolest"] * (options["hottest"] / options["coolest"]) ** annealer.rng.random() ** 3
+        found += filter(None, [annealer.anneal(BranchTable.of([]), seconds, hot, options["cold"])])
+        harvest.append(annealer.latest(_HARVEST // options["starts"]))
+        annealer.harvest = []
+    annealer.harvest = harvest
+    best, before = min(found, key=cost_of, default=None), cost_of(annealer.piece.start)
+    excess = (cost_of(best) + annealer.bonus - before) / (_NEAR_MISS * before) if best and before else 0.0
+    return replace(annealer.outcome(best), promise=1 / max(excess, 1.0) ** 2)

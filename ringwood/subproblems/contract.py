@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ringwood.model.branch import Branch
 from ringwood.model.branch_table import BranchTable
-from ringwood.model.plan import Patch
+from ringwood.model.plan import Change, Patch
 
 if TYPE_CHECKING:
     from ringwood.subproblems.regions import Survey
@@ -64,18 +64,24 @@ class Task:
     seconds: float
     repeatable: bool = False
     target: float = -math.inf  # A region that costs no more ends the run.
+    shares_branches: bool = True  # Whether there is a pool to hand them to.
     pool: BranchTable | None = None
+    candidates: BranchTable | None = None
     cuts: tuple[Cut, ...] = ()
 
 
 @dataclass(frozen=True)
 class Outcome:
     patch: Patch | None = None  # Against the task's region.
-    branches: BranchTable | None = None  # For the pool, the most promising last.
+    branches: BranchTable | None = None  # For the pool: those of finished networks.
+    candidates: BranchTable | None = None  # Met on the way, best last. Pooled apart: they seldom fit each other.
     cuts: tuple[Cut, ...] = ()
     bound: float | None = None  # Proven for the whole problem; infinite if it has no network.
     solved: bool = False  # The subproblem holds nothing better than the patch.
-    seconds: float = 0.0  # Filled in by the worker, like the error.
+    promise: float = 1.0  # Below 1, the operator asks for less than its share: its results are far from useful.
+    seconds: float = 0.0  # This and the rest are filled in by the worker, not by the operator.
+    work: float = 0.0
+    change: Change | None = None  # The patch, reworked and found valid, which spares the coordinator that work.
     error: str | None = None
 
 
@@ -93,6 +99,7 @@ class Operator:
     share: float = 1.0  # Of the effort, before gains count.
     alone: bool = False  # At most one of its tasks runs at a time.
     needs_pool: bool = False
+    needs_candidates: bool = False
     needs_cuts: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
 
@@ -122,14 +129,14 @@ class Budget:
         self.seconds, self.repeatable, self.cancelled = seconds, repeatable, cancelled
         self.report = report  # Hands in an outcome ahead of the final one, which must include it.
         self._started = time.perf_counter()
-        self._charged = 0.0
+        self.work = 0.0  # In the seconds that it would take on a typical core.
 
     def charge(self, seconds: float) -> None:
-        self._charged += seconds
+        self.work += seconds
 
     @property
     def spent(self) -> float:
-        return self._charged if self.repeatable else time.perf_counter() - self._started
+        return self.work if self.repeatable else time.perf_counter() - self._started
 
     @property
     def left(self) -> float:

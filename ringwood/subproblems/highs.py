@@ -108,9 +108,8 @@ class Program:
         self.highs.run()
         self._solution = None
         self.objective = self.highs.getObjectiveValue()
-        if self.budget.repeatable:
-            iterations = max(self.highs.getInfo().simplex_iteration_count, 0)
-            self.budget.charge(3e-4 + (iterations + 5) * iteration_seconds)
+        iterations = max(self.highs.getInfoValue("simplex_iteration_count")[1], 0)
+        self.budget.charge(3e-4 + (iterations + 5) * iteration_seconds)
         return _STATUS.get(self.highs.getModelStatus(), "unfinished")
 
 

@@ -42,7 +42,7 @@ def descend(annealer: Annealer, start: BranchTable, neighbourhoods: range = rang
         walk.tally["work"] = 0
         moves = sum(explore(annealer.instance, walk, each, script) for each in neighbourhoods)
         annealer.budget.charge(1e-3 + 3e-9 * walk.tally[0]["work"])
-    annealer.harvest.append(annealer.drain(walk))
+    annealer.finished.append(BranchTable.of(best_of(walk) or []))
     return best_of(walk) or []
 
 

@@ -41,19 +41,23 @@ def dive(problem: Problem, task: Task, budget: Budget) -> Outcome:
         master.fix(master.columns.take(np.flatnonzero(whole)))
     fixed = annealer.within_limits(BranchTable.joined(master.fixed))
     best = annealer.anneal(fixed, polish, options["hot"], options["cold"], overload=True)
-    annealer.harvest = [annealer.latest(500), promising, fixed]
+    annealer.harvest = [annealer.latest(500), promising]
     return annealer.outcome(best, _SHARED_COLUMNS + 500)
 
 
 def recombine(problem: Problem, task: Task, budget: Budget) -> Outcome:
-    """Solves set partitioning in integers over the pooled branches of least reduced cost."""
+    """Solves set partitioning in integers over the pooled branches of least reduced cost.
+
+    Their number is drawn from a fifth of `columns` to all of it: the few solve fast, and the many hold more.
+    """
     annealer, master, start = _prepare(problem, task, budget)
     if not master.generate(25, until=0.4 * budget.seconds):
         return Outcome()
     gap = start.cost.sum() - master.objective
     if gap < 1e-6 * annealer.scale:
         return Outcome()
-    promising = _most_promising(master, task.options["columns"])
+    columns = task.options["columns"] * 0.2 ** annealer.rng.random()
+    promising = _most_promising(master, int(columns), noise=0.3 * gap / start.rows)
     promising = promising.take(np.flatnonzero(master.reduced_costs(promising) < gap))
     master.drop(np.arange(master.columns.rows))
     master.add(BranchTable.joined([start, promising]))
@@ -62,20 +66,23 @@ def recombine(problem: Problem, task: Task, budget: Budget) -> Outcome:
     if not master.program.solve_in_integers(values):
         return Outcome()
     chosen = np.flatnonzero(master.program.values[len(master.artificial) :] > 0.5)
-    annealer.harvest = [promising]
     return annealer.outcome(master.columns.take(chosen).branches())
 
 
 def _prepare(problem: Problem, task: Task, budget: Budget) -> tuple[Annealer, Master, BranchTable]:
     piece = Piece(problem, task.region)
     annealer = Annealer(piece, task, budget)
-    start, stock = BranchTable.of(piece.start), piece.import_branches(task.pool)
+    start, stock = (
+        BranchTable.of(piece.start),
+        BranchTable.joined(map(piece.import_branches, (task.pool, task.candidates))),
+    )
     master = Master(annealer, stock, task.options.get("pricing"))
     master.add(BranchTable.joined([start, stock.take(np.arange(stock.rows)[-600:])]))
     return annealer, master, start
 
 
-def _most_promising(master: Master, count: int) -> BranchTable:
+def _most_promising(master: Master, count: int, noise: float = 0.0) -> BranchTable:
     """The branches of least reduced cost, best last."""
     stock = master.stock.distinct()
-    return stock.take(np.argsort(master.reduced_costs(stock), kind="stable")[:count][::-1])
+    merit = master.reduced_costs(stock) + noise * master.annealer.rng.random(stock.rows)
+    return stock.take(np.argsort(merit, kind="stable")[:count][::-1])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
@@ -10,13 +11,14 @@ import numpy as np
 from ringwood.model.arrays import Ints
 from ringwood.model.branch import Branch
 from ringwood.model.plan import Plan
-from ringwood.model.problem import UNLIMITED, Problem, Role
+from ringwood.model.problem import Problem, Role
 from ringwood.subproblems.contract import DepotShare, Region
 
 DENSE_LIMIT = 1500  # The most nodes in one dense subproblem.
 _NEIGHBOURHOOD = 400  # Of a larger problem: building a piece is then a small part of annealing it.
 _NEIGHBOURS = 12
 _DEPOTS = 3
+_CENTRES = 16
 
 
 class Survey:
@@ -26,6 +28,11 @@ class Survey:
         self.problem, self.rng = problem, rng
         self.plan = Plan(problem)
         self.sites = np.flatnonzero(problem.role != Role.DEPOT)
+        self.effort = np.zeros(len(problem))  # Seconds of search that each node has had.
+
+    def prepare(self) -> None:
+        """Builds the neighbour lists now, and not when the first region needs them."""
+        _ = self._near, self._near_depots
 
     @cached_property
     def _near(self) -> Ints:
@@ -43,9 +50,10 @@ class Survey:
         return near
 
     def centre(self) -> int:
-        """A random node of the network."""
+        """A random node of the network: of a few, the one that has had least effort."""
         nodes = self.problem.customers if len(self.problem.customers) else np.flatnonzero(self.plan.gate_of >= 0)
-        return int(nodes[self.rng.integers(len(nodes))])
+        drawn = nodes[self.rng.integers(len(nodes), size=_CENTRES)]
+        return int(drawn[np.argmin(self.effort[drawn])])
 
     def around(self, centre: int, count: int) -> Ints:
         """The centre and the nodes nearest to it, depots aside: about `count`, nearest first."""
@@ -89,10 +97,12 @@ class Survey:
         else:
             probes = loose or [node for branch in chosen for node in branch.nodes[::4]]
             depots.update(set(self._near_depots[list(probes)].ravel().tolist()) - {-1})
-        shares = []
+        shares, at_depot = [], defaultdict(list)
+        for branch in chosen:
+            at_depot[branch.depot].append(branch)
         for depot in sorted(depots):
-            own = [branch for branch in chosen if branch.depot == depot]
-            most = min(problem.max_branches[depot], UNLIMITED) - len(plan.gates_at[depot]) + len(own)
+            own = at_depot[depot]
+            most = problem.max_branches[depot] - len(plan.gates_at[depot]) + len(own)
             least = problem.min_branches[depot] - plan.serving[depot] + sum(map(plan.counts_to_minimum, own))
             if most > 0 or is_whole:
                 shares.append(DepotShare(depot, max(int(least), 0), int(most)))
@@ -118,6 +128,11 @@ def nothing_built(survey: Survey, size: int) -> Region | None:
     )
     depots = tuple(DepotShare(depot, *share) for depot, share in zip(problem.depots.tolist(), shares, strict=True))
     return Region((), tuple(survey.sites.tolist()), depots, None, True)
+
+
+def nothing_built_large(survey: Survey, size: int) -> Region | None:
+    """The same, if there are more than `size`."""
+    return nothing_built(survey, len(survey.sites)) if len(survey.sites) > size else None
 
 
 def whole(survey: Survey, size: int) -> Region | None:
@@ -164,6 +179,11 @@ def neighbourhood(survey: Survey, size: int) -> Region:
 
 def whole_or_neighbourhood(survey: Survey, size: int) -> Region:
     return whole(survey, size) or neighbourhood(survey, min(size, _NEIGHBOURHOOD))
+
+
+def afresh_part(survey: Survey, size: int) -> Region:
+    """Half of `size`, which a short anneal can settle; or all of a small problem that has too few branches to part."""
+    return neighbouring_branches(survey, size // 2) or whole(survey, size) or ball(survey, size // 4)
 
 
 def varied_neighbourhood(survey: Survey, size: int) -> Region:

@@ -1,0 +1,110 @@
+"""A coordinator's memory on disk: one NumPy archive of plain arrays with a JSON header. It holds no pickle."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ringwood.coordinator.memory import Ledger, Memory
+from ringwood.formats import files
+from ringwood.model.branch import links_of
+from ringwood.model.branch_table import BranchTable
+from ringwood.model.errors import InputError
+from ringwood.model.plan import Plan
+from ringwood.model.problem import Problem
+from ringwood.model.result import OperatorStatistics
+from ringwood.subproblems.contract import Cut
+
+FORMAT = 1
+
+
+class Checkpoint:
+    """The file `checkpoint.npz` in a folder, which is made if need be."""
+
+    def __init__(self, folder: str, problem: Problem) -> None:
+        self.location = f"{folder.rstrip('/')}/checkpoint.npz"
+        self._problem, self._digest = problem, digest(problem)
+        files.make_folder(folder)
+        files.require_writable(self.location)
+
+    def save(self, memory: Memory) -> None:
+        header = {
+            "format": FORMAT,
+            "problem": self._digest,
+            "ledger": asdict(memory.ledger),
+            "sizes": memory.sizes,
+            "cuts": memory.cuts,
+        }
+        arrays: dict[str, Any] = {
+            "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+            "solved": np.array(memory.solved, np.int64),
+        }
+        for name, table in (("best", memory.best), ("pool", memory.pool), ("candidates", memory.candidates)):
+            arrays |= {f"{name}_{part}": array for part, array in table._asdict().items()} if table else {}
+        content = io.BytesIO()
+        np.savez(content, allow_pickle=False, **arrays)
+        files.write_atomically(self.location, content.getvalue())
+
+    def load(self) -> Memory | None:
+        """None if there is no checkpoint yet. One that cannot be used is refused, and left as it is."""
+        if not files.exists(self.location):
+            return None
+        content = files.read_bytes(self.location)
+        advice = "It is left as it is; move it away, or name another folder"
+        try:
+            with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+                return self._memory(dict(archive))
+        except InputError as error:
+            raise InputError(f"{self.location}: {error}. {advice}") from None
+        except Exception:  # Damage shows as any of a dozen errors of zipfile, NumPy and json.
+            raise InputError(f"{self.location}: the checkpoint is truncated or damaged. {advice}") from None
+
+    def _memory(self, arrays: dict[str, np.ndarray]) -> Memory:
+        header = json.loads(arrays["header"].tobytes())
+        if header["format"] != FORMAT:
+            raise InputError(f"the checkpoint has format {header['format']}, but this release reads format {FORMAT}")
+        if header["problem"] != self._digest:
+            raise InputError("the checkpoint belongs to another instance, or to other rules")
+
+        def table(name: str) -> BranchTable:
+            return BranchTable(*(arrays[f"{name}_{part}"] for part in BranchTable._fields))
+
+        best = None
+        if "best_cost" in arrays:
+            plan = Plan.from_links(self._problem, links_of(self._problem, table("best").branches()))
+            if plan is None:
+                raise ValueError("the network is not valid")
+            best = BranchTable.of(list(plan.branches.values()))
+        ledger = Ledger(**header["ledger"] | {"warnings": []})
+        ledger.operators = {name: OperatorStatistics(**each) for name, each in header["ledger"]["operators"].items()}
+        return Memory(
+            ledger=ledger,
+            best=best,
+            pool=table("pool"),
+            candidates=table("candidates"),
+            cuts=[Cut(family, tuple(anchors), tuple(nodes)) for family, anchors, nodes in header["cuts"]],
+            solved=arrays["solved"].tolist(),
+            sizes={name: (size, seconds) for name, (size, seconds) in header["sizes"].items()},
+        )
+
+
+def digest(problem: Problem) -> str:
+    """Differs between problems whose nodes, costs or rules differ. It is part of the format."""
+    rules = [problem.topology.value, int(problem.min_ring_size), bool(problem.assign_to_depot)]
+    total = hashlib.sha256(json.dumps([problem.ids, sorted(problem.required), rules]).encode())
+    parts = [problem.role, problem.demand, problem.protected, problem.capacity]
+    parts += [problem.min_branches, problem.max_branches]
+    for costs in (problem.link_costs, problem.assignment_costs):
+        total.update(f"{costs.metric.__name__} {costs.rounded} {float(costs.factor)}".encode())
+        points = costs.points
+        if points is not None and points.shape[1] == 3:  # Sines differ in the last bit between machines.
+            points = points.round(2)
+        parts += [part for part in (costs.matrix, points, costs.listed_pairs, costs.listed_costs) if part is not None]
+    for part in parts:
+        total.update(np.ascontiguousarray(part, "<f8").tobytes())
+    return total.hexdigest()
