@@ -24,7 +24,7 @@ from ringwood.subproblems.contract import Method, Outcome, Region, Task
 from ringwood.subproblems.regions import DENSE_LIMIT, Survey
 
 _ATTEMPTS = 4  # Regions drawn for an operator before the next has its turn.
-_PATIENCE = 0.04  # Seconds of effort a node, without a gain, before the search restarts.
+_PATIENCE = 0.07  # Seconds of effort a node, without a gain, before the search restarts.
 _TURN_SECONDS = 0.008  # A few times what serving one task takes.
 _LEAST_REGION = 80
 _GRACE = 5.0  # Seconds by which a task may overrun thrice its time before its worker counts as hung.

@@ -65,8 +65,8 @@ class Schedule:
     def __init__(self, operators: Iterable[Operator]) -> None:
         self.entries = [entry_for(operator) for operator in operators]
         self._recent_successes = 0.0
-        for entry in self.entries:  # Slow operators with small shares wait until the quick ones have had a turn.
-            self.charge(entry, 0.5 * min(entry.seconds, 0.6))
+        for entry in self.entries:  # Small shares wait until the large ones have had a turn.
+            self.charge(entry, 0.2 if entry.operator.size_range else 0.05)
 
     def queue(self) -> list[Entry]:
         return sorted((entry for entry in self.entries if entry.is_available), key=lambda entry: entry.due)

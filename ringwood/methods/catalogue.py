@@ -30,9 +30,9 @@ class Family:
 def _trees() -> Family:
     kernel = "ringwood.kernels.tree_search"
     every = (
-        *operators.annealing(kernel, hot=(0.25, 0.9), cold=0.08, longest=0.7, share=2, overload=0.3),
+        *operators.annealing(kernel, hot=(0.25, 0.9), cold=0.08, longest=0.7, share=1.7, overload=0.3),
         operators.WHOLE_MODEL,
-        *operators.recombining(kernel),
+        *operators.recombining(kernel, cut_rounds=16, columns=700, share=3),
         operators.dive(kernel, "ringwood.kernels.tree_pricing"),
         operators.cluster("branches", regions.neighbouring_branches, 24),
         operators.cluster("ball", regions.ball, 16),
@@ -68,7 +68,7 @@ def _rings() -> Family:
     search = [
         *operators.annealing(kernel, hot=(0.5, 2.0), cold=0.02, longest=2.0, share=10, overload=0.5),
         operators.WHOLE_MODEL,
-        *operators.recombining(kernel),
+        *operators.recombining(kernel, cut_rounds=8, columns=2000, share=1.5),
     ]
     multi_exchange = Operator(
         "multi-exchange",
@@ -151,13 +151,14 @@ def _tuned(operator: Operator, parameters: Mapping[str, Any]) -> Operator:
         if name not in (*scheduling, *numeric):
             raise InputError(unknown(f"key in operators.{operator.name}", key, (*scheduling, *numeric)))
         is_count = name == "size" or isinstance(operator.options.get(name), int)
-        least = 1 if is_count or name == "growth" else 0
+        may_be_zero = name.endswith(("share", "rounds"))
+        least = 1 if (is_count or name == "growth") and not may_be_zero else 0
         require_number(
             f"operators.{operator.name}.{key}",
             value,
             least,
             whole=is_count,
-            above=not least and "share" not in name,
+            above=not least and not may_be_zero,
         )
         (changes if name in scheduling else changes["options"])[name] = value
     return replace(operator, **changes)

@@ -75,6 +75,7 @@ def annealing(
 
 def dive(kernel: str, pricing: str) -> Operator:
     options = {"guided_share": 0.4, "slack": 3.0, "polish": 0.15, "hot": 0.25, "cold": 0.08}
+    options |= {"cut_share": 0.7, "cut_rounds": 12}
     return Operator(
         "dive",
         "ringwood.subproblems.partitioning:dive",
@@ -88,21 +89,22 @@ def dive(kernel: str, pricing: str) -> Operator:
     )
 
 
-def recombining(kernel: str) -> list[Operator]:
+def recombining(kernel: str, cut_rounds: int, columns: int, share: float) -> list[Operator]:
     """Set partitioning over the branches of finished networks; and, more slowly, over all that were met."""
+    options = {"kernel": kernel, "columns": 500, "cut_rounds": cut_rounds}
     narrow = Operator(
         "recombine",
         "ringwood.subproblems.partitioning:recombine",
         regions.several_branches,
         size=regions.DENSE_LIMIT,
-        seconds=0.4,
+        seconds=0.3,
         share=0.7,
         alone=True,
         needs_pool=True,
-        options={"kernel": kernel, "columns": 500},
+        options=options,
     )
-    wide = replace(narrow, name="recombine-wide", seconds=0.8, needs_candidates=True)
-    return [narrow, replace(wide, options={"kernel": kernel, "columns": 2000})]
+    wide = replace(narrow, name="recombine-wide", seconds=0.7, share=share, needs_candidates=True)
+    return [narrow, replace(wide, options=options | {"columns": columns})]
 
 
 def cluster(name: str, where: regions.Picker, size: int, share: float = 0.25) -> Operator:

@@ -42,6 +42,9 @@ class Annealer:
             ends = [node for node in link[:2] if node >= self.instance.depots]
             self._required_ends[ends] += 1 / len(ends)  # type: ignore[index]
         self.scale = self._typical_cost(piece.start)
+        branch_size = len(piece.problem) / max(len(piece.start), 1) if piece.start else 0.0
+        is_tree = not any(branch.ring_size for branch in piece.start)
+        self.heat = min(max(branch_size / 6, 1.0) ** 0.6, 2.0) if is_tree else 1.0  # Large trees freeze sooner.
         self.shares_branches = task.shares_branches
         self.harvest: list[BranchTable] = []
         self.finished: list[BranchTable] = []
@@ -50,7 +53,7 @@ class Annealer:
     def start_walk(self, start: BranchTable) -> Walk:
         """A walk at these branches, with the nodes that they lack placed greedily. Overload is prohibitive."""
         walk, demand = new_walk(self.instance, self.rng), self.instance.demand
-        walk.tally["chain_share"] = self.rng.uniform(0.0, _MOST_CHAINS)
+        walk.tally["chain_share"] = _MOST_CHAINS * self.rng.random() ** 1.5
         walk.tally["overload_price"] = 2 * self.instance.penalty / (demand[demand > 0].min() if demand.any() else 1.0)
         self.kernel.load(self.instance, walk, start)
         self.kernel.run(self.instance, walk, 1)
@@ -80,7 +83,7 @@ class Annealer:
         began = reported = drained = budget.spent
         reported_cost, moves = tally["best_cost"], 20
         while budget.left and budget.spent < began + seconds and tally["best_cost"] > self.target:
-            tally["temperature"] = self.scale * hot * (cold / hot) ** ((budget.spent - began) / seconds)
+            tally["temperature"] = self.heat * self.scale * hot * (cold / hot) ** ((budget.spent - began) / seconds)
             tally["feasible_moves"] = tally["work"] = 0
             self.kernel.run(self.instance, walk, moves)
             if overload:

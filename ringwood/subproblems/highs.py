@@ -69,7 +69,7 @@ class Program:
         count = self.highs.getNumCol()
         self.highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
         self.set(simplex_strategy=DUAL_SIMPLEX, mip_rel_gap=1e-6, mip_heuristic_run_feasibility_jump=False)
-        self.set(mip_allow_restart=False, mip_pscost_minreliable=0, mip_detect_symmetry=False)
+        self.set(mip_allow_restart=False, mip_pscost_minreliable=0, mip_detect_symmetry=False, presolve="on")
         if self.budget.repeatable:
             self.set(mip_max_nodes=1 + int(50 * self.budget.left))
         if start is not None:

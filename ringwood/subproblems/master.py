@@ -10,6 +10,7 @@ from ringwood.kernels.walk import new_walk
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch_table import BranchTable
 from ringwood.subproblems.annealing import Annealer
+from ringwood.subproblems.capacity_cuts import touching, violated_sets
 from ringwood.subproblems.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Program
 
 _COLUMNS_A_ROUND = 150
@@ -20,7 +21,7 @@ _PRICING_MOVES = 30
 class Master:
     """A row for each node: customers are covered once, junctions at most once, depots within their limits.
 
-    A last row asks for as many branches as the demand needs. Each row has a dear artificial column, so that
+    One more asks for as many branches as the demand needs. Each row has a dear artificial column, so that
     the program is always feasible. Costs in `program` are in units of the annealer's scale.
     """
 
@@ -45,13 +46,19 @@ class Master:
         self.walk = new_walk(instance, annealer.rng)
         self.walk.tally["temperature"] = 0.3 * self.scale
         self.walk.tally["overload_price"] = self.scale / max(instance.demand.mean(), 1e-300)
-        self.values = self.dual = np.zeros(0)
+        self.sets = np.zeros((0, size), bool)  # One for each capacity cut, whose rows come last.
+        self.values = self.dual = self.cut_dual = np.zeros(0)
         self.objective = np.inf
 
     def add(self, table: BranchTable) -> None:
-        counted = np.full(table.rows, len(self.open))
-        rows = np.insert(table.nodes, np.repeat(table.start[:-1], 2), np.stack([table.depot, counted], 1).ravel())
-        self.program.add_columns(table.cost / self.scale, np.inf, table.start[:-1] + 2 * np.arange(table.rows), rows)
+        columns, cuts = np.nonzero(touching(table, self.sets))
+        each = np.arange(table.rows)
+        owner = np.concatenate([np.repeat(each, np.diff(table.start)), each, each, columns])
+        rows = np.concatenate(
+            [table.nodes, table.depot, np.full(table.rows, len(self.open)), cuts + len(self.artificial)]
+        )
+        order = np.argsort(owner, kind="stable")
+        self.program.add_columns(table.cost / self.scale, np.inf, np.searchsorted(owner[order], each), rows[order])
         self.columns = BranchTable.joined([self.columns, table])
 
     def drop(self, columns: Ints) -> None:
@@ -59,7 +66,9 @@ class Master:
         self.columns = self.columns.take(np.setdiff1d(np.arange(self.columns.rows), columns))
 
     def reduced_costs(self, table: BranchTable) -> Floats:
-        return table.cost - table.sums(self.dual) - self.dual[table.depot]
+        binding = self.cut_dual > 1e-9
+        earned = touching(table, self.sets[binding]) @ self.cut_dual[binding]
+        return table.cost - table.sums(self.dual) - self.dual[table.depot] - earned
 
     def support(self) -> BranchTable:
         return self.columns.take(np.flatnonzero(self.values > 1e-6))
@@ -68,7 +77,7 @@ class Master:
         if self.program.solve(strategy) != "optimal":
             return False
         self.values = self.program.values[len(self.artificial) :]
-        duals = self.program.duals * self.scale
+        duals, self.cut_dual = np.split(self.program.duals * self.scale, [len(self.artificial)])
         duals[: self.instance.depots] += duals[-1]
         self.dual = np.where(self.open, duals[:-1], -np.inf)
         self.objective = self.program.objective * self.scale + sum(table.cost.sum() for table in self.fixed)
@@ -91,11 +100,40 @@ class Master:
                 return False
         return True
 
+    def tighten(self, rounds: int, until: float) -> bool:
+        """Adds capacity cuts, and generates columns after each round. Call it after `generate`."""
+        instance, first = self.instance, len(self.artificial)
+        for _ in range(0 if instance.assign_to_depot else rounds):
+            values = self.values[self.values > 1e-6]
+            if self.annealer.budget.spent > until or not len(values):
+                break
+            sets, needed = violated_sets(
+                self.support(), values, instance.demand, instance.capacity.max(), self.annealer.rng
+            )
+            self.annealer.budget.charge(5e-3)
+            if not len(sets):
+                break
+            slack = first + np.flatnonzero(self.program.row_values[first:] > self.lower[first:] + 1e-3)
+            self.program.delete_rows(slack)
+            self.sets = np.concatenate([np.delete(self.sets, slack - first, axis=0), sets])
+            self.lower = np.append(np.delete(self.lower, slack), needed)
+            self.upper = np.append(np.delete(self.upper, slack), np.full(len(sets), np.inf))
+            last_artificial = np.ones((1, len(sets)), bool)  # It keeps the cuts satisfiable too.
+            cuts, columns = np.nonzero(np.concatenate([last_artificial, touching(self.columns, sets)]).T)
+            start = np.searchsorted(cuts, np.arange(len(sets)))
+            self.program.add_rows(needed, self.upper[-len(sets) :], start, columns + first - 1, np.ones(len(cuts)))
+            self.program.solve(DUAL_SIMPLEX)
+            if not self.generate(3, until):
+                return False
+        return True
+
     def price(self, moves: int, ceiling: float) -> None:
         """Adds to the stock what the kernel finds near the program's solution, up to this reduced cost."""
         if self.pricing:
             self.walk.tally["work"] = 0
-            self.pricing.price(self.instance, self.walk, self.support(), self.dual, moves, float(ceiling))
+            by_demand = (self.cut_dual @ self.sets) * self.instance.demand / self.instance.capacity.max()
+            dual = self.dual + by_demand  # The kernel knows no cuts, so their duals are spread over their nodes.
+            self.pricing.price(self.instance, self.walk, self.support(), dual, moves, float(ceiling))
             self.annealer.budget.charge(self.walk.tally[0]["work"] * 3e-9)
             self.stock = BranchTable.joined([self.stock, self.annealer.drain(self.walk)])
         self.annealer.budget.charge(1e-3 + 1e-8 * len(self.stock.nodes))
@@ -105,7 +143,7 @@ class Master:
         self.fixed.append(table)
         self.open[table.nodes] = False
         taken = np.bincount(np.concatenate([table.nodes, table.depot]), minlength=len(self.lower))
-        taken[-1] = table.rows
+        taken[len(self.open) :] = table.rows, *touching(table, self.sets).sum(axis=0)
         self.lower, self.upper = self.lower - taken, (self.upper - taken).clip(0)
         self.program.bound_rows(np.arange(len(taken)), self.lower, self.upper)
         self.program.solve(DUAL_SIMPLEX)

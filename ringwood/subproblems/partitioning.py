@@ -22,7 +22,8 @@ def dive(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """
     annealer, master, start = _prepare(problem, task, budget)
     rng, options = annealer.rng, task.options
-    if not master.generate(25, until=0.5 * budget.seconds):
+    cut_rounds = options["cut_rounds"] * (rng.random() < options["cut_share"])
+    if not master.generate(25, until=0.4 * budget.seconds) or not master.tighten(cut_rounds, 0.55 * budget.seconds):
         return Outcome()
     promising = _most_promising(master, _SHARED_COLUMNS)
     if rng.random() < options["guided_share"]:
@@ -51,7 +52,8 @@ def recombine(problem: Problem, task: Task, budget: Budget) -> Outcome:
     Their number is drawn from a fifth of `columns` to all of it: the few solve fast, and the many hold more.
     """
     annealer, master, start = _prepare(problem, task, budget)
-    if not master.generate(25, until=0.4 * budget.seconds):
+    until = 0.4 * budget.seconds
+    if not master.generate(25, until) or not master.tighten(task.options["cut_rounds"], until):
         return Outcome()
     gap = start.cost.sum() - master.objective
     if gap < 1e-6 * annealer.scale:
