@@ -267,6 +267,8 @@ class Coordinator:
         self._tabu.release(task.region)
         entry.running -= 1
         error = outcome.error or (outcome.patch and self._take_patch(flight, outcome.patch, outcome.change, now))
+        if (outcome.bound or 0.0) > self._best_cost * (1 + 1e-6):
+            error = "it claimed a bound above the cost of a valid network"
         if flight.key is not None and (error or not outcome.solved):
             self._tabu.time_out(flight.key, self._issued)
         self.ledger.tasks += 1
@@ -290,10 +292,7 @@ class Coordinator:
             if table is not None and self._pools_branches:
                 pool.add(table)
         self._cuts.add(outcome.cuts)
-        if outcome.bound is not None and outcome.bound > self._best_cost * (1 + 1e-6):
-            self._strike(flight, "it claimed a bound above the cost of a valid network")
-        elif outcome.bound is not None:
-            self.ledger.bound = max(self.ledger.bound, outcome.bound)
+        self.ledger.bound = max(self.ledger.bound, outcome.bound or 0.0)
         if flight.plan is not None:
             entry.due += (max(outcome.seconds, self._least_seconds) - flight.task.seconds) * flight.price
             self._schedule.learn(entry, outcome, flight.task.seconds, flight.gain)

@@ -49,7 +49,7 @@ class Tabu:
 
 
 def _footprint(region: Region) -> tuple[int, ...]:
-    """Its free nodes, or its branches' gates. The whole reserves nothing, as nothing could avoid it."""
+    """Its free nodes and its branches' gates. The whole reserves nothing, as nothing could avoid it."""
     if region.is_whole:
         return ()
-    return region.free or tuple(branch.nodes[0] for branch in region.branches)
+    return (*(region.free or ()), *(branch.nodes[0] for branch in region.branches))
