@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # A Ray cluster of one-core nodes on this Linux machine's loopback addresses, with token authentication on.
+# Ray may still listen on other interfaces: use a trusted network, or a network namespace.
 #
 #   start N     a head (node 1, at 127.0.0.2) and further nodes up to N
 #   add K       node K, at 127.0.0.(K+1)
@@ -53,5 +54,5 @@ stop)
     for file in "$state"/node-*.pid; do [ ! -f "$file" ] || remove "$file"; done
     [ ! -f "$state/folder" ] || rm -rf "$(cat "$state/folder")" "$state/folder"
     ;;
-*) sed -n '2,8s/^# \?//p' "$0" >&2 && exit 2 ;;
+*) sed -n '2,9s/^# \?//p' "$0" >&2 && exit 2 ;;
 esac

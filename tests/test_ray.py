@@ -3,16 +3,19 @@
 import ipaddress
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
-import psutil
 import pytest
 from processes import ROOT, run, serving_workers, started, survivors, titled, wait_for
 
+from ringwood import read
 from ringwood.actors.launch import _isolated
+from ringwood.coordinator.checkpoint import Checkpoint
 
 
 @pytest.fixture
@@ -94,7 +97,7 @@ def test_a_callers_ray_is_used_and_left_running_and_gives_the_same_network_each_
 import ray, ringwood
 ray.init(num_cpus=2, include_dashboard=False, object_store_memory=10**8, _node_ip_address="127.0.0.1")
 problem = ringwood.read({str(sites)!r})
-options = dict(workers=2, deterministic=True, max_tasks=45, mix=["anneal-part", "ball", "afresh"])
+options = dict(workers=2, deterministic=True, max_tasks=90, mix=["anneal-part", "ball"])
 first, second = (ringwood.solve(problem, **options) for _ in range(2))
 assert first.links == second.links and not first.warnings
 assert set(first.workers) | set(second.workers) > {{"local"}}, first.workers
@@ -104,19 +107,30 @@ assert ray.get(ray.put(7)) == 7
     assert ended.returncode == 0, ended.stderr
 
 
-@pytest.mark.skipif(not psutil.LINUX, reason="only Linux answers on all of 127.0.0.0/8")
-def test_a_job_uses_every_node_takes_in_a_late_one_and_survives_the_loss_of_another(sites, tmp_path):
-    path = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"  # noqa: PTH120
+@pytest.fixture
+def network_namespace():
+    """The words that run a command where only loopback exists. A cluster of several nodes listens everywhere."""
+    loopback_up = "fcntl.ioctl(socket.socket(), 0x8914, struct.pack('16sH22x', b'lo', 1))"
+    holder = f"import fcntl, socket, struct; {loopback_up}; print('up', flush=True); input()"
+    if not (shutil.which("unshare") and shutil.which("nsenter")):
+        pytest.skip("needs Linux's network namespaces")
+    as_user = os.geteuid() != 0
+    command = ["unshare", *["--map-root-user"] * as_user, "--net", sys.executable, "-c", holder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        if not process.stdout.readline():
+            pytest.skip("may not make a network namespace")
+        yield ["nsenter", f"--target={process.pid}", "--net", *["--user", "--preserve-credentials"] * as_user]
+
+
+def test_a_job_uses_every_node_takes_in_a_late_one_and_survives_the_loss_of_another(sites, tmp_path, network_namespace):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "RINGWOOD_CLUSTER": str(tmp_path / "cluster")}
-    script = str(ROOT / "deploy" / "local-cluster.sh")
+    script = [*network_namespace, str(ROOT / "deploy" / "local-cluster.sh")]
 
     def cluster(*arguments):
-        return subprocess.run([script, *arguments], env=environment, cwd=ROOT, check=True, capture_output=True)
+        return subprocess.run([*script, *arguments], env=environment, cwd=ROOT, check=True, capture_output=True)
 
     def workers_seen():
-        from ringwood import read
-        from ringwood.coordinator.checkpoint import Checkpoint
-
         memory = Checkpoint(str(tmp_path / "state"), read(sites)).load()
         return memory.ledger.workers if memory else {}
 

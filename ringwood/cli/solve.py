@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import os
 import signal
+import tempfile
 import threading
 from typing import TYPE_CHECKING, Any
 
@@ -69,9 +71,6 @@ def solve(context: click.Context, start: str | None, out: tuple[str, ...], quiet
 
 def _write(problem: Problem, result: Result, locations: tuple[str, ...]) -> list[str]:
     """Writes what it can. If anything fails, the network is also saved in the temporary folder."""
-    import os
-    import tempfile
-
     from ringwood import formats
 
     failures = []
