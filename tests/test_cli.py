@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import time
 
@@ -49,6 +50,13 @@ def test_exit_status_and_message(arguments, status, message):
     assert ended.returncode == status
     assert message in ended.stdout + ended.stderr
     assert "Traceback" not in ended.stderr
+
+
+def test_an_id_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    (tmp_path / "sites.csv").write_text("id,role,x,y\nD,depot,0,0\n風,customer,1,1\n", encoding="utf-8")
+    (tmp_path / "net.csv").write_text("from,to\n")
+    ended = run("check", tmp_path / "sites.csv", tmp_path / "net.csv", env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "customer \\u98a8 is not connected" in ended.stdout
 
 
 def test_generate_depends_on_the_seed_alone():

@@ -55,6 +55,15 @@ def test_two_patches_cannot_take_the_same_junction_or_the_last_branch():
         assert not plan.admits(second)
 
 
+def test_an_early_patch_of_a_part_does_not_spoil_its_final_one():
+    machine = coordinator(BALL)
+    task = machine.next_task("w", 0.0)
+    first, second, _, last = sorted(task.region.nodes())
+    machine.report(task.number, Outcome(rehang(last, first)), 0.0)
+    machine.submit(task.number, Outcome(rehang(last, second)), 0.0)
+    assert machine.best.cost == STAR.cost - second
+
+
 def test_a_solved_subproblem_is_tabu_until_the_search_is_exhausted():
     machine, seen = coordinator(BALL), []
     while task := machine.next_task("w", 0.0):

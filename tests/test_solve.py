@@ -174,6 +174,7 @@ def test_a_thread_that_hangs_is_left_behind(monkeypatch):
         (Recipe(1700, 3, 40), {"capacity": 20}),
         (Recipe(1700, 9, max_demand=9), {"capacity": 100, "max_branches": 10}),
         (Recipe(1700, 2, clustered=True, max_demand=9), {"topology": "ring", "capacity": 60}),
+        (Recipe(1700, 400), {"topology": "ring", "capacity": 20}),
         (Recipe(1700), {"topology": "ring", "max_branches": 1}),
         (Recipe(1700, 4, protected=0.1), {"topology": "ring-tree", "capacity": 30, "min_branches": 2}),
         (Recipe(1700, 4), {"topology": "ring-star", "capacity": 30, "link_factor": 3}),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import os
 import sys
@@ -52,6 +53,8 @@ class _ToStandardError(logging.Handler):
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # An id that the terminal cannot show must not end the command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     log = logging.getLogger("ringwood")
     log.addHandler(_ToStandardError())
     log.setLevel(logging.INFO)

@@ -62,8 +62,8 @@ class Coordinator:
         self.ledger = Ledger(operators={name: entry.statistics for name, entry in self._entries.items()})
         self._tabu, self._cuts = Tabu(), CutPool()
         self._pool, self._candidates = BranchPool(len(problem)), BranchPool(len(problem))
-        self._is_large = len(self.survey.sites) > DENSE_LIMIT  # Its regions are too many for a pool to cover.
-        self._pools_branches = not self._is_large and any(operator.needs_pool for operator in method.operators)
+        self._is_large = len(self.survey.sites) > DENSE_LIMIT
+        self._pools_branches = any(operator.needs_pool for operator in method.operators)
         self._last_failure: dict[str, int] = {}  # By operator: the tasks issued by then.
         self._flights: dict[int, _Flight] = {}
         self._issued = 0
@@ -97,9 +97,9 @@ class Coordinator:
         return flight.task
 
     def report(self, number: int, outcome: Outcome, now: float) -> None:
-        """Takes an early patch from a task that goes on."""
+        """Takes an early patch from a task on the whole network. A part's would make its final patch stale."""
         flight = self._flights.get(number)
-        if flight and outcome.patch and not self.window:
+        if flight and flight.task.region.is_whole and outcome.patch and not self.window:
             self._take_patch(flight, outcome.patch, outcome.change, now)
             self._check(now)
 
@@ -237,7 +237,6 @@ class Coordinator:
         seconds = max(seconds, self._least_seconds)
         if not region.is_whole:
             self.survey.effort[list(region.free or region.nodes())] += seconds / region.size
-        has_pool = operator.needs_pool and self._pools_branches
         task = Task(
             number=self._issued,
             operator=operator.name,
@@ -249,8 +248,8 @@ class Coordinator:
             repeatable=bool(self.window),
             target=self.limits.good_enough - outside,
             shares_branches=self._pools_branches,
-            pool=self._pool.within(region) if has_pool else None,
-            candidates=self._candidates.within(region) if has_pool and operator.needs_candidates else None,
+            pool=self._pool.within(region) if operator.needs_pool else None,
+            candidates=self._candidates.within(region) if operator.needs_candidates else None,
             cuts=self._cuts.near(region) if operator.needs_cuts else (),
         )
         self._issued += 1

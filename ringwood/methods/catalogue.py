@@ -126,12 +126,8 @@ def build_method(
             if operator not in known:
                 raise InputError(unknown("operator", operator, known))
             known[operator] = _tuned(known[operator], parameters)
-    if sites > regions.DENSE_LIMIT:  # No pool is kept, so only what prices its own branches has any.
-        known |= {
-            name: replace(each, share=0)
-            for name, each in known.items()
-            if each.needs_pool and "pricing" not in each.options
-        }
+    if sites > regions.DENSE_LIMIT:  # Its regions are too many for a pool to cover.
+        known |= {name: replace(each, share=0) for name, each in known.items() if each.needs_pool}
     names = list(dict.fromkeys(mixes[name] if mix is None else mix))
     for operator in set(names) - {operator.name for operator in family.operators}:
         raise InputError(unknown("operator", operator, [operator.name for operator in family.operators]))

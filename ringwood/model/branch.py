@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ringwood.model.arrays import Floats
-from ringwood.model.problem import ASSIGNMENT, RETURN, Link, Problem, Role, plain
+from ringwood.model.problem import ASSIGNMENT, RETURN, Link, Problem, plain
 
 CAPACITY_SLACK = 1 + 1e-10  # Lets demands of 0.1 and 0.2 fit a capacity of 0.3.
 
@@ -78,15 +78,20 @@ def _demand(condition: object) -> None:
         raise _BrokenRuleError
 
 
-@lru_cache(maxsize=2)
-def _node_lists(problem: Problem) -> tuple[frozenset[int], list[float], frozenset[int], frozenset[int]]:
+_NodeLists = tuple[frozenset[int], list[float], frozenset[int], frozenset[int]]
+_NODE_LISTS: WeakKeyDictionary[Problem, _NodeLists] = WeakKeyDictionary()
+
+
+def _node_lists(problem: Problem) -> _NodeLists:
     """Depots, demands, customers and protected nodes as Python objects, which are quicker one by one."""
-    return (
-        frozenset(problem.depots.tolist()),
-        problem.demand.tolist(),
-        frozenset(np.flatnonzero(problem.role == Role.CUSTOMER).tolist()),
-        frozenset(np.flatnonzero(problem.protected).tolist()),
-    )
+    if problem not in _NODE_LISTS:
+        _NODE_LISTS[problem] = (
+            frozenset(problem.depots.tolist()),
+            problem.demand.tolist(),
+            frozenset(problem.customers.tolist()),
+            frozenset(np.flatnonzero(problem.protected).tolist()),
+        )
+    return _NODE_LISTS[problem]
 
 
 class _Assembly:

@@ -45,7 +45,7 @@ def _attempts(problem: Problem, task: Task, budget: Budget) -> Iterator[Collecti
         if problem.link_costs.is_sparse:
             yield _shortest_paths(problem)
     links: set[Link] = set()
-    for depot, units in _by_depot(problem, _units(problem, rng)).items():
+    for depot, units in _by_viable_depot(problem, _units(problem, rng)).items():
         links |= _wired(problem, depot, _groups(problem, depot, units), task, budget)
     yield links
 
@@ -87,9 +87,20 @@ def _units(problem: Problem, rng: np.random.Generator) -> list[_Unit]:
     return units
 
 
-def _by_depot(problem: Problem, units: list[_Unit]) -> dict[int, list[_Unit]]:
-    """Gives each unit the nearest depot that has room. Those with most to lose by a second choice pick first."""
+def _by_viable_depot(problem: Problem, units: list[_Unit]) -> dict[int, list[_Unit]]:
+    """Leaves out the depots that would get too few nodes for a ring."""
     depots = problem.depots[problem.max_branches[problem.depots] > 0]
+    least = problem.min_ring_size if problem.topology.has_rings else 1
+    while True:
+        grouped = _by_depot(problem, units, depots)
+        starved = [depot for depot, own in grouped.items() if sum(len(unit.nodes) for unit in own[:least]) < least]
+        if not starved or len(depots) == 1:
+            return grouped
+        depots = np.setdiff1d(depots, starved[: len(depots) - 1])
+
+
+def _by_depot(problem: Problem, units: list[_Unit], depots: Ints) -> dict[int, list[_Unit]]:
+    """Gives each unit the nearest depot that has room. Those with most to lose by a second choice pick first."""
     firsts = np.array([unit.nodes[0] for unit in units])
     choices: Ints = problem.link_costs.nearest(firsts, depots, 8)
     costs = problem.link_costs.between(firsts[:, None], choices[:, :2].clip(0)).clip(max=1e300)
@@ -147,14 +158,22 @@ def _wired(problem: Problem, depot: int, groups: list[list[int]], task: Task, bu
                 break
             least = len(near) if problem.min_branches[depot] else 0
             share = DepotShare(depot, least, max(len(near) + min(spare, 2), 1))
-            repair = Budget(task.seconds, budget.repeatable, budget.cancelled)
-            patch = construct(problem, replace(task, region=Region((), tuple(nodes), (share,))), repair).patch
+            patch = _rebuilt(problem, replace(task, region=Region((), tuple(nodes), (share,))), budget)
             if patch is not None:
                 for other in near:
                     groups[other], wiring[other] = [], set()
                 wiring[at] = set(patch.added)
                 spare -= len(assemble(problem, patch.added) or ()) - len(near)
     return set().union(*wiring)
+
+
+def _rebuilt(problem: Problem, task: Task, budget: Budget) -> Patch | None:
+    """Most repairs take a moment, so the time for one starts small."""
+    for share in (0.05, 0.2, 1, 4):
+        patch = construct(problem, task, Budget(share * task.seconds, budget.repeatable, budget.cancelled)).patch
+        if patch is not None:
+            return patch
+    return None
 
 
 def _in_order(problem: Problem, depot: int, group: list[int]) -> set[Link]:
