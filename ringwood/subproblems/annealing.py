@@ -174,7 +174,8 @@ def afresh(problem: Problem, task: Task, budget: Budget) -> Outcome:
     Few of these beat the incumbent, but their branches differ, and set partitioning finds the best mix of them.
     """
     annealer, options = Annealer(Piece(problem, task.region), task, budget), task.options
-    seconds, found, harvest = budget.left / options["starts"], [], []
+    seconds, harvest = budget.left / options["starts"], []
+    found: list[list[Branch]] = []
     while budget.left > seconds / 2 and not (found and cost_of(found[-1]) <= annealer.target):
         hot = options["coolest"] * (options["hottest"] / options["coolest"]) ** annealer.rng.random() ** 3
         found += filter(None, [annealer.anneal(BranchTable.of([]), seconds, hot, options["cold"])])
