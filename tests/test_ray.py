@@ -97,7 +97,7 @@ def test_a_callers_ray_is_used_and_left_running_and_gives_the_same_network_each_
 import ray, ringwood
 ray.init(num_cpus=2, include_dashboard=False, object_store_memory=10**8, _node_ip_address="127.0.0.1")
 problem = ringwood.read({str(sites)!r})
-options = dict(workers=2, deterministic=True, max_tasks=90, mix=["anneal-part", "ball"])
+options = dict(workers=2, deterministic=True, max_tasks=64, mix=["anneal-part", "ball"])
 first, second = (ringwood.solve(problem, **options) for _ in range(2))
 assert first.links == second.links and not first.warnings
 assert set(first.workers) | set(second.workers) > {{"local"}}, first.workers

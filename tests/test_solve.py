@@ -69,6 +69,13 @@ def test_an_unreachable_customer_is_named():
         ringwood.solve(problem, workers=1)
 
 
+@pytest.mark.parametrize("topology", TOPOLOGIES)
+@pytest.mark.parametrize("limits", [{"min_branches": 9}, {"capacity": 36, "max_branches": 3}])
+def test_limits_on_branches_are_met_beyond_the_reach_of_the_exact_model(topology, limits):
+    problem = Problem.from_table(generate(Recipe(210, depots=2), seed=0), topology=topology, **limits)
+    assert ringwood.solve(problem, workers=1, max_tasks=2).status == "feasible"
+
+
 def test_a_path_through_many_junctions_is_found():
     graph = networkx.grid_2d_graph(7, 7)
     networkx.set_edge_attributes(graph, 1, "weight")

@@ -66,7 +66,7 @@ class Schedule:
         self.entries = [entry_for(operator) for operator in operators]
         self._recent_successes = 0.0
         for entry in self.entries:  # Small shares wait until the large ones have had a turn.
-            self.charge(entry, 0.2 if entry.operator.size_range else 0.05)
+            self.charge(entry, 0.0 if entry.operator.eager else 0.2 if entry.operator.size_range else 0.05)
 
     def queue(self) -> list[Entry]:
         return sorted((entry for entry in self.entries if entry.is_available), key=lambda entry: entry.due)

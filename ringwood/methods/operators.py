@@ -60,16 +60,17 @@ def annealing(
         growth=2.0,
         longest=longest,
         per_hundred=True,
+        eager=True,
         share=share,
         options={**common, "coolest": hot[0], "hottest": hot[1]},
     )
-    part = replace(anneal, name="anneal-part", where=regions.varied_neighbourhood, size=200, share=0.7)
+    part = replace(anneal, name="anneal-part", where=regions.varied_neighbourhood, size=200, share=0.7, eager=False)
     afresh = replace(anneal, name="afresh", entry="ringwood.subproblems.annealing:afresh", where=regions.afresh_part)
     starts = {"kernel": kernel, "starts": 5, "coolest": 0.5, "hottest": 8.0, "cold": cold}
     return [
         anneal,
         replace(part, growth=1.1, longest=0.4, options={**common, "coolest": 0.12, "hottest": 0.8}),
-        replace(afresh, size=200, seconds=0.3, growth=1.0, share=5, options=starts),
+        replace(afresh, size=200, seconds=0.3, growth=1.0, share=5, eager=False, options=starts),
     ]
 
 
@@ -134,6 +135,7 @@ WHOLE_MODEL = Operator(
     growth=2.0,
     longest=1e9,
     share=0.5,
+    eager=True,
     alone=True,
     needs_cuts=True,
 )

@@ -37,10 +37,10 @@ class Annealer:
         required = piece.problem.required  # Each makes a kernel's cost too low by the penalty.
         self.bonus = self.instance.penalty * len(required)
         self.target = task.target - piece.offset - self.bonus
-        self._required_ends = np.zeros(len(piece.problem)) if required else None
+        self._required_share = np.zeros(len(piece.problem))  # Of a bonus, for each end of a required link.
         for link in required:
             ends = [node for node in link[:2] if node >= self.instance.depots]
-            self._required_ends[ends] += 1 / len(ends)  # type: ignore[index]
+            self._required_share[ends] += 1 / len(ends)
         self.scale = self._typical_cost(piece.start)
         branch_size = len(piece.problem) / max(len(piece.start), 1) if piece.start else 0.0
         is_tree = not any(branch.ring_size for branch in piece.start)
@@ -74,10 +74,8 @@ class Annealer:
         """
         walk, budget, demand = self.start_walk(start), self.budget, self.instance.demand
         tally = walk.tally[0]
-        typical_demand, prohibitive = (
-            demand[demand > 0].mean() if demand.any() else 1.0,
-            tally["overload_price"],
-        )
+        typical_demand = demand[demand > 0].mean() if demand.any() else 1.0
+        prohibitive = tally["overload_price"]
         if overload:
             tally["overload_price"] = 10 * self.scale / typical_demand
         began = reported = drained = budget.spent
@@ -131,8 +129,8 @@ class Annealer:
 
     def _legal(self, table: BranchTable) -> BranchTable:
         """A kernel's branches at their true costs, without those that break a rule."""
-        if self._required_ends is not None:
-            table = table._replace(cost=table.cost + self.instance.penalty * table.sums(self._required_ends))
+        if self.bonus:
+            table = table._replace(cost=table.cost + self.instance.penalty * table.sums(self._required_share))
         legal = table.cost < 0.49 * self.instance.penalty
         return table if legal.all() else table.take(np.flatnonzero(legal))
 

@@ -20,7 +20,8 @@ def construct(problem: Problem, task: Task, budget: Budget) -> Outcome:
     piece = Piece(problem, task.region)
     annealer = Annealer(piece, task, budget)
     start = BranchTable.of([])
-    if problem.topology.has_trees and not problem.required and not problem.protected.any():
+    has_other_rules = problem.required or problem.protected.any() or piece.problem.min_branches.any()
+    if problem.topology.has_trees and not has_other_rules:
         links = savings_links(piece.problem, annealer.rng)
         start = annealer.within_limits(BranchTable.of(assemble(piece.problem, links) or []))
     outcome = annealer.outcome(annealer.anneal(start, 0.0, 1.0, 1.0))

@@ -97,6 +97,7 @@ class Operator:
     longest: float = 2.0  # up to this many seconds.
     per_hundred: bool = False  # Whether those times are for each hundred nodes of the region.
     share: float = 1.0  # Of the effort, before gains count.
+    eager: bool = False  # Its first task comes at once, whatever its share.
     alone: bool = False  # At most one of its tasks runs at a time.
     needs_pool: bool = False
     needs_candidates: bool = False
