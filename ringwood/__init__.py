@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ringwood.api import solve
+    from ringwood.api import bound, solve
     from ringwood.formats import read, read_network, write
     from ringwood.model.check import Verdict, check
     from ringwood.model.errors import InfeasibleError, InputError
@@ -26,6 +26,7 @@ __all__ = [
     "Problem",
     "Result",
     "Verdict",
+    "bound",
     "check",
     "read",
     "read_network",
@@ -34,7 +35,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ["solve"],
+    "api": ["bound", "solve"],
     "formats": ["read", "read_network", "write"],
     "model.check": ["Verdict", "check"],
     "model.errors": ["InfeasibleError", "InputError"],

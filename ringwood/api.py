@@ -20,7 +20,7 @@ from ringwood.actors.run import Run
 from ringwood.coordinator.checkpoint import Checkpoint
 from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.stopping import Limits, is_proven
-from ringwood.methods.catalogue import build_method
+from ringwood.methods.catalogue import build_bound, build_method
 from ringwood.methods.compilation import ensure_compiled
 from ringwood.model.branch import Branch
 from ringwood.model.check import check
@@ -49,19 +49,29 @@ def solve(
 ) -> Result:
     """Designs a network. Ctrl-C ends the search early, and still returns the best so far.
 
-    Options are named as on the command line: `time_limit`, `target`, `max_tasks`, `seed`, `workers`, `address`,
-    `method`, `deterministic` and `checkpoint`. They win over those in the `config` file.
+    Options are named as on the command line: `time_limit`, `target`, `gap`, `max_tasks`, `seed`, `workers`,
+    `address`, `method`, `deterministic` and `checkpoint`. They win over those in the `config` file.
     `start` is a result, a list of links or a file; the result is never worse.
     Raises `InputError` for a bad option, and `InfeasibleError` if it is proven that no network exists.
     """
+    settings = _settings(problem, config, options)
+    return search(problem, settings, start, on_progress or (lambda step: None), time.monotonic(), threading.Event())
+
+
+def bound(problem: Problem, *, config: str | os.PathLike[str] | None = None, **options: Any) -> Result:
+    """Spends its time on the result's `lower_bound`. The network is what a short search found on the way.
+
+    Takes `solve`'s options; `method` names a way to bound.
+    """
+    settings = _settings(problem, config, options)
+    return search(problem, settings, None, lambda step: None, time.monotonic(), threading.Event(), only_bound=True)
+
+
+def _settings(problem: Problem, config: str | os.PathLike[str] | None, options: dict[str, Any]) -> Settings:
     if not isinstance(problem, Problem):
-        raise InputError(f"solve takes a Problem, not {type(problem).__name__}; see ringwood.read")
+        raise InputError(f"expected a Problem, not {type(problem).__name__}; see ringwood.read")
     rules, configured = ({}, {}) if config is None else read_config(config)
-    settings = Settings.parse(
-        rules | configured | {name: value for name, value in options.items() if value is not None}
-    )
-    interrupted = threading.Event()
-    return search(problem, settings, start, on_progress or (lambda step: None), time.monotonic(), interrupted)
+    return Settings.parse(rules | configured | {name: value for name, value in options.items() if value is not None})
 
 
 def search(
@@ -72,8 +82,11 @@ def search(
     began: float,
     interrupted: threading.Event,
     method: Method | None = None,
+    only_bound: bool = False,
 ) -> Result:
     """`solve`, for a caller whose clock started at `began`, by `time.monotonic`."""
+    if only_bound:
+        method = build_bound(problem, settings.method, settings.operators)
     method = method or build_method(problem, settings.method, settings.mix, settings.operators)
     refuse_if_impossible(problem)
     first = None if start is None else _valid_start(problem, start)
@@ -91,6 +104,7 @@ def search(
         seconds=settings.seconds - min(0.2 + _CLOSING_SECONDS_A_NODE * len(problem), 0.1 * settings.seconds),
         target=-math.inf if settings.target is None else settings.target,
         tasks=settings.max_tasks or math.inf,
+        gap=(settings.gap or 0.0) / 100,
     )
 
     def new_coordinator() -> Coordinator:

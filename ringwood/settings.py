@@ -20,6 +20,7 @@ DEFAULT_SECONDS = 10.0
 class Settings:
     time_limit: float | None = None  # DEFAULT_SECONDS, unless `max_tasks` is set.
     target: float | None = None
+    gap: float | None = None  # Per cent.
     max_tasks: int | None = None
     seed: int = 0
     workers: int | None = None
@@ -33,6 +34,7 @@ class Settings:
     def __post_init__(self) -> None:
         require_number("time_limit", self.time_limit, 0, above=True)
         require_number("target", self.target, -math.inf)
+        require_number("gap", self.gap, 0)
         require_number("max_tasks", self.max_tasks, 1, whole=True)
         require_number("seed", self.seed, 0, whole=True)
         require_number("workers", self.workers, 1, whole=True)

@@ -7,12 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ringwood import Problem
-from ringwood.methods.catalogue import FAMILIES
+from ringwood.methods import rings, trees
 from ringwood.model.plan import Plan
+from ringwood.model.problem import Topology
 from ringwood.subproblems.contract import Budget, Task
 from ringwood.subproblems.regions import Survey
 
-TOPOLOGIES = [topology.value for topology in FAMILIES]
+TOPOLOGIES = ["tree", "ring", "ring-star", "ring-tree"]
+FAMILIES = {Topology(name): trees.family() if name == "tree" else rings.family() for name in TOPOLOGIES}
 
 
 def tiny(seed, topology="tree"):

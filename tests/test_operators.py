@@ -3,12 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from instances import TOPOLOGIES, constructed, medium, run_operator, scrambled
+from instances import FAMILIES, TOPOLOGIES, constructed, medium, run_operator, scrambled
 from numba.core.registry import CPUDispatcher
 
 import ringwood
 from ringwood.coordinator.incumbent import merge
-from ringwood.methods.catalogue import FAMILIES, build_method
+from ringwood.methods.catalogue import build_method
 from ringwood.methods.compilation import rehearse
 from ringwood.model.branch import assemble, cost_of
 from ringwood.model.branch_table import BranchTable

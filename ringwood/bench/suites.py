@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ringwood import formats
-from ringwood.bench import generated_suites
+from ringwood.bench import bound_suites, classic_suites, facility_suites, farm_suites, generated_suites
 from ringwood.bench.cases import Case, Contender, Suite, references, table_file
 
 
@@ -118,4 +118,8 @@ SUITES = {
             Contender("whole model", {"method": "exact", "mix": ["whole-model"]}),
         ),
     ),
+    **facility_suites.SUITES,
+    **farm_suites.SUITES,
+    **bound_suites.SUITES,
+    **classic_suites.SUITES,
 }

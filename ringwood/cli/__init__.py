@@ -14,6 +14,7 @@ import click
 
 from ringwood import __version__
 from ringwood.cli.bench import bench
+from ringwood.cli.bound import bound
 from ringwood.cli.check import check
 from ringwood.cli.generate import generate
 from ringwood.cli.solve import solve
@@ -36,7 +37,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, check, generate, bench],
+    commands=[solve, check, bound, generate, bench],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="ringwood")

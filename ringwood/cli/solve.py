@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 @input_options
 @click.option("--time-limit", type=float, metavar="S", help="Wall time of the whole command. Default: 10.")
 @click.option("--target", type=float, metavar="COST", help="Stop on reaching this cost.")
+@click.option("--gap", type=float, metavar="PERCENT", help="Stop once the proven gap is this small.")
 @click.option("--max-tasks", type=int, metavar="N", help="Stop after this many tasks.")
 @click.option("--seed", type=int, metavar="K", help="Default: 0.")
 @click.option("--workers", type=int, metavar="N", help="Default: every core. 1 runs in this process, without Ray.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ringwood.coordinator.pools import BranchPool, CutPool
 from ringwood.coordinator.schedule import Entry, Schedule, entry_for
 from ringwood.coordinator.stopping import Limits
 from ringwood.coordinator.tabu import Tabu, fingerprint
+from ringwood.model.arrays import Ints
 from ringwood.model.branch import Branch, cost_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.plan import Change, Patch, Plan
@@ -71,6 +72,7 @@ class Coordinator:
         self._told: dict[int, Branch] = {}
         self._progress: list[Progress] = []
         self._best_cost = math.inf
+        self._useless: Ints | None = None
 
     def adopt(self, branches: list[Branch], origin: str, now: float) -> None:
         """Continues from a valid network, unless a better one is known."""
@@ -173,6 +175,8 @@ class Coordinator:
     def _check(self, now: float) -> None:
         if self.stopped_by in (None, "time_limit"):
             self.stopped_by = self.limits.reached(self._best_cost, self.ledger.bound, self.ledger.tasks, now)
+        if self.method.ends_with and all(self._entries[name].is_retired for name in self.method.ends_with):
+            self.stopped_by = self.stopped_by or "exhaustion"
 
     def _fill_window(self, now: float) -> None:
         while len(self._flights) < self.window and not self.stopped_by and self._issue(now):
@@ -251,6 +255,10 @@ class Coordinator:
             pool=self._pool.within(region) if operator.needs_pool else None,
             candidates=self._candidates.within(region) if operator.needs_candidates else None,
             cuts=self._cuts.near(region) if operator.needs_cuts else (),
+            state=entry.states.popleft() if entry.states else None,
+            migrants=entry.migrants,
+            best_cost=self._best_cost,
+            useless=self._useless if operator.needs_cuts else None,
         )
         self._issued += 1
         entry.running += 1
@@ -266,6 +274,8 @@ class Coordinator:
         self._tabu.release(task.region)
         entry.running -= 1
         error = outcome.error or (outcome.patch and self._take_patch(flight, outcome.patch, outcome.change, now))
+        if outcome.bound is not None and task.useless is not None:  # It holds for the networks that are cheaper.
+            outcome = replace(outcome, bound=min(outcome.bound, self._best_cost))
         if (outcome.bound or 0.0) > self._best_cost * (1 + 1e-6):
             error = "it claimed a bound above the cost of a valid network"
         if flight.key is not None and (error or not outcome.solved):
@@ -291,6 +301,8 @@ class Coordinator:
             if table is not None and self._pools_branches:
                 pool.add(table)
         self._cuts.add(outcome.cuts)
+        if outcome.useless is not None:
+            self._useless = np.union1d(outcome.useless, outcome.useless if self._useless is None else self._useless)
         self.ledger.bound = max(self.ledger.bound, outcome.bound or 0.0)
         if flight.plan is not None:
             entry.due += (max(outcome.seconds, self._least_seconds) - flight.task.seconds) * flight.price

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from ringwood.model.result import OperatorStatistics
 from ringwood.subproblems.contract import Operator, Outcome
@@ -26,6 +28,9 @@ class Entry:
     promise: float = 1.0
     recent_gain: float = 0.0
     recent_seconds: float = 0.0
+    states: deque[Any] = field(default_factory=deque)
+    migrants: Any = None
+    is_retired: bool = False
 
     @property
     def is_on(self) -> bool:
@@ -33,7 +38,7 @@ class Entry:
 
     @property
     def is_available(self) -> bool:
-        return self.is_on and not (self.operator.alone and self.running)
+        return self.is_on and not self.is_retired and not (self.operator.alone and self.running)
 
     @property
     def share(self) -> float:
@@ -73,7 +78,7 @@ class Schedule:
 
     def charge(self, entry: Entry, seconds: float) -> float:
         """Books time against an operator. Returns what a second costs it."""
-        live = [other for other in self.entries if other.is_on] or [entry]
+        live = [other for other in self.entries if other.is_on and not other.is_retired] or [entry]
         rates = sum(other.rate for other in live)
         by_merit = _MOST_BY_MERIT * self._recent_successes / (1 + self._recent_successes) if rates > 0 else 0.0
         fraction = (1 - by_merit) * entry.share / sum(other.share for other in live)
@@ -89,6 +94,11 @@ class Schedule:
             other.recent_seconds *= decay
         self._recent_successes = self._recent_successes * decay + (gain > 0)
         entry.promise += (max(outcome.promise, _LEAST_PROMISE) - entry.promise) / 2
+        entry.is_retired |= outcome.retires
+        if outcome.state is not None:
+            entry.states.append(outcome.state)
+        if outcome.migrants is not None:
+            entry.migrants = outcome.migrants
         entry.recent_gain += gain
         entry.recent_seconds += outcome.seconds
         if not outcome.solved:

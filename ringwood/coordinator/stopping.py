@@ -11,6 +11,8 @@ class Limits:
     seconds: float = math.inf
     target: float = -math.inf
     tasks: float = math.inf
+    gap: float = 0.0  # A share of the cost.
+    fixed_cost: float = 0.0  # What every network costs the user beyond what the search sees.
 
     @property
     def good_enough(self) -> float:
@@ -23,6 +25,8 @@ class Limits:
             return "proof"
         if cost <= self.good_enough:
             return "target"
+        if cost - bound <= self.gap * (cost + self.fixed_cost) < math.inf:
+            return "gap"
         if tasks >= self.tasks:
             return "max_tasks"
         return "time_limit" if now >= self.seconds else None

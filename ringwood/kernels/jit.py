@@ -6,6 +6,7 @@ whenever a job ships the files elsewhere, and fail in a read-only install.
 
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -19,17 +20,38 @@ from llvmlite import binding
 from numba.core import caching
 from numba.core.runtime import rtsys
 
+from ringwood import __version__
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
 
 
 @cache
-def cache_folder() -> Path:
-    """A writable folder that only these sources, this Python, this numba and this processor use."""
-    package = Path(__file__).parent
-    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {binding.get_host_cpu_name()}".encode())
-    for source in [*sorted(package.glob("*.py")), package.parent / "model" / "branch_table.py"]:
-        digest.update(source.read_bytes())
-    folder = cache_root() / digest.hexdigest()[:16]
+def cache_folder(module: str | None = None) -> Path:
+    """The folder for one module's kernels, named after it and all that it imports; by default, after all sources."""
+    modules = {source.stem for source in _PACKAGE.glob("*.py")} if module is None else _with_imports(module)
+    digest = hashlib.sha256((_PACKAGE.parent / "model" / "branch_table.py").read_bytes())
+    for name in sorted(modules):
+        digest.update((_PACKAGE / f"{name}.py").read_bytes())
+    folder = _machine_folder() / digest.hexdigest()[:16]
+    folder.mkdir(exist_ok=True)
+    return folder
+
+
+@cache
+def _with_imports(module: str) -> frozenset[str]:
+    source = (_PACKAGE / f"{module}.py").read_text(encoding="utf-8")
+    lists = re.findall(r"^from ringwood\.kernels(?:\.(\w+)| import (\([^)]*|.*))", source, re.MULTILINE)
+    names = {name for pair in lists for name in re.findall(r"\w+", " ".join(pair))}
+    return frozenset([module]).union(*(_with_imports(name) for name in names if (_PACKAGE / f"{name}.py").exists()))
+
+
+@cache
+def _machine_folder() -> Path:
+    """A writable folder that only this release, this Python, this numba and this processor use."""
+    machine = f"{__version__} {sys.version} {numba.__version__} {binding.get_host_cpu_name()}"
+    folder = cache_root() / hashlib.sha256(machine.encode()).hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -43,8 +65,11 @@ def cache_root() -> Path:
 
 
 class _Locator(caching._CacheLocator):
+    def __init__(self, module: str) -> None:
+        self._module = module
+
     def get_cache_path(self) -> str:
-        return str(cache_folder())
+        return str(cache_folder(self._module))
 
     def get_source_stamp(self) -> int:
         return 0
@@ -53,8 +78,8 @@ class _Locator(caching._CacheLocator):
         return "0"
 
     @classmethod
-    def from_function(cls, _function: object, _file: str) -> "_Locator":
-        return cls()
+    def from_function(cls, _function: object, file: str) -> "_Locator":
+        return cls(Path(file).stem)
 
 
 class _CacheImpl(caching.CompileResultCacheImpl):

@@ -1,141 +1,92 @@
-"""Each topology's operators and methods, and the method that a user's settings describe."""
+"""Each problem's operators and methods, and the method that a user's settings describe."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
-from ringwood.methods import operators
+from ringwood.methods import bounds, classics, operators, rings, trees
+from ringwood.methods.family import Family, Tuning
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.problem import Problem, Topology
 from ringwood.model.rules import require_number
-from ringwood.subproblems import regions, ring_regions
+from ringwood.subproblems import regions
 from ringwood.subproblems.contract import Method, Operator
 
-METHODS = ("auto", "refinement", "local-branching", "multi-exchange", "exact")
-_PLANNED = ("grasp", "brkga", "ramp", "pd-ramp", "ant-colony", "relax-and-cut")
+METHODS = (
+    *("auto", "refinement", "local-branching", "grasp", "multi-exchange", "brkga", "ramp", "pd-ramp"),
+    *("ant-colony", "relax-and-cut", "exact"),
+)
+_BOUNDS_SHARE = 0.1  # Of a search's effort;
+_SEARCH_SHARE = 0.1  # and of a bound's, as a good network rules links out.
 
 
-@dataclass(frozen=True)
-class Family:
-    """All that the solver knows about a topology. `mixes` names the operators of each method."""
-
-    openers: tuple[Operator, ...]
-    operators: tuple[Operator, ...]
-    mixes: Mapping[str, Sequence[str]]
-    own_openers: Mapping[str, Operator] = field(default_factory=dict)  # By method; tried before the others.
+def family_of(problem: Problem, as_trees: bool = False) -> Family:
+    own = trees.family() if as_trees or problem.topology is Topology.TREE else rings.family()
+    return own + bounds.family(problem) + classics.family(problem)
 
 
-def _trees() -> Family:
-    kernel = "ringwood.kernels.tree_search"
-    every = (
-        *operators.annealing(kernel, hot=(0.25, 0.9), cold=0.08, longest=0.7, share=1.7, overload=0.3),
-        operators.WHOLE_MODEL,
-        *operators.recombining(kernel, cut_rounds=16, columns=700, share=3),
-        operators.dive(kernel, "ringwood.kernels.tree_pricing"),
-        operators.cluster("branches", regions.neighbouring_branches, 24),
-        operators.cluster("ball", regions.ball, 16),
-        operators.LOCAL_BRANCHING,
-    )
-    mixes = {"auto": [operator.name for operator in every], "refinement": ["ball", "branches"]}
-    return Family(operators.openers(kernel), every, mixes)
-
-
-def _rings() -> Family:
-    kernel = "ringwood.kernels.ring_search"
-    contraction = Operator(
-        "contraction",
-        "ringwood.subproblems.contraction:contract",
-        regions.nothing_built,
-        size=regions.DENSE_LIMIT,
-        seconds=1.0,
-        share=0.5,
-        options={"kernel": kernel, "clusters": 14},
-    )
-    contractions = [
-        replace(contraction, name="contract-two-rings", where=ring_regions.two_rings),
-        replace(contraction, name="contract-depot", where=ring_regions.one_depot),
-        replace(contraction, name="contract-all", where=ring_regions.all_rings, seconds=2.0),
-    ]
-    clusters = [
-        operators.cluster("ring-star", ring_regions.ring_star, 55, share=0.15),
-        operators.cluster("path-star", ring_regions.path_star, 20, share=0.15),
-        operators.cluster("path-star-exchange", ring_regions.path_star_exchange, 17, share=0.15),
-        operators.cluster("ball", regions.ball, 22),
-        operators.cluster("ring-edge", ring_regions.ring_edge, 22, share=0.15),
-    ]
-    search = [
-        *operators.annealing(kernel, hot=(0.5, 2.0), cold=0.02, longest=2.0, share=10, overload=0.5),
-        operators.WHOLE_MODEL,
-        *operators.recombining(kernel, cut_rounds=8, columns=2000, share=1.5),
-    ]
-    multi_exchange = Operator(
-        "multi-exchange",
-        "ringwood.subproblems.multi_exchange:multi_start",
-        regions.neighbourhood,
-        size=200,
-        options={"kernel": kernel},
-    )
-    mixes = {
-        "auto": [*(operator.name for operator in search), "ball", "local-branching"],
-        "refinement": [operator.name for operator in clusters + contractions],
-        "multi-exchange": ["multi-exchange"],
-    }
-    every = (*search, *clusters, *contractions, operators.LOCAL_BRANCHING, multi_exchange)
-    return Family(operators.openers(kernel), every, mixes, {"refinement": contraction})
-
-
-_RINGS = _rings()
-FAMILIES = {
-    Topology.TREE: _trees(),
-    Topology.RING: _RINGS,
-    Topology.RING_STAR: _RINGS,
-    Topology.RING_TREE: _RINGS,
-}
-_COMMON_MIXES = {"local-branching": ["local-branching"], "exact": ["anneal", "whole-model"]}
-_EXACT_TUNING = {
-    "whole-model": {"size": operators.EXACT_LIMIT, "seconds": 2.0, "growth": 4.0, "share": 60.0},
-    "anneal": {"growth": 1.0, "share": 3.0},
-}
-
-
-def build_method(
-    problem: Problem,
-    name: str,
-    mix: Sequence[str] | None = None,
-    tuning: Mapping[str, Mapping[str, Any]] | None = None,
-) -> Method:
+def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, tuning: Tuning | None = None) -> Method:
     """The named method. `mix` replaces its list of operators, and `tuning` their parameters."""
-    family = FAMILIES[problem.topology]
     needs_no_ring = problem.topology.has_trees and not problem.protected.any() and not problem.required
-    if needs_no_ring and name == "auto" and mix is None and not tuning:
-        family = FAMILIES[Topology.TREE]
-    openers = (family.own_openers[name], *family.openers) if name in family.own_openers else family.openers
-    mixes = {**_COMMON_MIXES, **family.mixes}
-    if name not in mixes:
-        if name in METHODS + _PLANNED:
-            raise InputError(f"method {name!r} is not supported with topology {problem.topology.value!r}")
-        raise InputError(unknown("method", name, mixes))
+    family = family_of(problem, as_trees=needs_no_ring and name == "auto" and mix is None and not tuning)
+    if name not in family.mixes:
+        if name in METHODS:
+            raise InputError(
+                f"method {name!r} is not supported with these rules; choose from {', '.join(family.mixes)}"
+            )
+        raise InputError(unknown("method", name, family.mixes))
     sites = len(problem) - len(problem.depots)
-    if name == "exact" and sites > operators.EXACT_LIMIT:
+    if name == "exact" and problem.topology is not Topology.FACILITY and sites > operators.EXACT_LIMIT:
         raise InputError(f"method 'exact' takes at most {operators.EXACT_LIMIT} nodes, and this problem has {sites}")
-    known = {operator.name: operator for operator in openers + family.operators}
-    for changes in (_EXACT_TUNING if name == "exact" else {}, tuning or {}):
-        for operator, parameters in changes.items():
+    openers = (family.own_openers[name], *family.openers) if name in family.own_openers else family.openers
+    known = _known(problem, (*openers, *family.operators), family.tuning.get(name, {}), tuning or {})
+    names = list(dict.fromkeys(family.mixes[name] if mix is None else mix))
+    for operator in set(names) - {operator.name for operator in family.operators}:
+        raise InputError(unknown("operator", operator, [operator.name for operator in family.operators]))
+    background = [known[each] for each in family.bounds.get("background", ()) if mix is None and each not in names]
+    return Method(
+        openers=tuple(known[opener.name] for opener in openers),
+        operators=_with_share([known[each] for each in names], background, _BOUNDS_SHARE),
+        restarts=name != "exact",
+    )
+
+
+def build_bound(problem: Problem, name: str, tuning: Tuning | None = None) -> Method:
+    """The named method of `ringwood bound`. Its own tuning is the family's under "bound" and "bound NAME"."""
+    family = family_of(problem)
+    choices = [each for each in family.bounds if each != "background"]
+    if name not in choices:
+        raise InputError(unknown("bound method, for these rules,", name, choices))
+    own = (family.tuning.get(key, {}) for key in ("bound", f"bound {name}"))
+    known = _known(problem, family.openers + family.operators, *own, tuning or {})
+    proving = [known[each] for each in dict.fromkeys(family.bounds[name])]
+    return Method(
+        openers=tuple(known[opener.name] for opener in family.openers),
+        operators=_with_share(proving, [known[family.mixes["auto"][0]]], _SEARCH_SHARE),
+        restarts=False,
+        ends_with=frozenset(operator.name for operator in proving if operator.share > 0),
+    )
+
+
+def _known(problem: Problem, every: Sequence[Operator], *tunings: Tuning) -> dict[str, Operator]:
+    known = {operator.name: operator for operator in every}
+    for tuning in tunings:
+        for operator, parameters in tuning.items():
             if operator not in known:
                 raise InputError(unknown("operator", operator, known))
             known[operator] = _tuned(known[operator], parameters)
-    if sites > regions.DENSE_LIMIT:  # Its regions are too many for a pool to cover.
+    if len(problem) - len(problem.depots) > regions.DENSE_LIMIT:  # Its regions are too many for a pool to cover.
         known |= {name: replace(each, share=0) for name, each in known.items() if each.needs_pool}
-    names = list(dict.fromkeys(mixes[name] if mix is None else mix))
-    for operator in set(names) - {operator.name for operator in family.operators}:
-        raise InputError(unknown("operator", operator, [operator.name for operator in family.operators]))
-    return Method(
-        openers=tuple(known[opener.name] for opener in openers),
-        operators=tuple(known[operator] for operator in names if known[operator].share > 0),
-        restarts=name != "exact",
-    )
+    return known
+
+
+def _with_share(main: list[Operator], minor: list[Operator], share: float) -> tuple[Operator, ...]:
+    """Those that are switched on, the minor ones scaled to this share of the effort."""
+    scale = share / (1 - share) * sum(each.share for each in main) / (sum(each.share for each in minor) or 1.0)
+    scaled = [replace(each, share=each.share * scale) for each in minor]
+    return tuple(each for each in main + scaled if each.share > 0)
 
 
 def _tuned(operator: Operator, parameters: Mapping[str, Any]) -> Operator:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import pkgutil
 import time
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from ringwood.model.branch import assemble
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem, plain
-from ringwood.subproblems.contract import Budget, Method, Task
+from ringwood.subproblems.contract import Budget, Method, Operator, Task
 from ringwood.subproblems.regions import Survey, nothing_built, whole
 
 
@@ -19,8 +20,7 @@ def ensure_compiled(method: Method, announce: Callable[[], None] = lambda: None)
     """Returns the seconds spent compiling, or waiting for another process that is."""
     from ringwood.kernels.jit import cache_folder
 
-    names = {f"{operator.entry}-{operator.options.get('kernel')}" for operator in method.openers + method.operators}
-    markers = [cache_folder() / f"{name.replace(':', '.')}.compiled" for name in names]
+    markers = [cache_folder() / f"{_name(operator)}.compiled" for operator in method.openers + method.operators]
     if all(marker.exists() for marker in markers):
         return 0.0
     from filelock import FileLock
@@ -36,30 +36,27 @@ def ensure_compiled(method: Method, announce: Callable[[], None] = lambda: None)
 
 def rehearse(method: Method) -> None:
     """Calls every kernel of the method once, which compiles it or loads it from the cache."""
-    problem = _toy()
-    survey = Survey(problem, np.random.default_rng(0))
-    paths = {
-        plain(0, 1),
-        plain(1, 3),
-        plain(3, 4),
-        plain(0, 2),
-        plain(2, 5),
-        plain(5, 6),
-        plain(0, 7),
-        plain(7, 8),
-    }
-    survey.plan = Plan(problem, assemble(problem, paths) or ())
-    distinct = {operator.entry: operator for operator in method.operators + method.openers}
+    distinct = {_name(operator): operator for operator in method.operators + method.openers}
     for operator in (operator for operator in distinct.values() if operator.entry.startswith("ringwood.")):
+        plan = (operator.toy or _toy)()
+        problem, survey = plan.problem, Survey(plan.problem, np.random.default_rng(0))
+        survey.plan = plan
         region = (nothing_built if operator in method.openers else whole)(survey, len(problem))
         assert region is not None
-        task = Task(0, operator.name, operator.entry, operator.options, region, 0, 0.03, repeatable=True)
+        task = Task(0, operator.name, operator.entry, operator.options, region, 0, 0.03, True, best_cost=plan.cost)
         pkgutil.resolve_name(operator.entry)(problem, task, Budget(task.seconds, repeatable=True))
 
 
-def _toy() -> Problem:
-    """Ring-trees without a protected customer, which every kernel can solve."""
+def _name(operator: Operator) -> str:
+    toy = operator.toy.__name__ if operator.toy else None
+    return f"{operator.entry}-{operator.options.get('kernel')}-{toy}".replace(":", ".")
+
+
+def _toy() -> Plan:
+    """Ring-trees without a protected customer, which the kernels of trees and of rings can solve."""
     points = np.random.default_rng(0).random((10, 2))
     distances = np.linalg.norm(points[:, None] - points, axis=2)
     distances[1, 2] = distances[2, 1] = np.inf
-    return Problem.from_arrays(distances=distances, junctions=[9], capacity=4, topology="ring-tree")
+    problem = Problem.from_arrays(distances=distances, junctions=[9], capacity=4, topology="ring-tree")
+    paths = ((0, 1, 3, 4), (0, 2, 5, 6), (0, 7, 8))
+    return Plan(problem, assemble(problem, {plain(*pair) for path in paths for pair in pairwise(path)}) or ())

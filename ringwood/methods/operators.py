@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ringwood.methods.family import Family
 from ringwood.subproblems import regions
 from ringwood.subproblems.contract import Operator
 
@@ -138,4 +139,14 @@ WHOLE_MODEL = Operator(
     eager=True,
     alone=True,
     needs_cuts=True,
+)
+
+MODEL_METHODS = Family(
+    mixes={"local-branching": ["local-branching"], "exact": ["anneal", "whole-model"]},
+    tuning={
+        "exact": {
+            "whole-model": {"size": EXACT_LIMIT, "seconds": 2.0, "growth": 4.0, "share": 60.0},
+            "anneal": {"growth": 1.0, "share": 3.0},
+        }
+    },
 )

@@ -24,10 +24,11 @@ class Topology(StrEnum):
     RING = "ring"
     RING_STAR = "ring-star"
     RING_TREE = "ring-tree"
+    FACILITY = "facility"
 
     @property
     def has_rings(self) -> bool:
-        return self is not Topology.TREE
+        return self not in (Topology.TREE, Topology.FACILITY)
 
     @property
     def has_trees(self) -> bool:
@@ -35,7 +36,7 @@ class Topology(StrEnum):
 
     @property
     def has_assignments(self) -> bool:
-        return self is Topology.RING_STAR
+        return self in (Topology.RING_STAR, Topology.FACILITY)
 
 
 # A link is (node, node, kind). A PLAIN link names its lower node first, and so does a RETURN: the second

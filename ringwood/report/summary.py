@@ -11,6 +11,7 @@ from ringwood.model.result import Result
 _REASONS = {
     "proof": "by proof",
     "target": "at the target",
+    "gap": "at the gap",
     "max_tasks": "at the last task",
     "time_limit": "at the time limit",
     "interrupt": "on request",

@@ -11,9 +11,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ringwood.model.arrays import Ints
 from ringwood.model.branch import Branch
 from ringwood.model.branch_table import BranchTable
-from ringwood.model.plan import Change, Patch
+from ringwood.model.plan import Change, Patch, Plan
 
 if TYPE_CHECKING:
     from ringwood.subproblems.regions import Survey
@@ -68,6 +69,10 @@ class Task:
     pool: BranchTable | None = None
     candidates: BranchTable | None = None
     cuts: tuple[Cut, ...] = ()
+    state: Any = None  # The one that has waited longest of those that the operator's tasks left.
+    migrants: Any = None  # The latest that any of its tasks sent.
+    best_cost: float = math.inf  # Of the whole problem.
+    useless: Ints | None = None  # For the operators that need cuts: all that outcomes have named so far.
 
 
 @dataclass(frozen=True)
@@ -77,6 +82,10 @@ class Outcome:
     candidates: BranchTable | None = None  # Met on the way, best last. Pooled apart: they seldom fit each other.
     cuts: tuple[Cut, ...] = ()
     bound: float | None = None  # Proven for the whole problem; infinite if it has no network.
+    useless: Ints | None = None  # Links, as lower * size + higher node, that no network below `best_cost` has.
+    state: Any = None  # For one later task of this operator. Tasks that run side by side so form islands.
+    migrants: Any = None  # For all its later tasks.
+    retires: bool = False  # The operator has nothing more to give.
     solved: bool = False  # The subproblem holds nothing better than the patch.
     promise: float = 1.0  # Below 1, the operator asks for less than its share: its results are far from useful.
     seconds: float = 0.0  # This and the rest are filled in by the worker, not by the operator.
@@ -103,6 +112,7 @@ class Operator:
     needs_candidates: bool = False
     needs_cuts: bool = False
     options: Mapping[str, Any] = field(default_factory=dict)
+    toy: Callable[[], Plan] | None = None  # A task on it calls every kernel. By default, a few capacitated trees.
 
 
 @dataclass(frozen=True)
@@ -112,6 +122,7 @@ class Method:
     openers: tuple[Operator, ...]
     operators: tuple[Operator, ...]
     restarts: bool = True
+    ends_with: frozenset[str] = frozenset()  # If it names operators, the run ends when these have retired.
 
 
 class Budget:

@@ -1,0 +1,5 @@
+"""The suites of lower bounds."""
+
+from ringwood.bench.cases import Suite
+
+SUITES: dict[str, Suite] = {}

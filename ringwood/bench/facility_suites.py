@@ -1,0 +1,5 @@
+"""The suites of connected facilities, Steiner trees and facility location."""
+
+from ringwood.bench.cases import Suite
+
+SUITES: dict[str, Suite] = {}

@@ -1,0 +1,5 @@
+"""The suites of wind farms."""
+
+from ringwood.bench.cases import Suite
+
+SUITES: dict[str, Suite] = {}

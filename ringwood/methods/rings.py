@@ -1,0 +1,57 @@
+"""The operators and methods for rings, ring-stars and ring-trees."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ringwood.methods import operators
+from ringwood.methods.family import Family
+from ringwood.subproblems import regions, ring_regions
+from ringwood.subproblems.contract import Operator
+
+
+def family() -> Family:
+    kernel = "ringwood.kernels.ring_search"
+    contraction = Operator(
+        "contraction",
+        "ringwood.subproblems.contraction:contract",
+        regions.nothing_built,
+        size=regions.DENSE_LIMIT,
+        seconds=1.0,
+        share=0.5,
+        options={"kernel": kernel, "clusters": 14},
+    )
+    contractions = [
+        replace(contraction, name="contract-two-rings", where=ring_regions.two_rings),
+        replace(contraction, name="contract-depot", where=ring_regions.one_depot),
+        replace(contraction, name="contract-all", where=ring_regions.all_rings, seconds=2.0),
+    ]
+    clusters = [
+        operators.cluster("ring-star", ring_regions.ring_star, 55, share=0.15),
+        operators.cluster("path-star", ring_regions.path_star, 20, share=0.15),
+        operators.cluster("path-star-exchange", ring_regions.path_star_exchange, 17, share=0.15),
+        operators.cluster("ball", regions.ball, 22),
+        operators.cluster("ring-edge", ring_regions.ring_edge, 22, share=0.15),
+    ]
+    search = [
+        *operators.annealing(kernel, hot=(0.5, 2.0), cold=0.02, longest=2.0, share=10, overload=0.5),
+        operators.WHOLE_MODEL,
+        *operators.recombining(kernel, cut_rounds=8, columns=2000, share=1.5),
+    ]
+    multi_exchange = Operator(
+        "multi-exchange",
+        "ringwood.subproblems.multi_exchange:multi_start",
+        regions.neighbourhood,
+        size=200,
+        options={"kernel": kernel},
+    )
+    mixes = {
+        "auto": [*(operator.name for operator in search), "ball", "local-branching"],
+        "refinement": [operator.name for operator in clusters + contractions],
+        "multi-exchange": ["multi-exchange"],
+    }
+    every = (*search, *clusters, *contractions, operators.LOCAL_BRANCHING, multi_exchange)
+    return (
+        Family(operators.openers(kernel), every, mixes, own_openers={"refinement": contraction})
+        + operators.MODEL_METHODS
+    )
