@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from dataclasses import replace
 from typing import Any
 
 from ringwood import formats
@@ -20,17 +21,16 @@ from ringwood.actors.run import Run
 from ringwood.coordinator.checkpoint import Checkpoint
 from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.stopping import Limits, is_proven
-from ringwood.methods.catalogue import build_bound, build_method
+from ringwood.methods.catalogue import build_bound, build_method, reformulated
 from ringwood.methods.compilation import ensure_compiled
-from ringwood.model.branch import Branch
 from ringwood.model.check import check
 from ringwood.model.errors import InfeasibleError, InputError
-from ringwood.model.feasibility import refuse_if_impossible
+from ringwood.model.feasibility import limits_in_words
 from ringwood.model.network import Link, as_links
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem
+from ringwood.model.reformulation import Reformulation
 from ringwood.model.result import Progress, Result
-from ringwood.model.translation import named_links, numbered_links
 from ringwood.settings import Settings, read_config
 from ringwood.subproblems.contract import Method
 
@@ -85,13 +85,20 @@ def search(
     only_bound: bool = False,
 ) -> Result:
     """`solve`, for a caller whose clock started at `began`, by `time.monotonic`."""
+    given = None if start is None else _valid_start(problem, start)
+    user_problem, form = problem, reformulated(problem, settings.seconds)
+    problem = form.problem
     if only_bound:
         method = build_bound(problem, settings.method, settings.operators)
     method = method or build_method(problem, settings.method, settings.mix, settings.operators)
-    refuse_if_impossible(problem)
-    first = None if start is None else _valid_start(problem, start)
     if not problem.mandatory.any():
-        return Result("optimal", 0.0, 0.0, time.monotonic() - began, (), stopped_by="proof")
+        empty = _checked(user_problem, form.outward([]))
+        seconds = time.monotonic() - began
+        return replace(
+            empty, status="optimal", lower_bound=empty.cost, seconds=seconds, stopped_by="proof", notes=form.notes
+        )
+    inner = None if given is None else form.inward(given)
+    first = None if inner is None else Plan.from_links(problem, inner)
     checkpoint = None if settings.checkpoint is None else Checkpoint(settings.checkpoint, problem)
     memory = checkpoint and checkpoint.load()
     address = cluster_address(settings.address)
@@ -102,7 +109,8 @@ def search(
     window = (workers or 1) if settings.deterministic or (workers == 1 and settings.max_tasks) else 0
     limits = Limits(
         seconds=settings.seconds - min(0.2 + _CLOSING_SECONDS_A_NODE * len(problem), 0.1 * settings.seconds),
-        target=-math.inf if settings.target is None else settings.target,
+        target=-math.inf if settings.target is None else settings.target - form.fixed_cost,
+        fixed_cost=form.fixed_cost,
         tasks=settings.max_tasks or math.inf,
         gap=(settings.gap or 0.0) / 100,
     )
@@ -120,10 +128,10 @@ def search(
         if memory:
             coordinator.restore(memory, "checkpoint", time.monotonic() - began)
         if first is not None:
-            coordinator.adopt(first, "start", time.monotonic() - began)
+            coordinator.adopt(list(first.branches.values()), "start", time.monotonic() - began)
         run = Run(coordinator, new_coordinator, lambda: time.monotonic() - began, launcher, checkpoint)
-        run.finish(on_progress, interrupted)
-    return _result(problem, run, began)
+        run.finish(lambda step: on_progress(step._replace(cost=step.cost + form.fixed_cost)), interrupted)
+    return _result(user_problem, form, run, given, began)
 
 
 def _compile(method: Method, interrupted: threading.Event) -> float:
@@ -156,44 +164,47 @@ def signals_set(event: threading.Event, *signals: signal.Signals) -> Iterator[No
             signal.signal(number, handler or signal.SIG_DFL)
 
 
-def _valid_start(problem: Problem, start: Any) -> list[Branch]:
+def _valid_start(problem: Problem, start: Any) -> list[Link]:
     is_file = isinstance(start, str | os.PathLike)
     links = formats.read_network(start, problem) if is_file else as_links(start)
-    violations = check(problem, links).violations
-    plan = None if violations else Plan.from_links(problem, numbered_links(problem, links))
-    if plan is None:
-        cause = violations[0] if violations else "a branch is overloaded by a hair"
+    if violations := check(problem, links).violations:
         more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
-        raise InputError(f"{start if is_file else 'start'}: not a valid network to start from: {cause}{more}")
-    return list(plan.branches.values())
+        raise InputError(f"{start if is_file else 'start'}: not a valid network to start from: {violations[0]}{more}")
+    return links
 
 
-def _result(problem: Problem, run: Run, began: float) -> Result:
-    ledger, cost, status = run.ledger, None, "unsolved"
-    links: tuple[Link, ...] = ()
-    bound = ledger.bound or None
-    if run.best is not None:
-        links = named_links(problem, run.best.values())
-        verdict = check(problem, links)
-        if not verdict:
-            raise AssertionError(f"the solver's network is invalid, which is a bug: {verdict.violations[0]}")
-        cost = verdict.cost
-        status, bound = ("optimal", cost) if is_proven(cost, ledger.bound) else ("feasible", bound)
-    elif ledger.bound == math.inf:
-        raise InfeasibleError(
-            "no network keeps to the capacities and branch limits with the links allowed (proven by exhaustive search)"
-        )
+def _checked(problem: Problem, links: tuple[Link, ...]) -> Result:
+    verdict = check(problem, links)
+    if not verdict:
+        raise AssertionError(f"the solver's network is invalid, which is a bug: {verdict.violations[0]}")
     return Result(
-        status=status,
-        cost=cost,
-        lower_bound=bound,
+        "feasible", verdict.cost, None, 0.0, links, left_out=verdict.left_out, open_facilities=verdict.open_facilities
+    )
+
+
+def _result(problem: Problem, form: Reformulation, run: Run, start: list[Link] | None, began: float) -> Result:
+    """The start stands if the search, which could not take it in, did no better."""
+    ledger = run.ledger
+    found = [] if run.best is None else [_checked(problem, form.outward(run.best.values()))]
+    found += [] if start is None else [_checked(problem, tuple(start))]
+    if not found and ledger.bound == math.inf:
+        raise InfeasibleError(f"no network keeps to {limits_in_words(problem)} (proven by exhaustive search)")
+    result = found[0] if found else Result("unsolved", None, None, 0.0, ())
+    if found and (found[-1].cost or 0.0) < (result.cost or 0.0) * (1 - 1e-9):
+        result = found[-1]
+    bound = ledger.bound + form.fixed_cost
+    if result.cost is not None and is_proven(result.cost, bound):
+        result, bound = replace(result, status="optimal"), result.cost
+    return replace(
+        result,
+        lower_bound=bound if bound or result.status == "optimal" else None,
         seconds=time.monotonic() - began,
-        links=links,
         operators={
             name: statistics for name, statistics in ledger.operators.items() if statistics.tasks or statistics.gain
         },
         stopped_by=run.stopped_by,
-        history=tuple(run.history),
+        history=tuple(step._replace(cost=step.cost + form.fixed_cost) for step in run.history),
         workers=ledger.workers,
         warnings=(*ledger.warnings, *run.warnings),
+        notes=form.notes,
     )

@@ -143,7 +143,7 @@ def test_cordeau_depots_come_last_with_their_own_capacity(read):
         (TABLE.replace("depot", "depo"), {}, "row 2: unknown role value 'depo'; did you mean 'depot'"),
         (TABLE.replace("depot", "customer"), {}, "no depot"),
         (TABLE.replace("demand", "demnad"), {}, "did you mean 'demand'"),
-        (TABLE.replace("demand", "prize"), {}, "row 3: prize is not supported"),
+        (TABLE.replace("demand", "prize"), {"topology": "ring-tree"}, "a prize .007. is not supported with topology"),
         (TABLE.replace("demand", "capacity"), {}, "row 3: capacity belongs on a depot"),
         (TABLE.replace("b", "é").encode("cp1252"), {}, "row 4: not UTF-8"),
         ("role,lat,lon\ndepot,120,0\n", {}, "row 2: lat is 120"),
@@ -151,7 +151,7 @@ def test_cordeau_depots_come_last_with_their_own_capacity(read):
         (
             "role,x,y,protected\ndepot,0,0,\n,1,1,true\n",
             {},
-            "protected customer 2 is not supported with topology 'tree'",
+            "protected customer .2. is not supported with topology 'tree'",
         ),
         (TABLE, {"link_rows": "from,to\nD,z\n"}, "links.csv, row 2: no node has the id 'z'"),
         (TABLE, {"link_rows": "from,to,cost\nD,b,1\nb,D,2\n"}, "row 3: b - D is listed differently"),

@@ -51,7 +51,8 @@ def perform(problem: Problem, task: Task, cancelled: Callable[[], bool], report:
         change = None
         if outcome.patch is not None and not task.region.is_whole:
             change = Plan(problem, task.region.branches).rework(outcome.patch)
-        patch = None if change is not None and change.gain < -1e-9 * cost_of(change.old) else outcome.patch
+        is_dearer = change is not None and change.gain < -1e-9 * cost_of(change.old) and not problem.has_open_costs
+        patch = None if is_dearer else outcome.patch
         return replace(outcome, patch=patch, change=patch and change, seconds=max(budget.spent, 1e-3), work=budget.work)
     except Exception as error:
         return Outcome(error=f"{type(error).__name__}: {error}", seconds=budget.spent)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ringwood.formats.csv_tables import format_records, parse_rows
 from ringwood.formats.files import read_text
-from ringwood.model.tables import Row
+from ringwood.model.rows import Row
 
 
 @dataclass(frozen=True)

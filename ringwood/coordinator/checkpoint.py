@@ -95,12 +95,14 @@ class Checkpoint:
 
 def digest(problem: Problem) -> str:
     """Differs between problems whose nodes, costs or rules differ. It is part of the format."""
-    rules = [problem.topology.value, int(problem.min_ring_size), bool(problem.assign_to_depot)]
+    rules: list[Any] = [problem.topology.value, int(problem.min_ring_size), bool(problem.assign_to_depot)]
+    rules += [[cable[1:] for cable in problem.cables], problem.max_diameter, problem.no_crossings]
     total = hashlib.sha256(json.dumps([problem.ids, sorted(problem.required), rules]).encode())
     parts = [problem.role, problem.demand, problem.protected, problem.capacity]
-    parts += [problem.min_branches, problem.max_branches]
+    parts += [problem.min_branches, problem.max_branches, problem.max_hops, problem.max_degree]
+    parts += [problem.branch_cost, problem.open_cost, problem.must_open, problem.prize]
     for costs in (problem.link_costs, problem.assignment_costs):
-        total.update(f"{costs.metric.__name__} {costs.rounded} {float(costs.factor)}".encode())
+        total.update(f"{costs.metric.__name__} {costs.rounded} {float(costs.factor)} {float(costs.longest)}".encode())
         points = costs.points
         if points is not None and points.shape[1] == 3:  # Sines differ in the last bit between machines.
             points = points.round(2)

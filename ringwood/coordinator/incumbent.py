@@ -28,10 +28,10 @@ def merge(plan: Plan, region: Region, patch: Patch, reworked: Change | None = No
             return Merge("invalid")
         if region.is_whole:
             replacement = Change(list(plan.branches.values()), branches)
-            change = replacement if change is None or replacement.gain > change.gain else change
+            change = replacement if change is None or plan.gain(replacement) > plan.gain(change) else change
         if change is None:
             return Merge("stale", leftovers=tuple(branches))
-    gain, noise = change.gain, _NOISE * plan.cost
+    gain, noise = plan.gain(change), _NOISE * plan.cost
     if gain < -noise:
         return Merge("dearer")
     plan.apply(change)

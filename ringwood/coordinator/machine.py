@@ -76,8 +76,8 @@ class Coordinator:
 
     def adopt(self, branches: list[Branch], origin: str, now: float) -> None:
         """Continues from a valid network, unless a better one is known."""
-        if cost_of(branches) <= self._best_cost:
-            self.current = Plan(self.problem, branches)
+        if (plan := Plan(self.problem, branches)).cost <= self._best_cost:
+            self.current = plan
             self._note(self.current, origin, now)
         self._check(now)
 

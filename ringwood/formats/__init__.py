@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
-from ringwood.formats import cordeau, csv_tables, or_library, result_json, sol, tsplib
+from ringwood.formats import csv_tables, libraries, result_json, sol
 from ringwood.formats.files import read_text, write_atomically
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link
@@ -22,6 +22,7 @@ _WRITERS: dict[str, Callable[[Problem, Result], str]] = {
     ".csv": csv_tables.dumps,
     ".sol": sol.dumps,
 }
+_CATALOGUES = {"cables": ("name", "capacity", "cost"), "ring_types": ("name", "capacity", "count", "cost", "depot")}
 
 
 def read(path: Location, *, links: Location | None = None, instance: str | int | None = None, **rules: Any) -> Problem:
@@ -30,23 +31,19 @@ def read(path: Location, *, links: Location | None = None, instance: str | int |
     `links` names a link table, and `instance` picks by name or number from a file that holds several.
     Rules are named as on the command line: `capacity=5`, `max_branches=3`.
     """
+    for name, columns in _CATALOGUES.items():
+        if isinstance(given := rules.get(name), os.PathLike) or (isinstance(given, str) and _names_a_file(given)):
+            rules[name] = csv_tables.parse_rows(os.fspath(given), read_text(os.fspath(given)), columns, ["capacity"])
     chosen, source = Rules.parse(rules), os.fspath(path)
     text = read_text(source)
-    if or_library.is_collection(text):
-        sites = or_library.parse_collection(source, text, instance)
-    elif instance is not None and str(instance) not in ("1", PurePath(source).stem):
-        raise InputError(f"{source}: holds one instance, so there is no instance {instance!r}")
-    elif or_library.is_matrix(text):
-        sites = or_library.parse_matrix(source, text)
-    elif cordeau.is_cordeau(text):
-        sites = cordeau.parse(source, text)
-    elif tsplib.is_tsplib(text):
-        sites = tsplib.parse(source, text)
-    else:
-        sites = csv_tables.parse_nodes(source, text)
+    sites = libraries.parse(source, text, instance) or csv_tables.parse_nodes(source, text)
     if links is not None:
         sites.links += csv_tables.parse_links(os.fspath(links), read_text(os.fspath(links)))
     return sites.problem(chosen)
+
+
+def _names_a_file(text: str) -> bool:
+    return ":" not in text or PurePath(text).suffix[1:].isalpha()
 
 
 def read_network(path: Location, problem: Problem) -> list[Link]:

@@ -12,8 +12,9 @@ from ringwood.model.errors import InputError
 from ringwood.model.network import KINDS, Link
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
+from ringwood.model.rows import Row
 from ringwood.model.sites import MAX_NODES, LinkRow, Sites, require_size
-from ringwood.model.tables import LINK_COLUMNS, NODE_COLUMNS, Row, link_table, node_table
+from ringwood.model.tables import LINK_COLUMNS, NODE_COLUMNS, link_table, node_table
 
 
 def parse_nodes(source: str, text: str) -> Sites:

@@ -37,7 +37,7 @@ def parse_matrix(source: str, text: str) -> Sites:
     if all(len(line.rstrip()) % _FIELD == 0 and _is_aligned(line.rstrip()) for _, line in lines):
         lines = [(row, " ".join(re.findall(f".{{{_FIELD}}}", line))) for row, line in lines]
     sites = _sites(source, lines, numbers_in(source, lines), customers + 1, spare=1)
-    sites.defaults = Rules(capacity=capacity)
+    sites.defaults, sites.is_plain_benchmark = Rules(capacity=capacity), True
     return sites
 
 

@@ -9,7 +9,7 @@ from ringwood.model.errors import InputError
 from ringwood.model.network import KINDS, Link
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
-from ringwood.model.tables import Row
+from ringwood.model.rows import Row
 
 FORMAT = 1
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ringwood.kernels.jit import allocating_kernel
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
-from ringwood.model.branch import CAPACITY_SLACK
 from ringwood.model.branch_table import node_keys
+from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
 
 

@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ringwood.methods import bounds, classics, operators, rings, trees
+from ringwood.methods import bounds, classics, facilities, operators, rings, trees
 from ringwood.methods.family import Family, Tuning
 from ringwood.model.errors import InputError, unknown
+from ringwood.model.feasibility import refuse_if_impossible
 from ringwood.model.problem import Problem, Topology
+from ringwood.model.reformulation import Reformulation, reformulate
 from ringwood.model.rules import require_number
 from ringwood.subproblems import regions
 from ringwood.subproblems.contract import Method, Operator
@@ -22,7 +24,18 @@ _BOUNDS_SHARE = 0.1  # Of a search's effort;
 _SEARCH_SHARE = 0.1  # and of a bound's, as a good network rules links out.
 
 
+def reformulated(problem: Problem, seconds: float) -> Reformulation:
+    """The problem that the operators see in a run of so many seconds. Raises if it plainly has no network."""
+    if problem.topology is Topology.FACILITY:
+        return facilities.reformulate(problem, seconds)
+    form = reformulate(problem)
+    refuse_if_impossible(form.problem)
+    return form
+
+
 def family_of(problem: Problem, as_trees: bool = False) -> Family:
+    if problem.topology is Topology.FACILITY:
+        return facilities.family(problem)
     own = trees.family() if as_trees or problem.topology is Topology.TREE else rings.family()
     return own + bounds.family(problem) + classics.family(problem)
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ringwood.model.arrays import Floats
-from ringwood.model.problem import ASSIGNMENT, RETURN, Link, Problem, plain
-
-CAPACITY_SLACK = 1 + 1e-10  # Lets demands of 0.1 and 0.2 fit a capacity of 0.3.
+from ringwood.model.arrays import Floats, Ints
+from ringwood.model.crossings import any_cross
+from ringwood.model.equipment import CAPACITY_SLACK as CAPACITY_SLACK
+from ringwood.model.equipment import cheapest_cable
+from ringwood.model.problem import ASSIGNMENT, RETURN, Link, Problem, Role, Topology, plain
 
 
 class Branch(NamedTuple):
@@ -21,6 +22,8 @@ class Branch(NamedTuple):
 
     The first `ring_size` nodes are the ring, in order. A node's parent is its neighbour towards the depot
     and comes before it. Customers assigned to the depot itself ride with one of its rings, at no load.
+
+    The solver's facility problems keep the roles apart: customers come last, each assigned to a facility.
     """
 
     depot: int
@@ -32,6 +35,8 @@ class Branch(NamedTuple):
     def links(self, problem: Problem) -> list[Link]:
         """One link a node, in the order of the nodes; then the link that closes the ring."""
         wired = self.ring_size if problem.topology.has_assignments else len(self.nodes)
+        if problem.topology is Topology.FACILITY:
+            wired = int(np.count_nonzero(problem.role[list(self.nodes)] != Role.CUSTOMER))
         links = list(map(plain, self.nodes[:wired], self.parents))
         links += [(self.nodes[at], self.parents[at], ASSIGNMENT) for at in range(wired, len(self.nodes))]
         if self.ring_size == 1:
@@ -39,6 +44,17 @@ class Branch(NamedTuple):
         elif self.ring_size:
             links.append(plain(self.nodes[self.ring_size - 1], self.depot))
         return links
+
+    def loads(self, demand: Sequence[float]) -> list[float]:
+        """For each node, its demand and that of all beyond it."""
+        load = {node: demand[node] for node in self.nodes} | {self.depot: 0.0}
+        for node, parent in zip(self.nodes[::-1], self.parents[::-1], strict=True):
+            load[parent] += load[node]
+        return [load[node] for node in self.nodes]
+
+
+def ends_of(links: Collection[Link]) -> Ints:
+    return np.array(list(links), np.int64).reshape(-1, 3)[:, :2]
 
 
 def links_of(problem: Problem, branches: Iterable[Branch]) -> set[Link]:
@@ -121,6 +137,9 @@ class _Assembly:
     def branches(self) -> list[Branch]:
         branches = [self._grow(gate) for gate in sorted(self.gates) if gate not in self.placed]
         _demand(sum(len(branch.nodes) + (branch.ring_size > 0) for branch in branches) == len(self.price))
+        if self.problem.no_crossings:
+            ends = ends_of(self.price)
+            _demand(not any_cross(self.problem, ends, ends))
         return branches
 
     def _grow(self, gate: int) -> Branch:
@@ -136,14 +155,19 @@ class _Assembly:
         if ring:
             on_ring = set(ring)
             nodes = ring + [node for node in nodes if node not in on_ring]
-        _demand(problem.topology.has_trees or len(ring) == len(nodes))
+        has_facilities = problem.topology is Topology.FACILITY
+        _demand(self.customers.isdisjoint(nodes) if has_facilities else problem.topology.has_trees or ring == nodes)
+        opened = [node for node in nodes if node in self.assigned] if has_facilities else []
+        for facility in opened:
+            load = sum(map(self.demand.__getitem__, self.assigned[facility]))
+            _demand(problem.role[facility] == Role.FACILITY and load <= problem.capacity[facility] * CAPACITY_SLACK)
 
         def attach(supplier: int) -> None:
             for customer in self.assigned.pop(supplier, ()):
                 parent[customer] = supplier
                 nodes.append(customer)
 
-        for supplier in ring:
+        for supplier in ring + opened:
             attach(supplier)
         _demand(sum(map(self.demand.__getitem__, nodes)) <= problem.capacity[depot] * CAPACITY_SLACK)
         if problem.assign_to_depot:
@@ -152,9 +176,15 @@ class _Assembly:
         _demand(self.protected.isdisjoint(nodes[len(ring) :]))
         self.placed.update(nodes)
         branch = Branch(depot, tuple(nodes), tuple(map(parent.__getitem__, nodes)), len(ring), 0.0)
-        cost = sum(self.price.get(link, math.inf) for link in branch.links(problem))
-        _demand(cost < math.inf)
-        return branch._replace(cost=cost)
+        prices = [self.price.get(link, math.inf) for link in branch.links(problem)]
+        _demand(math.inf not in prices)
+        if problem.limits_hops or problem.limits_degrees:
+            _demand(_keeps_shape(problem, branch))
+        if problem.cables and not problem.virtual[depot]:
+            chosen = cheapest_cable(problem.cables[:-1], np.array(branch.loads(self.demand))).tolist()
+            prices = [price * problem.cables[cable].cost for price, cable in zip(prices, chosen, strict=True)]
+        prices += [float(problem.open_cost[facility]) for facility in opened]
+        return branch._replace(cost=sum(prices) + float(problem.branch_cost[depot]))
 
     def _ring(self, nodes: list[int], parent: dict[int, int], depot: int) -> list[int]:
         """The path between the two links that these nodes have to their depot; empty if they have one."""
@@ -167,3 +197,20 @@ class _Assembly:
             ring.append(parent[ring[-1]])
         _demand(len(ring) >= self.problem.min_ring_size)
         return ring[::-1]
+
+
+def _keeps_shape(problem: Problem, tree: Branch) -> bool:
+    """Whether a tree keeps to the limits on hops, or on its diameter, and on degrees."""
+    nodes = list(tree.nodes)
+    arm = dict(zip(nodes, problem.height[nodes].tolist(), strict=True))
+    longest = 0
+    for node, parent in zip(nodes[:0:-1], tree.parents[:0:-1], strict=True):
+        longest = max(longest, arm[parent] + arm[node] + 1)
+        arm[parent] = max(arm[parent], arm[node] + 1)
+    degree = Counter(tree.parents)
+    degree.update(node for node, parent in zip(nodes, tree.parents, strict=True) if not problem.virtual[parent])
+    if (np.array([degree[node] for node in nodes]) > problem.max_degree[nodes]).any():
+        return False
+    if problem.max_diameter is not None:
+        return longest <= problem.max_diameter
+    return bool(arm[nodes[0]] < problem.max_hops[tree.depot])

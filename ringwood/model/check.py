@@ -4,28 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass
 from typing import Any
 
+from ringwood.model import check_limits
+from ringwood.model.check_facilities import check_facilities
+from ringwood.model.check_limits import TOLERANCE
 from ringwood.model.network import Link, as_links
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
-
-_TOLERANCE = 1e-9  # Relative, on loads.
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """True if the network breaks no rule. `cost` is recomputed, over the links that exist."""
-
-    cost: float
-    violations: tuple[str, ...]
-
-    @property
-    def ok(self) -> bool:
-        return not self.violations
-
-    def __bool__(self) -> bool:
-        return self.ok
+from ringwood.model.verdict import Verdict
 
 
 def check(problem: Problem, network: Any) -> Verdict:
@@ -33,12 +19,16 @@ def check(problem: Problem, network: Any) -> Verdict:
 
     The network is a `Result`, or a list of `Link`, `(from, to)` or `(from, to, kind)`.
     """
+    if problem.topology is Topology.FACILITY:
+        return check_facilities(problem, as_links(network))
     inspection = _Inspection(problem)
-    cost = inspection.read(as_links(network))
+    inspection.read(as_links(network))
     inspection.branches()
     inspection.assignments()
     inspection.totals()
-    return Verdict(cost, tuple(inspection.violations))
+    inspection.limits()
+    left_out = tuple(problem.ids[node] for node in inspection.left_out)
+    return Verdict(inspection.cost(), tuple(inspection.violations), left_out)
 
 
 class _Inspection:
@@ -54,12 +44,15 @@ class _Inspection:
         self.branch_of: dict[int, int] = {}
         self.members: list[list[int]] = []  # By branch, like `depot`.
         self.depot: list[int | None] = []
+        self.left_out: list[int] = []
+        self.prices: list[tuple[tuple[int, int], float]] = []
+        self.charges: list[float] = []  # All but the links.
 
     def name(self, nodes: list[int]) -> str:
         more = f" and {len(nodes) - 5} more" if len(nodes) > 5 else ""
         return ", ".join(self.ids[node] for node in nodes[:5]) + more
 
-    def read(self, links: list[Link]) -> float:
+    def read(self, links: list[Link]) -> None:
         """Sorts the links into wires and assignments, and prices them."""
         number = {name: node for node, name in enumerate(self.ids)}
         for link in links:
@@ -77,7 +70,6 @@ class _Inspection:
                 self.wires.append((one, other, link.kind))
                 self.neighbours[one].append(other)
                 self.neighbours[other].append(one)
-        prices = []
         for what, pairs, costs in (
             ("link", [wire[:2] for wire in self.wires], self.problem.link_costs),
             ("assignment", self.assigned, self.problem.assignment_costs),
@@ -89,8 +81,12 @@ class _Inspection:
                         f"{what} {self.ids[pair[0]]} - {self.ids[pair[1]]} is forbidden or does not exist"
                     )
                 else:
-                    prices.append(price)
-        return math.fsum(prices)
+                    self.prices.append((pair, price))
+
+    def cost(self) -> float:
+        factor = check_limits.cable_factors(self.problem, self.neighbours) if self.problem.cables else None
+        prices = (price if factor is None else price * factor.get(frozenset(pair), 1.0) for pair, price in self.prices)
+        return math.fsum([*prices, *self.charges])
 
     def branches(self) -> None:
         """Inspects each piece that the wires fall into when the depots are taken away."""
@@ -122,7 +118,10 @@ class _Inspection:
         if inner_links >= len(members):
             self.violations.append(f"{branch} has a cycle, or a repeated link, that passes no depot")
         if not ends:
-            self.violations.append(f"{branch} reaches no depot")
+            if self.problem.max_diameter is None:
+                self.violations.append(f"{branch} reaches no depot")
+            elif members is not self.members[0]:
+                self.violations.append(f"{branch} is not joined to {self.ids[self.members[0][0]]}")
             return None
         if len(set(ends)) > 1:
             self.violations.append(f"{branch} joins the depots {self.name(sorted(set(ends)))}")
@@ -172,8 +171,13 @@ class _Inspection:
     def totals(self) -> None:
         problem, ids = self.problem, self.ids
         connected = self.branch_of.keys() | {customer for customer, _ in self.assigned}
+        if problem.max_diameter is not None and not connected:  # One node is a tree.
+            connected.update(problem.customers[:1].tolist())
         for customer in problem.customers.tolist():
-            if customer not in connected:
+            if customer not in connected and problem.prize[customer] < math.inf:
+                self.left_out.append(customer)
+                self.charges.append(problem.prize[customer])
+            elif customer not in connected:
                 self.violations.append(f"customer {ids[customer]} is not connected")
             elif customer not in self.on_ring and problem.protected[customer]:
                 self.violations.append(f"protected customer {ids[customer]} is on no ring")
@@ -181,7 +185,7 @@ class _Inspection:
         for members, depot in zip(self.members, self.depot, strict=True):
             serving[depot] += any(self.role[node] == Role.CUSTOMER for node in members)
             load = math.fsum(self.demand[node] for node in members)
-            if depot is not None and load > problem.capacity[depot] * (1 + _TOLERANCE):
+            if depot is not None and load > problem.capacity[depot] * (1 + TOLERANCE):
                 self.violations.append(
                     f"the branch of {self.name(members)} carries {load:.12g}, "
                     f"capacity is {problem.capacity[depot]:.12g}"
@@ -189,6 +193,9 @@ class _Inspection:
         counts = Counter(self.depot)
         for depot in sorted(self.depots):
             least, most = problem.min_branches[depot], problem.max_branches[depot]
+            self.charges.append(
+                counts[depot] * problem.branch_cost[depot] + bool(counts[depot]) * problem.open_cost[depot]
+            )
             if counts[depot] > most:
                 self.violations.append(f"depot {ids[depot]} has {counts[depot]} branches, most is {most}")
             if serving[depot] < least:
@@ -199,3 +206,28 @@ class _Inspection:
             if not ((one, other) in self.assigned if kind == ASSIGNMENT else other in self.neighbours.get(one, ())):
                 what = "assignment" if kind == ASSIGNMENT else "link"
                 self.violations.append(f"the required {what} {ids[one]} - {ids[other]} is missing")
+
+    def limits(self) -> None:
+        problem, faults = self.problem, self.violations
+        total = math.fsum(self.demand)
+        covered = total - math.fsum(self.demand[node] for node in self.left_out)
+        if covered < (problem.coverage - TOLERANCE) * total:
+            faults.append(f"the network covers {covered / total:.2%} of the demand, least is {problem.coverage:.2%}")
+        if problem.limits_hops:
+            faults += check_limits.hop_faults(problem, self.neighbours)
+        if problem.max_diameter is not None and self.members:
+            faults += check_limits.diameter_faults(problem, self.neighbours, self.members[0][0])
+        for node, others in sorted(self.neighbours.items()) if problem.limits_degrees else ():
+            if len(others) > problem.max_degree[node]:
+                faults.append(f"{self.ids[node]} has {len(others)} links, most is {problem.max_degree[node]}")
+        if problem.no_crossings:
+            faults += check_limits.crossing_faults(problem, [wire[:2] for wire in self.wires] + self.assigned)
+        for depot in sorted(self.depots) if problem.ring_types else ():
+            rings = (members for members, its in zip(self.members, self.depot, strict=True) if its == depot)
+            loads = [math.fsum(self.demand[node] for node in members) for members in rings]
+            types = [each for each in problem.ring_types if each.depot in (None, self.ids[depot])]
+            chosen = check_limits.ring_type_choice(types, loads)
+            self.charges += [each.cost for each in chosen or ()]
+            if chosen is None:
+                carried = ", ".join(f"{load:.12g}" for load in loads)
+                faults.append(f"depot {self.ids[depot]} has no ring types for rings that carry {carried}")

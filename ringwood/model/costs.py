@@ -27,6 +27,7 @@ class Costs:
     metric: Metric = euclidean
     rounded: bool = False
     factor: float = 1.0
+    longest: float = np.inf  # No longer link exists, unless it is listed.
     listed_pairs: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # from * size + to, sorted
     listed_costs: Floats = field(default_factory=lambda: np.empty(0))
 
@@ -36,9 +37,39 @@ class Costs:
 
     def overriding(self, costs: Mapping[tuple[int, int], float]) -> Costs:
         """Lists these directed pairs at these costs, to which the factor does not apply."""
-        pairs = np.array([start * self.size + end for start, end in costs], np.int64)
-        order = np.argsort(pairs)
-        return replace(self, listed_pairs=pairs[order], listed_costs=np.array([*costs.values()], float)[order])
+        return self.listing(*np.array(list(costs), np.int64).reshape(-1, 2).T, np.array([*costs.values()], float))
+
+    def listing(self, starts: ArrayLike, ends: ArrayLike, costs: ArrayLike) -> Costs:
+        """Also lists these directed pairs, at these costs; the arguments broadcast."""
+        pairs, prices = np.broadcast_arrays(np.asarray(starts, np.int64) * self.size + np.asarray(ends), costs)
+        merged, first = np.unique(np.concatenate([pairs.ravel(), self.listed_pairs]), return_index=True)
+        return replace(self, listed_pairs=merged, listed_costs=np.append(prices.ravel(), self.listed_costs)[first])
+
+    def taken(self, rows: Ints) -> Costs:
+        """These costs with nodes added: node `i` is like `rows[i]`, or has no links if that is -1."""
+        size, old = len(rows), rows.clip(0)
+        starts, ends = np.divmod(self.listed_pairs, self.size)
+        costs = replace(
+            self,
+            size=size,
+            matrix=None if self.matrix is None else self.matrix[np.ix_(old, old)],
+            points=None if self.points is None else self.points[old],
+            listed_pairs=starts * size + ends,
+        )
+        for node, like in enumerate(rows[self.size :].tolist(), self.size):
+            if like >= 0:
+                costs = costs.listing(node, ends[starts == like], self.listed_costs[starts == like])
+                costs = costs.listing(starts[ends == like], node, self.listed_costs[ends == like])
+        if not self.is_sparse:
+            lonely, every = np.flatnonzero(rows < 0)[:, None], np.arange(size)
+            costs = costs.listing(lonely, every, np.inf).listing(every, lonely, np.inf)
+        return costs
+
+    def lengths(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
+        """The distance between each pair; its cost, where the input has no distances."""
+        if self.is_sparse:
+            return self.between(starts, ends)
+        return self._distances(np.asarray(starts, np.int64), np.asarray(ends, np.int64))
 
     def between(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
         """The cost of each pair; the arguments broadcast."""
@@ -80,17 +111,21 @@ class Costs:
         return np.where(exists, np.take_along_axis(candidates, order, 1), -1).astype(np.int32)
 
     def _scaled_distances(self, starts: Ints, ends: Ints) -> Floats:
+        distances = self._distances(starts, ends)
+        if self.longest < np.inf:
+            distances = np.where(distances > self.longest, np.inf, distances)
+        if self.factor == 0:
+            return np.where(np.isfinite(distances), 0.0, np.inf)
+        return distances * self.factor
+
+    def _distances(self, starts: Ints, ends: Ints) -> Floats:
         if self.matrix is not None:
             distances = self.matrix[starts, ends]
         elif self.points is not None:
             distances = self.metric(self.points[starts], self.points[ends])
         else:
             return np.full(np.broadcast_shapes(starts.shape, ends.shape), np.inf)
-        if self.rounded:
-            distances = np.floor(distances + 0.5)
-        if self.factor == 0:
-            return np.where(np.isfinite(distances), 0.0, np.inf)
-        return distances * self.factor
+        return np.floor(distances + 0.5) if self.rounded else distances
 
     def _shortlist(self, nodes: Ints, targets: Ints, count: int) -> Ints:
         """Each node's cheapest listed targets and its nearest in space. The node itself fills gaps."""

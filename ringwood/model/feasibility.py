@@ -7,9 +7,11 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from ringwood.model.arrays import Flags
-from ringwood.model.branch import CAPACITY_SLACK
+from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.errors import InfeasibleError
-from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
+from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Problem, Role, Topology
+
+_SEARCH_LIMIT = 10_000  # Nodes with coordinates, between which a search takes quadratic time.
 
 
 def refuse_if_impossible(problem: Problem) -> None:
@@ -17,6 +19,27 @@ def refuse_if_impossible(problem: Problem) -> None:
     _demands(problem)
     _required_links(problem)
     _reach(problem)
+    _shapes(problem)
+
+
+def limits_in_words(problem: Problem) -> str:
+    """The rules that could be why a problem has no network."""
+    depots = problem.depots
+    rules = {
+        "the capacities": np.isfinite(problem.capacity).any(),
+        "the branch limits": problem.min_branches.any() or (problem.max_branches[depots] < UNLIMITED).any(),
+        "the ring types": problem.ring_types,
+        "min_ring_size": problem.topology.has_rings and problem.min_ring_size > 1,
+        "max_hops": problem.limits_hops,
+        "max_diameter": problem.max_diameter is not None,
+        "max_degree": problem.limits_degrees,
+        "no_crossings": problem.no_crossings,
+        "the coverage": problem.coverage,
+        "the required links": problem.required,
+    }
+    return (
+        f"{' and '.join(name for name, applies in rules.items() if applies) or 'the topology'} with the links allowed"
+    )
 
 
 def _counts(problem: Problem) -> None:
@@ -50,6 +73,8 @@ def _demands(problem: Problem) -> None:
         raise InfeasibleError(
             f"the customers need {demand.sum():.12g} in all, but the depots' "
             f"{problem.max_branches[depots].sum()} branches carry at most {total:.12g}"
+            + ", counting what coverage lets go"
+            * bool(problem.virtual.any())
         )
 
 
@@ -89,18 +114,68 @@ def _required_links(problem: Problem) -> None:
 def _reach(problem: Problem) -> None:
     """Every mandatory node must have a way to a depot."""
     costs = problem.link_costs
-    if costs.points is not None and np.isinf(costs.listed_costs).sum() < len(problem) - len(problem.depots):
-        return
-    reached = problem.role == Role.DEPOT
+    if costs.points is not None:
+        missing = np.isinf(costs.listed_costs) & ~problem.virtual[list(np.divmod(costs.listed_pairs, costs.size))].any(
+            axis=0
+        )
+        is_dense = costs.longest == np.inf and missing.sum() < (1 if problem.limits_hops else len(problem) / 2)
+        if is_dense or len(problem) > _SEARCH_LIMIT:
+            return
+    hops = np.where(problem.role == Role.DEPOT, 0, -1)
     frontier = problem.depots[problem.max_branches[problem.depots] > 0].tolist()
+    reached = hops == 0
     for node in frontier:
         found = costs.linked_to(node, ~reached)
-        reached[found] = True
+        reached[found], hops[found] = True, hops[node] + 1
         frontier += found.tolist()
+    most = problem.max_hops[problem.depots].max(initial=0)
+    for node in np.flatnonzero(problem.mandatory & (hops > most)):
+        raise InfeasibleError(
+            f"{problem.ids[node]} is at least {hops[node]} links from any depot, and max_hops is {most}"
+        )
     for node in np.flatnonzero(problem.mandatory & ~reached).tolist():
         if not _can_be_assigned(problem, node, reached):
             role = Role(problem.role[node]).name.lower()
-            raise InfeasibleError(f"{role} {problem.ids[node]} cannot be reached from any depot")
+            short = f" by links of at most {costs.longest:g}" * (costs.longest < np.inf)
+            raise InfeasibleError(f"{role} {problem.ids[node]} cannot be reached from any depot{short}")
+
+
+def _shapes(problem: Problem) -> None:
+    """The limits on hops, diameter and degrees must leave room for every node."""
+    if not problem.is_wired:
+        return
+    needed, depots = int(problem.mandatory.sum()), problem.depots
+    degree = min(int(problem.max_degree[problem.role != Role.DEPOT].max(initial=0)), needed + 1)
+    with_degree = f" and max_degree {degree}" * (degree <= needed)
+
+    def room(hops: int) -> int:
+        return sum(max(degree - 1, 0) ** level for level in range(min(hops, needed if degree < 3 else 64)))
+
+    if (diameter := problem.max_diameter) is not None:
+        most = 2 * room(diameter // 2 + 1) if diameter % 2 else 1 + degree * room(diameter // 2)
+        if most < needed:
+            raise InfeasibleError(f"a tree of diameter {diameter}{with_degree} holds {most} nodes, not {needed}")
+        _diameter(problem, diameter)
+    elif needed and not problem.virtual.any():
+        hops = int(problem.max_hops[depots].max())
+        most = int(problem.max_branches[depots].sum()) * room(hops) * (degree > 0)
+        if most < needed:
+            limits = f" with max_hops {hops}" * problem.limits_hops + with_degree
+            raise InfeasibleError(f"the depots' branches{limits} hold at most {most} nodes, and {needed} need a place")
+
+
+def _diameter(problem: Problem, most: int) -> None:
+    costs, nodes = problem.link_costs, np.flatnonzero(~problem.virtual)
+    if len(nodes) > 1000 or np.isfinite(costs.among(nodes)).sum() == len(nodes) * (len(nodes) - 1):
+        return
+    from scipy.sparse import csgraph
+
+    hops = csgraph.shortest_path(np.isfinite(costs.among(nodes)), unweighted=True)
+    needed = problem.mandatory[nodes]
+    for one, other in np.argwhere((hops > most) & needed & needed[:, None]):
+        apart = f"at least {hops[one, other]:g} links apart, and max_diameter is {most}"
+        cause = apart if hops[one, other] < np.inf else "joined by no path"
+        raise InfeasibleError(f"{problem.ids[one]} and {problem.ids[other]} are {cause}")
 
 
 def _can_be_assigned(problem: Problem, node: int, reached: Flags) -> bool:

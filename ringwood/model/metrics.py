@@ -51,3 +51,11 @@ def tsplib_geographic(here: Floats, there: Floats) -> Floats:
     across = np.cos(one[..., 1] - other[..., 1])
     cosine = (1 + across) * np.cos(one[..., 0] - other[..., 0]) - (1 - across) * np.cos(one[..., 0] + other[..., 0])
     return np.floor(6378.388 * np.arccos(np.clip(cosine / 2, -1, 1)) + 1)
+
+
+def flattened(points: Floats) -> Floats:
+    """`earth_centred` points on the plane that touches the earth amid them, in metres. Great circles are straight."""
+    up = points.mean(axis=0) / (np.linalg.norm(points.mean(axis=0)) or 1.0)
+    east = np.array([-up[1], up[0], 0.0]) if np.hypot(*up[:2]) > 1e-9 else np.array([0.0, 1.0, 0.0])
+    east /= np.linalg.norm(east)
+    return _MEAN_RADIUS * (points @ np.stack([east, np.cross(up, east)], axis=1)) / (points @ up).clip(1.0)[:, None]

@@ -23,6 +23,9 @@ class Link:
     kind: str = "link"
     cost: float | None = None
     load: float | None = None
+    length: float | None = None
+    cable: str | None = None
+    ring_type: str | None = None
 
 
 def as_links(network: Any) -> list[Link]:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.model.branch import Branch, assemble, cost_of, links_of
+from ringwood.model.arrays import Ints
+from ringwood.model.branch import Branch, assemble, cost_of, ends_of, links_of
+from ringwood.model.crossings import any_cross
 from ringwood.model.problem import Link, Problem, Role
 
 
@@ -32,6 +34,7 @@ class Change(NamedTuple):
 
     @property
     def gain(self) -> float:
+        """Before the opening costs of depots; see `Plan.gain`."""
         return cost_of(self.old) - cost_of(self.new)
 
 
@@ -48,6 +51,7 @@ class Plan:
         self.gates_at: dict[int, set[int]] = {depot: set() for depot in problem.depots.tolist()}
         self.serving = np.zeros(len(problem), np.int32)  # A depot's branches that count towards its minimum.
         self.cost = 0.0
+        self._mates = np.full((len(problem), 2), -1) if problem.no_crossings else None  # Parent, and ring's depot.
         self._has_minimum = bool(problem.min_branches[problem.depots].any())
         self.apply(Change([], list(branches)))
 
@@ -85,32 +89,54 @@ class Plan:
         return None if problem.mandatory[list(dropped)].any() else Change(old, new)
 
     def admits(self, change: Change) -> bool:
-        """Holds a reworked patch against all that couples branches: its nodes, junctions and the depots' limits."""
+        """Holds a reworked patch against all that couples branches: nodes, junctions, crossings, depots' limits."""
         if any(self.branches.get(branch.nodes[0]) != branch for branch in change.old):
             return False
-        if len(self.problem.junctions):
+        if self.problem.has_optional_nodes:
             taken_in = set(_nodes(change.new)).difference(_nodes(change.old))
             if (self.gate_of[list(taken_in)] >= 0).any():
                 return False
-        count = Counter(branch.depot for branch in change.new)
-        count.subtract(branch.depot for branch in change.old)
+        if self._mates is not None:
+            added = links_of(self.problem, change.new) - links_of(self.problem, change.old)
+            if any_cross(self.problem, ends_of(added), self.ends_outside(change.old)):
+                return False
+        count = _more_branches(change)
         serving = self._serving(change) if self._has_minimum else {}
         return all(self._within_limits(depot, more, serving.get(depot, 0)) for depot, more in count.items())
 
+    def ends_outside(self, branches: Iterable[Branch]) -> Ints:
+        """Under `no_crossings`: the two nodes of each link that is in none of these branches."""
+        assert self._mates is not None
+        outside = self.gate_of >= 0
+        outside[_nodes(branches)] = False
+        nodes, which = np.nonzero((self._mates >= 0) & outside[:, None])
+        return np.stack([nodes, self._mates[nodes, which]], axis=1)
+
+    def gain(self, change: Change) -> float:
+        gain = change.gain
+        for depot, more in _more_branches(change).items() if self.problem.has_open_costs else ():
+            count = len(self.gates_at[depot])
+            gain += float(self.problem.open_cost[depot]) * ((count > 0) - (count + more > 0))
+        return gain
+
     def apply(self, change: Change) -> None:
+        self.cost -= self.gain(change)
         for branch in change.old:
             del self.branches[branch.nodes[0]]
             self.gates_at[branch.depot].remove(branch.nodes[0])
         for branch in change.new:
             self.branches[branch.nodes[0]] = branch
             self.gates_at[branch.depot].add(branch.nodes[0])
-        if len(self.problem.junctions):
+        if self.problem.has_optional_nodes:
             self.gate_of[_nodes(change.old)] = -1
         gates = [branch.nodes[0] for branch in change.new]
         self.gate_of[_nodes(change.new)] = np.repeat(gates, [len(branch.nodes) for branch in change.new])
         for depot, more in self._serving(change).items() if self._has_minimum else ():
             self.serving[depot] += more
-        self.cost -= change.gain
+        if self._mates is not None:
+            for depot, nodes, parents, ring_size, _ in change.new:
+                self._mates[list(nodes)] = [(parent, -1) for parent in parents]
+                self._mates[list(nodes[:ring_size][-1:]), 1] = depot
 
     def counts_to_minimum(self, branch: Branch) -> bool:
         """Whether the branch helps to meet a `min_branches`: one of junctions alone does not."""
@@ -139,6 +165,12 @@ class Plan:
             len(self.gates_at[depot]) + more <= self.problem.max_branches[depot]
             and self.serving[depot] + more_serving >= self.problem.min_branches[depot]
         )
+
+
+def _more_branches(change: Change) -> Counter[int]:
+    count = Counter(branch.depot for branch in change.new)
+    count.subtract(branch.depot for branch in change.old)
+    return count
 
 
 def _nodes(branches: Iterable[Branch]) -> list[int]:

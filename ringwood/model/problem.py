@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from enum import IntEnum, StrEnum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ringwood.model.annex import Annex
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.costs import Costs
+from ringwood.model.equipment import Cable, RingType
 
 
 class Role(IntEnum):
     DEPOT = 0
     CUSTOMER = 1
     JUNCTION = 2
+    FACILITY = 3  # One with a demand is a customer as well.
 
 
 class Topology(StrEnum):
@@ -44,7 +47,7 @@ class Topology(StrEnum):
 Link = tuple[int, int, int]
 PLAIN, RETURN, ASSIGNMENT = range(3)
 
-UNLIMITED = 2**31 - 1  # `max_branches` of a depot without a limit.
+UNLIMITED = 2**31 - 1  # Stands for no limit on a count.
 
 
 def plain(one: int, other: int) -> Link:
@@ -55,7 +58,8 @@ def plain(one: int, other: int) -> Link:
 class Problem:
     """Nodes, costs and rules. Get one from `ringwood.read` or a `from_` method, which validate it.
 
-    Every array has one entry a node; the three limits mean something at depots only.
+    Every array has one entry a node. Those of branches and hops mean something at depots only, and `capacity` and
+    `open_cost` at depots and facilities.
     """
 
     ids: tuple[str, ...]
@@ -65,12 +69,28 @@ class Problem:
     capacity: Floats
     min_branches: Ints
     max_branches: Ints
+    max_hops: Ints  # Under a diameter limit it is implied, and not itself a rule.
+    height: Ints  # In a piece: the most links in a row that hang off the node, unseen.
+    max_degree: Ints
+    branch_cost: Floats
+    open_cost: Floats
+    must_open: Flags
+    prize: Floats  # Paid if the node is left out; infinite for a customer that must be connected.
+    virtual: Flags  # Added by a reformulation. Its links have no cable, place or part in a degree.
     link_costs: Costs
     assignment_costs: Costs
     required: frozenset[Link] = frozenset()
     topology: Topology = Topology.TREE
     min_ring_size: int = 2
     assign_to_depot: bool = False
+    cables: tuple[Cable, ...] = ()  # By rising capacity and cost. Each multiplies a link's cost.
+    ring_types: tuple[RingType, ...] = ()
+    max_diameter: int | None = None
+    coverage: float = 0.0
+    no_crossings: bool = False
+    plane: Floats | None = None  # Two coordinates a node, in which links are straight.
+    clearance: float = 0.0  # Links that come this close in the plane meet.
+    annex: Annex = field(default_factory=Annex)
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -110,7 +130,7 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leaves the cached properties at home."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def depots(self) -> Ints:
@@ -125,8 +145,34 @@ class Problem:
         return np.flatnonzero(self.role == Role.JUNCTION)
 
     @cached_property
+    def facilities(self) -> Ints:
+        return np.flatnonzero(self.role == Role.FACILITY)
+
+    @cached_property
+    def has_optional_nodes(self) -> bool:
+        return len(self.depots) + len(self.customers) < len(self)
+
+    @cached_property
+    def limits_hops(self) -> bool:
+        return bool((self.max_hops[self.depots] < UNLIMITED).any())
+
+    @cached_property
+    def limits_degrees(self) -> bool:
+        return bool((self.max_degree < UNLIMITED).any())
+
+    @cached_property
+    def has_open_costs(self) -> bool:
+        return bool(self.open_cost[self.depots].any())
+
+    @property
+    def is_wired(self) -> bool:
+        """Whether it has trees whose best links need not be their nodes' minimum spanning tree."""
+        has_rule = bool(self.cables) or self.limits_hops or self.limits_degrees or self.no_crossings
+        return self.topology is Topology.TREE and has_rule
+
+    @cached_property
     def mandatory(self) -> Flags:
-        """The nodes that every network holds: customers, and junctions at a required link."""
-        mandatory = self.role == Role.CUSTOMER
+        """The nodes that every network holds: customers without a prize, and nodes at a required link."""
+        mandatory = (self.role == Role.CUSTOMER) & (self.prize == np.inf)
         mandatory[[node for link in self.required for node in link[:2]]] = True
         return mandatory & (self.role != Role.DEPOT)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import fsum
 from typing import NamedTuple
 
 from ringwood.model.network import Link
@@ -28,6 +29,13 @@ class Progress(NamedTuple):
     operator: str
 
 
+class Material(NamedTuple):
+    name: str
+    links: int
+    length: float
+    cost: float
+
+
 @dataclass(frozen=True)
 class Result:
     """`status` is "optimal" (proven), "feasible", or "unsolved": no network in time, and `cost` is None."""
@@ -42,3 +50,17 @@ class Result:
     history: tuple[Progress, ...] = field(default=(), repr=False)
     workers: Mapping[str, int] = field(default_factory=dict, repr=False)  # Tasks done by each.
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    left_out: tuple[str, ...] = field(default=(), repr=False)
+    open_facilities: tuple[str, ...] = field(default=(), repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)  # What was done to the problem, such as its presolve.
+
+    @property
+    def bill_of_materials(self) -> tuple[Material, ...]:
+        """One line for each cable type in use; without cable types, for each kind of link."""
+        lines: dict[str, list[Link]] = {}
+        for link in sorted(self.links, key=lambda link: link.load or 0.0):
+            lines.setdefault(link.cable or link.kind, []).append(link)
+        return tuple(
+            Material(name, len(own), fsum(link.length or 0.0 for link in own), fsum(link.cost or 0.0 for link in own))
+            for name, own in lines.items()
+        )

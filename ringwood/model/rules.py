@@ -41,6 +41,15 @@ class Rules:
     assignment_factor: float | None = None
     assign_to_depot: bool | None = None
     round: bool | None = None
+    cables: Any = None
+    max_hops: int | None = None
+    max_diameter: int | None = None
+    max_degree: int | None = None
+    max_link_length: float | None = None
+    no_crossings: bool | None = None
+    coverage: float | None = None
+    branch_cost: float | None = None
+    ring_types: Any = None
 
     def __post_init__(self) -> None:
         if self.topology is not None and self.topology not in list(Topology):
@@ -54,7 +63,14 @@ class Rules:
         require_number("assignment_factor", self.assignment_factor, 0)
         require_flag("assign_to_depot", self.assign_to_depot)
         require_flag("round", self.round)
-        for name in ("max_branches", "min_branches", "min_ring_size"):
+        require_flag("no_crossings", self.no_crossings)
+        for name in ("max_hops", "max_diameter", "max_degree"):
+            require_number(name, getattr(self, name), 0, whole=True)
+        for name in ("max_link_length", "coverage", "branch_cost"):
+            require_number(name, getattr(self, name), 0)
+        if (self.coverage or 0) > 1:
+            raise InputError(f"coverage is a share of the demand, from 0 to 1, not {self.coverage!r}")
+        for name in ("max_branches", "min_branches", "min_ring_size", "max_hops", "max_diameter", "max_degree"):
             if (getattr(self, name) or 0) > UNLIMITED:
                 raise InputError(f"{name} must be at most {UNLIMITED}")
 

@@ -8,15 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.model.annex import Annex
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.costs import Costs
+from ringwood.model.equipment import parse_cables, parse_ring_types
 from ringwood.model.errors import InputError
+from ringwood.model.metrics import flattened, over_ground
 from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Link, Problem, Role, Topology, plain
+from ringwood.model.rows import MAX_NUMBER
 from ringwood.model.rules import Rules
+from ringwood.model.support import refuse_unsupported
 
 MAX_NODES = 250_000
 MAX_MATRIX_NODES = 5_000
-MAX_NUMBER = 1e15  # Of a cost, a demand or a coordinate: beyond it, sums lose whole units.
+_CLEARANCE_METRES = 0.5  # Covers what map projections disagree on.
 
 
 def require_size(source: str, nodes: int, is_matrix: bool = False) -> None:
@@ -37,7 +42,7 @@ class LinkRow(NamedTuple):
 
 @dataclass
 class Sites:
-    """The nodes of an input. A depot's own limit is NaN where it has none."""
+    """The nodes of an input. A node's own demand, limit or prize is NaN where it has none."""
 
     source: str
     role: Ints
@@ -47,47 +52,101 @@ class Sites:
     protected: Flags | None = None
     own_capacity: Floats | None = None
     own_max_branches: Floats | None = None
+    open_cost: Floats | None = None
+    prize: Floats | None = None
+    must_open: Flags | None = None
+    assignments: Costs | None = None  # Where they do not follow from `distances`.
+    annex: Annex = field(default_factory=Annex)
+    is_plain_benchmark: bool = False  # Its default capacity is for plain capacitated trees alone.
     defaults: Rules = field(default_factory=Rules)
     links: list[LinkRow] = field(default_factory=list)
 
     def problem(self, chosen: Rules) -> Problem:
-        size, rules = len(self.role), chosen.over(self.defaults)
-        topology = Topology(rules.topology or Topology.TREE)
+        rules, size = self._rules(chosen), len(self.role)
+        topology = Topology(rules.topology or (Topology.FACILITY if Role.FACILITY in self.role else Topology.TREE))
         ids = tuple(self.ids or (str(row + 1) for row in range(size)))
-        is_customer = self.role == Role.CUSTOMER
-        demand = np.where(is_customer, 1.0 if self.demand is None else self.demand, 0.0)
-        protected = np.zeros(size, bool) if self.protected is None else self.protected & is_customer
-        self._validate(ids, demand)
-        self._refuse_unused(chosen, topology, ids, protected)
+        role = self.role.astype(np.int8)
+        if rules.max_diameter is not None:
+            role[role == Role.DEPOT] = Role.CUSTOMER
+        is_customer = role == Role.CUSTOMER
+        demand = _own_or_common(self.demand, is_customer * 1.0, size) * np.isin(role, (Role.CUSTOMER, Role.FACILITY))
+        self._validate(ids, demand, needs_depot=rules.max_diameter is None and topology is not Topology.FACILITY)
+        for row in self.links:
+            if row.is_assignment and not topology.has_assignments:
+                raise InputError(f"{row.place}: an assignment is not supported with topology {topology.value!r}")
 
-        distances = replace(self.distances, rounded=self.distances.rounded or bool(rules.round))
         link_costs, assignment_costs, required = _apply_rows(
             self,
             ids,
-            replace(distances, factor=1.0 if rules.link_factor is None else rules.link_factor),
-            replace(distances, factor=1.0 if rules.assignment_factor is None else rules.assignment_factor),
+            _scaled(self.distances, rules, rules.link_factor),
+            _scaled(self.assignments or self.distances, rules, rules.assignment_factor),
         )
-        max_branches = _own_or_common(self.own_max_branches, rules.max_branches, size)
-        return Problem(
+        cables = () if rules.cables is None else parse_cables(rules.cables)
+        plane, clearance = self._plane()
+        problem = Problem(
             ids=ids,
-            role=self.role.astype(np.int8),
+            role=role,
             demand=demand,
-            protected=protected,
-            capacity=_own_or_common(self.own_capacity, rules.capacity, size),
+            protected=np.zeros(size, bool) if self.protected is None else self.protected & is_customer,
+            capacity=_own_or_common(self.own_capacity, rules.capacity, size).clip(
+                max=cables[-1].capacity if cables else math.inf
+            ),
             min_branches=np.full(size, rules.min_branches or 0, np.int64),
-            max_branches=np.minimum(max_branches, UNLIMITED).astype(np.int64),
+            max_branches=_counts(_own_or_common(self.own_max_branches, rules.max_branches, size)),
+            max_hops=_counts(_own_or_common(None, rules.max_hops, size)),
+            height=np.zeros(size, np.int64),
+            max_degree=_counts(np.where(is_customer, _own_or_common(None, rules.max_degree, size), math.inf)),
+            branch_cost=np.full(size, rules.branch_cost or 0.0),
+            open_cost=_own_or_common(self.open_cost, 0.0, size),
+            must_open=np.zeros(size, bool) if self.must_open is None else self.must_open,
+            prize=self._prizes(rules, is_customer | (demand > 0)),
+            virtual=np.zeros(size, bool),
             link_costs=link_costs,
             assignment_costs=assignment_costs,
             required=required,
             topology=topology,
             min_ring_size=rules.min_ring_size or 2,
             assign_to_depot=bool(rules.assign_to_depot),
+            cables=cables,
+            ring_types=() if rules.ring_types is None else parse_ring_types(rules.ring_types),
+            max_diameter=rules.max_diameter,
+            coverage=rules.coverage or 0.0,
+            no_crossings=bool(rules.no_crossings),
+            plane=plane,
+            clearance=clearance,
+            annex=self.annex,
         )
+        refuse_unsupported(self.source, problem, chosen)
+        return problem
 
-    def _validate(self, ids: tuple[str, ...], demand: Floats) -> None:
+    def _rules(self, chosen: Rules) -> Rules:
+        """A file's defaults give way to the rules that replace them."""
+        defaults = self.defaults
+        if chosen.max_diameter is not None:
+            defaults = Rules(round=defaults.round)
+        elif self.is_plain_benchmark and (chosen.max_hops is not None or chosen.cables is not None):
+            defaults = replace(defaults, capacity=None)
+        elif chosen.ring_types is not None:
+            defaults = replace(defaults, capacity=None, max_branches=None, min_branches=None)
+        return chosen.over(defaults)
+
+    def _prizes(self, rules: Rules, is_customer: Flags) -> Floats:
+        """Under a coverage, and with no customer's prize given, any customer may be left out for nothing."""
+        is_free = rules.coverage is not None and (self.prize is None or np.isnan(self.prize[is_customer]).all())
+        return _own_or_common(self.prize, np.where(is_customer & (not is_free), math.inf, 0.0), len(is_customer))
+
+    def _plane(self) -> tuple[Floats | None, float]:
+        points = self.distances.points
+        if points is not None and self.distances.metric is over_ground:
+            return flattened(points), _CLEARANCE_METRES
+        if points is None or points.shape[1] != 2:
+            return None, 0.0
+        return points, 1e-9 * float(np.ptp(points, axis=0).max()) + 1e-14 * float(np.abs(points).max())
+
+    def _validate(self, ids: tuple[str, ...], demand: Floats, needs_depot: bool) -> None:
         require_size(self.source, len(ids), self.distances.matrix is not None)
-        if not (self.role == Role.DEPOT).any():
-            raise InputError(f"{self.source}: no depot; give at least one node the role 'depot'")
+        if needs_depot and not (self.role == Role.DEPOT).any():
+            raise InputError(f"{self.source}: no depot; give a node the role 'depot', or name one with --depot")
         for node in np.flatnonzero(~((demand >= 0) & (demand <= MAX_NUMBER))):
             raise InputError(f"{self.source}: node {ids[node]} has a demand of {demand[node]:g}")
         points, matrix = self.distances.points, self.distances.matrix
@@ -102,30 +161,32 @@ class Sites:
                 raise InputError(
                     f"{self.source}: asymmetric costs are not supported ({ids[start]} - {ids[end]}: {costs})"
                 )
-        if points is None and matrix is None and not self.links and (self.role == Role.CUSTOMER).any():
+        if (
+            points is None
+            and matrix is None
+            and not self.links
+            and not self.assignments
+            and (self.role == Role.CUSTOMER).any()
+        ):
             raise InputError(f"{self.source}: no costs; give columns x and y, or lat and lon, or a link table")
 
-    def _refuse_unused(self, chosen: Rules, topology: Topology, ids: tuple[str, ...], protected: Flags) -> None:
-        """Refuses by name whatever the topology would otherwise ignore."""
-        refusal = f"is not supported with topology {topology.value!r}"
-        if not topology.has_rings:
-            if chosen.min_ring_size is not None:
-                raise InputError(f"min_ring_size {refusal}")
-            for node in np.flatnonzero(protected):
-                raise InputError(f"{self.source}: protected customer {ids[node]} {refusal}, which has no rings")
-        if not topology.has_assignments:
-            if chosen.assign_to_depot:
-                raise InputError(f"assign_to_depot {refusal}")
-            if chosen.assignment_factor not in (None, 1):
-                raise InputError(f"assignment_factor {refusal}")
-            for row in self.links:
-                if row.is_assignment:
-                    raise InputError(f"{row.place}: an assignment {refusal}")
+
+def _own_or_common(own: Floats | None, common: Floats | float | None, size: int) -> Floats:
+    values = np.full(size, math.inf if common is None else common, float)
+    return values if own is None else np.where(np.isnan(own), values, own)
 
 
-def _own_or_common(own: Floats | None, common: float | None, size: int) -> Floats:
-    limits = np.full(size, math.inf if common is None else common, float)
-    return limits if own is None else np.where(np.isnan(own), limits, own)
+def _counts(limits: Floats) -> Ints:
+    return np.minimum(limits, UNLIMITED).astype(np.int64)
+
+
+def _scaled(distances: Costs, rules: Rules, factor: float | None) -> Costs:
+    return replace(
+        distances,
+        rounded=distances.rounded or bool(rules.round),
+        factor=1.0 if factor is None else factor,
+        longest=math.inf if rules.max_link_length is None else rules.max_link_length,
+    )
 
 
 def _apply_rows(
@@ -137,10 +198,13 @@ def _apply_rows(
     for row in sites.links:
         link = _link_of(row, number, sites.role)
         cost = {"forbidden": math.inf, "existing": 0.0}.get(row.status, row.cost)
+        costs = assignment_costs if row.is_assignment else link_costs
         if cost is None:
-            cost = float((assignment_costs if row.is_assignment else link_costs).between(*link[:2]))
+            cost = float(replace(costs, longest=math.inf).between(*link[:2]))
             if cost == math.inf:
                 raise InputError(f"{row.place}: no cost, and no coordinates to work one out from")
+        if row.status == "allowed" and costs.longest < math.inf and _length(costs, link, cost) > costs.longest:
+            cost = math.inf
         earlier_cost, earlier = listed.setdefault(link, (cost, row))
         if (earlier_cost, earlier.status) != (cost, row.status):
             raise InputError(f"{row.place}: {row.start} - {row.end} is listed differently at {earlier.place}")
@@ -151,6 +215,10 @@ def _apply_rows(
     return link_costs.overriding(links), assignment_costs.overriding(assignments), required
 
 
+def _length(costs: Costs, link: Link, cost: float) -> float:
+    return cost if costs.is_sparse else float(costs.lengths(*link[:2]))
+
+
 def _link_of(row: LinkRow, number: dict[str, int], role: Ints) -> Link:
     for name in (row.start, row.end):
         if name not in number:
@@ -158,6 +226,6 @@ def _link_of(row: LinkRow, number: dict[str, int], role: Ints) -> Link:
     start, end = number[row.start], number[row.end]
     if start == end:
         raise InputError(f"{row.place}: a link from {row.start} to itself")
-    if row.is_assignment and role[start] != Role.CUSTOMER:
+    if row.is_assignment and role[start] not in (Role.CUSTOMER, Role.FACILITY):
         raise InputError(f"{row.place}: only a customer can be assigned, and {row.start} is none")
     return (start, end, ASSIGNMENT) if row.is_assignment else plain(start, end)

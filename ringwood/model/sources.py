@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem, Role
+from ringwood.model.rows import Row
 from ringwood.model.rules import Rules
 from ringwood.model.sites import Sites
-from ringwood.model.tables import Row, link_table, node_table
+from ringwood.model.tables import link_table, node_table
 
 
 def from_arrays(

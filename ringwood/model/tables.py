@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ringwood.model.costs import Costs
-from ringwood.model.errors import InputError, unknown
+from ringwood.model.errors import InputError
 from ringwood.model.metrics import earth_centred, over_ground
 from ringwood.model.problem import Role
-from ringwood.model.sites import MAX_NUMBER, LinkRow, Sites
+from ringwood.model.rows import MAX_NUMBER, Row
+from ringwood.model.sites import LinkRow, Sites
 
 _FLAGS = {
     "true": True,
@@ -25,53 +24,11 @@ _FLAGS = {
     "0.0": False,
 }
 _ROLES = [role.name.lower() for role in Role]
-NODE_COLUMNS = ("id", "role", "x", "y", "lat", "lon", "demand", "protected", "capacity", "max_branches")
+NODE_COLUMNS = (
+    *("id", "role", "x", "y", "lat", "lon", "demand", "protected", "capacity", "max_branches"),
+    *("open_cost", "prize", "must_open"),
+)
 LINK_COLUMNS = ("from", "to", "cost", "kind", "status")
-
-
-class Row(NamedTuple):
-    """Cells by lower-case column name. Every complaint about one starts with the row's place."""
-
-    place: str
-    cells: Mapping[str, Any]
-    decimal_comma: bool = False
-
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.place}: {cause}")
-
-    def text(self, column: str) -> str | None:
-        """The cell without the spaces around it; None if it is empty."""
-        value = self.cells.get(column)
-        if value is None or (isinstance(value, float) and math.isnan(value)):
-            return None
-        return str(value).strip() or None
-
-    def needed(self, column: str) -> str:
-        text = self.text(column)
-        if text is None:
-            raise self.error(f"{column} is missing")
-        return text
-
-    def number(self, column: str, default: float, least: float = 0.0, most: float = MAX_NUMBER) -> float:
-        text = self.text(column)
-        if text is None:
-            return default
-        try:
-            value = float(text.replace(",", ".") if self.decimal_comma else text)
-        except ValueError:
-            value = math.nan
-        if math.isnan(value) or "_" in text:
-            raise self.error(f"{column} is {text!r}, which is not a number")
-        if not least <= value <= most:
-            limit = f"at least {least:g}" if value < least else f"at most {most:g}"
-            raise self.error(f"{column} is {text}, but must be {limit}")
-        return value
-
-    def choice(self, column: str, choices: Collection[str], default: str) -> str:
-        word = (self.text(column) or default).lower()
-        if word not in choices:
-            raise self.error(unknown(f"{column} value", word, choices))
-        return word
 
 
 def node_table(source: str, rows: list[Row]) -> Sites:
@@ -85,7 +42,10 @@ def node_table(source: str, rows: list[Row]) -> Sites:
         role,
         _distances(rows),
         ids=_ids(rows),
-        demand=np.array([row.number("demand", 1.0) for row in rows]),
+        demand=np.array([row.number("demand", math.nan) for row in rows]),
+        open_cost=np.array([row.number("open_cost", 0.0) for row in rows]),
+        prize=np.array([row.number("prize", math.nan) for row in rows]),
+        must_open=np.array([_FLAGS[row.choice("must_open", _FLAGS, "false")] for row in rows]),
         protected=np.array([_FLAGS[row.choice("protected", _FLAGS, "false")] for row in rows]),
         own_capacity=np.array([row.number("capacity", math.nan, most=math.inf) for row in rows]),
         own_max_branches=np.array([_count(row, "max_branches") for row in rows]),
@@ -107,21 +67,24 @@ def link_table(rows: list[Row]) -> list[LinkRow]:
 
 
 def _role(row: Row) -> int:
-    if (row.text("role") or "").lower() == "facility":
-        raise row.error("the role 'facility' is not supported")
     return _ROLES.index(row.choice("role", _ROLES, "customer"))
 
 
 def _refuse_misplaced(row: Row, role: Role) -> None:
     """Refuses a cell that would otherwise be ignored."""
-    if row.text("prize") is not None:
-        raise row.error("prize is not supported: every customer is connected")
-    if row.number("open_cost", 0.0):
-        raise row.error("open_cost is not supported")
-    if role is not Role.DEPOT:
-        for column in ("capacity", "max_branches"):
-            if row.text(column) is not None:
-                raise row.error(f"{column} belongs on a depot, not on a {role.name.lower()}")
+    takers = {
+        "capacity": (Role.DEPOT, Role.FACILITY),
+        "max_branches": (Role.DEPOT,),
+        "open_cost": (Role.DEPOT, Role.FACILITY),
+        "prize": (Role.CUSTOMER, Role.FACILITY),
+        "must_open": (Role.FACILITY, Role.DEPOT),
+    }
+    for column, roles in takers.items():
+        text = row.text(column)
+        is_nothing = text is None or (column in ("open_cost", "prize", "must_open") and not _FLAGS.get(text.lower(), 1))
+        if role not in roles and not is_nothing:
+            names = " or a ".join(each.name.lower() for each in roles)
+            raise row.error(f"{column} belongs on a {names}, not on a {role.name.lower()}")
     if role is Role.JUNCTION and row.number("demand", 0.0):
         raise row.error("a junction has no demand; make it a customer")
     if role is Role.JUNCTION and _FLAGS[row.choice("protected", _FLAGS, "false")]:

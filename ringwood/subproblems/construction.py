@@ -7,8 +7,9 @@ from collections.abc import Collection
 import numpy as np
 
 from ringwood.kernels.esau_williams import esau_williams
-from ringwood.model.branch import CAPACITY_SLACK, assemble
+from ringwood.model.branch import assemble
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import Link, Problem, plain
 from ringwood.subproblems.annealing import Annealer
 from ringwood.subproblems.contract import Budget, Outcome, Task

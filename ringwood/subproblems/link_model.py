@@ -15,7 +15,7 @@ from ringwood.kernels.cuts import ARC, EDGE, ON_RING, RETURN, RING_SIZE, Graph, 
 from ringwood.kernels.separation import new_support, separate
 from ringwood.model import problem as links
 from ringwood.model.arrays import Flags, Floats, Ints
-from ringwood.model.branch import CAPACITY_SLACK
+from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import Link, Problem, Role, Topology
 from ringwood.subproblems.contract import Budget, Cut
 from ringwood.subproblems.highs import Program

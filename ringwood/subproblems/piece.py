@@ -16,6 +16,8 @@ from ringwood.model.plan import Patch, Plan
 from ringwood.model.problem import ASSIGNMENT, PLAIN, Link, Problem, Role, plain
 from ringwood.subproblems.contract import Cut, Region
 
+_PER_NODE = ("capacity", "max_hops", "height", "max_degree", "branch_cost", "open_cost", "must_open", "virtual")
+
 
 class Piece:
     """The depots come first, as artificial ones that hold only the branches left over for the region.
@@ -96,8 +98,10 @@ class Piece:
             ids=tuple(whole.ids[node] for node in nodes.tolist()),
             role=role,
             demand=demand,
+            prize=np.where(role == Role.CUSTOMER, np.inf, 0.0),
             protected=protected,
-            capacity=whole.capacity[nodes],
+            **{name: getattr(whole, name)[nodes] for name in _PER_NODE},
+            plane=None if whole.plane is None else whole.plane[nodes],
             min_branches=limits[0],
             max_branches=limits[1],
             link_costs=Costs(size, link_costs),

@@ -76,7 +76,7 @@ class Survey:
 
     def spare_near(self, nodes: Ints, count: int) -> list[int]:
         """Up to `count` unused junctions, those that are some node's nearest neighbour first."""
-        if not len(self.problem.junctions):
+        if not self.problem.has_optional_nodes:
             return []
         near = self._near[nodes].T.ravel()
         near = near[near >= 0]

@@ -1,0 +1,24 @@
+"""Tells the benchmark libraries' formats apart."""
+
+from __future__ import annotations
+
+from pathlib import PurePath
+
+from ringwood.formats import cordeau, estein, or_library, tsplib
+from ringwood.model.errors import InputError
+from ringwood.model.sites import Sites
+
+
+def parse(source: str, text: str, instance: str | int | None) -> Sites | None:
+    """None if the text is in none of their formats."""
+    if or_library.is_collection(text):
+        return or_library.parse_collection(source, text, instance)
+    if estein.is_estein(text):
+        return estein.parse(source, text, instance)
+    if instance is not None and str(instance) not in ("1", PurePath(source).stem):
+        raise InputError(f"{source}: holds one instance, so there is no instance {instance!r}")
+    if or_library.is_matrix(text):
+        return or_library.parse_matrix(source, text)
+    if cordeau.is_cordeau(text):
+        return cordeau.parse(source, text)
+    return tsplib.parse(source, text) if tsplib.is_tsplib(text) else None

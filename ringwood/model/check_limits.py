@@ -1,0 +1,93 @@
+"""The checker's rules on depth, cables, crossings and ring types. Like `check`, it shares no code with the solver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ringwood.model.equipment import RingType
+from ringwood.model.problem import Problem
+
+TOLERANCE = 1e-9  # Relative, on loads.
+
+Neighbours = Mapping[int, Sequence[int]]
+
+
+def outwards(neighbours: Neighbours, roots: Sequence[int]) -> dict[int, tuple[int, int]]:
+    """For each node that the roots reach, nearest first: the node before it, and the links to its root."""
+    found, queue = {root: (root, 0) for root in roots}, list(roots)
+    for node in queue:
+        for neighbour in neighbours.get(node, ()):
+            if neighbour not in found:
+                found[neighbour] = (node, found[node][1] + 1)
+                queue.append(neighbour)
+    return found
+
+
+def hop_faults(problem: Problem, neighbours: Neighbours) -> Iterator[str]:
+    most = problem.max_hops[problem.depots].min()
+    for node, (_, hops) in outwards(neighbours, problem.depots.tolist()).items():
+        if hops > most:
+            yield f"{problem.ids[node]} is {hops} links from its depot, most is {most}"
+
+
+def diameter_faults(problem: Problem, neighbours: Neighbours, node: int) -> Iterator[str]:
+    """Of the tree that holds this node."""
+    one = next(reversed(outwards(neighbours, [node])))
+    other, (_, hops) = outwards(neighbours, [one]).popitem()
+    if problem.max_diameter is not None and hops > problem.max_diameter:
+        yield f"{problem.ids[one]} and {problem.ids[other]} are {hops} links apart, most is {problem.max_diameter}"
+
+
+def cable_factors(problem: Problem, neighbours: Neighbours) -> dict[frozenset[int], float]:
+    """The unit cost of each link's cable. One that is overloaded, as its branch then is, gets the largest."""
+    order = outwards(neighbours, problem.depots.tolist())
+    load, factors = problem.demand.tolist(), {}
+    for node, (before, _) in reversed(order.items()):
+        fitting = [cable.cost for cable in problem.cables if load[node] <= cable.capacity * (1 + TOLERANCE / 10)]
+        factors[frozenset((node, before))] = min(fitting, default=problem.cables[-1].cost)
+        load[before] += load[node]
+    return factors
+
+
+def ring_type_choice(types: Sequence[RingType], loads: Sequence[float]) -> list[RingType] | None:
+    """The cheapest way to give each ring of a depot a type. The heaviest picks first: what fits it fits the rest."""
+    left, chosen = [each.most for each in types], {}
+    for ring in sorted(range(len(loads)), key=lambda ring: -loads[ring]):
+        fitting = [at for at, each in enumerate(types) if left[at] and loads[ring] <= each.capacity * (1 + TOLERANCE)]
+        if not fitting:
+            return None
+        best = min(fitting, key=lambda at: types[at].cost)
+        left[best] -= 1
+        chosen[ring] = types[best]
+    return [chosen[ring] for ring in range(len(loads))]
+
+
+def crossing_faults(problem: Problem, pairs: Sequence[tuple[int, int]]) -> Iterator[str]:
+    import shapely
+
+    assert problem.plane is not None
+    links, gap = sorted({tuple(sorted(pair)) for pair in pairs}), problem.clearance
+    ends = problem.plane[np.array(links, int).reshape(-1, 2)]
+    lines = shapely.linestrings(ends)
+    close = shapely.STRtree(lines).query(lines, predicate="dwithin", distance=gap)
+    places = ends.tolist()
+    for one, other in close.T[close[0] < close[1]].tolist():
+        shared = [[math.dist(here, there) <= gap for there in places[other]] for here in places[one]]
+        if any(map(any, shared)):  # They overlap if they share both ends, or one's other end lies on the other.
+            if min(math.dist(*places[one]), math.dist(*places[other])) <= gap:
+                continue
+            loose = [(end, other) for end, row in zip(places[one], shared, strict=True) if not any(row)]
+            loose += [(end, one) for end, *row in zip(places[other], *shared, strict=True) if not any(row)]
+            if loose and all(_distance(end, *places[line]) > gap for end, line in loose):
+                continue
+        names = [" - ".join(problem.ids[node] for node in links[at]) for at in (one, other)]
+        yield f"link {names[0]} {'overlaps' if any(map(any, shared)) else 'crosses'} link {names[1]}"
+
+
+def _distance(point: list[float], start: list[float], end: list[float]) -> float:
+    (x, y), (dx, dy) = (point[0] - start[0], point[1] - start[1]), (end[0] - start[0], end[1] - start[1])
+    along = min(max((x * dx + y * dy) / (dx * dx + dy * dy), 0.0), 1.0)
+    return math.hypot(x - along * dx, y - along * dy)

@@ -1,0 +1,76 @@
+"""Which rules go together. Whatever would otherwise be ignored is refused by name."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ringwood.model.errors import InputError, unknown
+from ringwood.model.problem import UNLIMITED, Problem, Role, Topology
+from ringwood.model.rules import Rules
+
+_TREE, _RING, _RING_STAR, _RING_TREE, _FACILITY = Topology
+_RINGS = (_RING, _RING_STAR, _RING_TREE)
+_TOPOLOGIES = {
+    "capacity": (_TREE, *_RINGS, _FACILITY),
+    "max_branches": (_TREE, *_RINGS),
+    "min_branches": (_TREE, *_RINGS),
+    "min_ring_size": _RINGS,
+    "a protected customer": _RINGS,
+    "assign_to_depot": (_RING_STAR,),
+    "assignment_factor": (_RING_STAR, _FACILITY),
+    "cables": (_TREE,),
+    "max_hops": (_TREE,),
+    "max_diameter": (_TREE,),
+    "max_degree": (_TREE,),
+    "no_crossings": (_TREE, *_RINGS),
+    "a prize": (_TREE, _RING, _RING_STAR, _FACILITY),
+    "coverage": (_TREE, _RING, _RING_STAR, _FACILITY),
+    "branch_cost": (_TREE, _RING, _RING_STAR, _FACILITY),
+    "ring_types": (_RING, _RING_STAR),
+    "a facility": (_FACILITY,),
+}
+_CLASHES = {
+    "max_diameter": (
+        *("capacity", "max_branches", "min_branches", "cables", "max_hops"),
+        *("a prize", "coverage", "branch_cost", "an open_cost"),
+    ),
+    "ring_types": ("max_branches", "min_branches", "an open_cost", "a required link to a depot"),
+}
+
+
+def refuse_unsupported(source: str, problem: Problem, chosen: Rules) -> None:
+    used = _rules_in_use(problem, chosen)
+    for rule, example in used.items():
+        if problem.topology not in _TOPOLOGIES.get(rule, Topology):
+            takers = " or ".join(repr(each.value) for each in _TOPOLOGIES[rule])
+            place = f"{source}: " if example else ""
+            raise InputError(
+                f"{place}{rule}{example} is not supported with topology '{problem.topology}'; use {takers}"
+            )
+        for other in set(_CLASHES.get(rule, ())) & used.keys():
+            raise InputError(f"{rule} is not supported together with {other}{used[other]}")
+    if problem.no_crossings and problem.plane is None:
+        raise InputError(f"{source}: no_crossings needs straight links between coordinates")
+    depots = [problem.ids[depot] for depot in problem.depots]
+    for each in problem.ring_types:
+        if each.depot not in (None, *depots):
+            raise InputError(f"ring type {each.name}: {unknown('depot', each.depot, depots)}")
+
+
+def _rules_in_use(problem: Problem, chosen: Rules) -> dict[str, str]:
+    """Each with an example, if it comes from the input."""
+    is_depot = problem.role == Role.DEPOT
+    at_required = np.isin(np.arange(len(problem)), [node for link in problem.required for node in link[:2]])
+    by_node = {
+        "a protected customer": problem.protected,
+        "a facility": problem.role == Role.FACILITY,
+        "a prize": np.where(problem.role == Role.CUSTOMER, problem.prize < np.inf, problem.prize > 0),
+        "an open_cost": problem.open_cost > 0,
+        "max_branches": is_depot & (problem.max_branches < UNLIMITED),
+        "a required link to a depot": is_depot & at_required,
+    }
+    used = {name: "" for name, value in vars(chosen).items() if value is not None and value is not False}
+    if chosen.assignment_factor == 1:
+        del used["assignment_factor"]
+    examples = {rule: f" ({problem.ids[np.argmax(nodes)]})" for rule, nodes in by_node.items() if nodes.any()}
+    return used | {rule: example for rule, example in examples.items() if rule not in used}

@@ -1,0 +1,22 @@
+"""What `check` finds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """True if the network breaks no rule. `cost` is recomputed, over the links that exist."""
+
+    cost: float
+    violations: tuple[str, ...]
+    left_out: tuple[str, ...] = field(default=(), repr=False)  # Customers, and facilities that have a prize.
+    open_facilities: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+    def __bool__(self) -> bool:
+        return self.ok
