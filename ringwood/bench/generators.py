@@ -7,11 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.sites import require_size
 
 Record = dict[str, object]
 
 _CUSTOMERS_A_CLUSTER = 50
+_DEPOT_PLACES = {"centre": (0.5, 0.5), "edge": (0.0, 0.5), "corner": (0.0, 0.0)}
 
 
 @dataclass(frozen=True)
@@ -20,12 +22,13 @@ class Recipe:
     depots: int = 1
     junctions: int = 0
     clustered: bool = False
-    depot_at: str = "random"  # Or "centre" or "corner", for the first depot.
+    depot_at: str = "random"  # Or "centre", "edge" or "corner", for the first depot.
     max_demand: int = 1
     protected: float = 0.0  # The share of customers.
     capacity: float | None = None
     max_branches: int | None = None
     side: float = 1000.0
+    on_grid: bool = False  # Whole coordinates, and no two nodes at one place while there is room.
 
 
 RECIPES = {
@@ -33,6 +36,7 @@ RECIPES = {
     "clustered": Recipe(clustered=True),
     "ring-star": Recipe(customers=300, junctions=750, depots=5, capacity=30, max_branches=3, side=5000),
     "ring-tree": Recipe(customers=75, junctions=25, protected=0.5, capacity=21, max_branches=4),
+    "cables": Recipe(customers=50, depot_at="centre", side=40, on_grid=True),
 }
 
 
@@ -46,8 +50,9 @@ def generate(recipe: Recipe, seed: int) -> list[Record]:
         centres = rng.random((math.ceil((recipe.customers + 1) / _CUSTOMERS_A_CLUSTER), 2))
         spread = rng.normal(scale=0.15 / math.sqrt(len(centres)), size=(size - recipe.depots, 2))
         points[recipe.depots :] = rng.choice(centres, len(spread)) + spread
-    points[0] = {"centre": (0.5, 0.5), "corner": (0.0, 0.0)}.get(recipe.depot_at, points[0])
-    places = iter((points * recipe.side).round(3).tolist())
+    points[0] = _DEPOT_PLACES.get(recipe.depot_at, points[0])
+    points = (points * recipe.side).round(3)
+    places = iter((_on_grid(points[0], size, int(recipe.side), rng) if recipe.on_grid else points).tolist())
     demands = rng.integers(1, recipe.max_demand + 1, recipe.customers).tolist()
     protected = (rng.permutation(recipe.customers) < round(recipe.protected * recipe.customers)).tolist()
 
@@ -72,3 +77,11 @@ def generate(recipe: Recipe, seed: int) -> list[Record]:
         ),
         *(record("junction", at) for at in range(recipe.junctions)),
     ]
+
+
+def _on_grid(first: Floats, size: int, side: int, rng: np.random.Generator) -> Ints:
+    """The grid point nearest to `first`, then others at random."""
+    taken = round(first[0]) * (side + 1) + round(first[1])
+    others = np.delete(np.arange((side + 1) ** 2), taken)
+    cells = np.append(taken, rng.choice(others, size - 1, replace=size - 1 > len(others)))
+    return np.stack(np.divmod(cells, side + 1), axis=1)

@@ -9,7 +9,7 @@ import click
 
 from ringwood.model.errors import InputError
 
-_KINDS = ("uniform", "clustered", "ring-star", "ring-tree")
+_KINDS = ("uniform", "clustered", "ring-star", "ring-tree", "cables")
 
 
 @click.command(epilog="\b\nExample:\n  ringwood generate clustered --customers 500 --depots 3 --out sites.csv")
@@ -17,7 +17,7 @@ _KINDS = ("uniform", "clustered", "ring-star", "ring-tree")
 @click.option("--customers", type=click.IntRange(0), help="Default: 100.")
 @click.option("--depots", type=click.IntRange(1), help="Default: 1.")
 @click.option("--junctions", type=click.IntRange(0), help="Default: 0.")
-@click.option("--depot-at", type=click.Choice(["random", "centre", "corner"]), help="Where the first depot lies.")
+@click.option("--depot-at", type=click.Choice(["random", "centre", "edge", "corner"]), help="The first depot's place.")
 @click.option("--max-demand", type=click.IntRange(1, 10**12), help="Demands are whole, from 1 to this. Default: 1.")
 @click.option("--protected", type=click.FloatRange(0, 1), help="The share of customers that must lie on a ring.")
 @click.option("--capacity", type=click.FloatRange(0), help="Written on each depot.")
@@ -29,6 +29,8 @@ def generate(kind: str, seed: int, out: str | None, **flags: Any) -> None:
 
     ring-star presets 300 customers, 750 junctions and 5 depots of 3 rings of 30. ring-tree presets 75 customers,
     half of them protected, 25 junctions and 4 branches of 21. Solve those with the --topology of the same name.
+
+    cables presets 50 customers on a 40 x 40 grid with the depot at its centre. Solve it with --cables 1:1,3:2,10:3.
     """
     from ringwood.bench import generators
     from ringwood.formats.csv_tables import format_records
