@@ -178,7 +178,14 @@ def _checked(problem: Problem, links: tuple[Link, ...]) -> Result:
     if not verdict:
         raise AssertionError(f"the solver's network is invalid, which is a bug: {verdict.violations[0]}")
     return Result(
-        "feasible", verdict.cost, None, 0.0, links, left_out=verdict.left_out, open_facilities=verdict.open_facilities
+        "feasible",
+        verdict.cost,
+        None,
+        0.0,
+        links,
+        problem=problem,
+        left_out=verdict.left_out,
+        open_facilities=verdict.open_facilities,
     )
 
 
@@ -207,4 +214,7 @@ def _result(problem: Problem, form: Reformulation, run: Run, start: list[Link] |
         workers=ledger.workers,
         warnings=(*ledger.warnings, *run.warnings),
         notes=form.notes,
+        bounds=tuple((seconds, value + form.fixed_cost) for seconds, value in run.bounds if value < math.inf),
+        start_cost=None if start is None else found[-1].cost,
+        problem=problem,
     )

@@ -45,6 +45,7 @@ class Run:
         self.best: dict[int, Branch] | None = None
         self.ledger = Ledger()
         self.history: list[Progress] = []
+        self.bounds: list[tuple[float, float]] = []
         self.warnings: list[str] = []
         self.stopped_by = ""
         self._coordinator, self._new_coordinator, self._clock = coordinator, new_coordinator, clock
@@ -158,6 +159,8 @@ class Run:
             for gate in news.gone:
                 del best[gate]
             self.best, self._is_retold = best | {branch.nodes[0]: branch for branch in news.come}, False
+        if news.ledger.bound > self.ledger.bound:
+            self.bounds.append((round(self._clock(), 3), news.ledger.bound))
         self.ledger, self.stopped_by = news.ledger, news.stopped_by or ""
         last = self.history[-1].cost * (1 - 1e-12) if self.history else float("inf")
         self.history += [step for step in news.progress if step.cost < last]

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.crossings import Plane, plane_of
 from ringwood.kernels.jit import allocating_kernel
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch_table import node_keys
@@ -15,7 +16,8 @@ class Instance(NamedTuple):
     """Depots are the nodes below `depots`.
 
     Rules that a search may break on its way are priced: a missing link costs `penalty` more than the detour
-    that it stands for, once for each node that it skips, and a required link costs `penalty` less.
+    that it stands for, once for each node that it skips, and a required link costs `penalty` less. The links at a
+    depot hold the cost of setting up a branch.
     """
 
     link: Floats
@@ -29,6 +31,7 @@ class Instance(NamedTuple):
     capacity: Floats
     min_branches: Ints
     max_branches: Ints
+    plane: Plane
     depots: int
     penalty: float
     min_ring_size: int
@@ -43,8 +46,11 @@ def dense_instance(problem: Problem) -> Instance:
     nodes, depots = np.arange(len(problem)), len(problem.depots)
     link = problem.link_costs.among(nodes)
     assignment = problem.assignment_costs.among(nodes) if problem.topology.has_assignments else link[:0].copy()
+    set_up = problem.branch_cost[:depots, None] / (2 if problem.topology.has_rings else 1)
+    link[:depots] += set_up
+    link[:, :depots] += set_up.T
     dearest = max(costs[np.isfinite(costs)].max(initial=0.0) for costs in (link, assignment))
-    penalty = 4.0 * len(problem) * (dearest or 1.0)
+    penalty = 4.0 * len(problem) * (dearest or 1.0) * max([1.0, *(cable.cost for cable in problem.cables)])
 
     np.fill_diagonal(link, 0.0)
     link[:depots, :depots] = 0.0
@@ -79,6 +85,7 @@ def dense_instance(problem: Problem) -> Instance:
         capacity=np.minimum(problem.capacity[:depots] * CAPACITY_SLACK, problem.demand.sum() + 1.0),
         min_branches=problem.min_branches[:depots].astype(np.int32),
         max_branches=problem.max_branches[:depots].astype(np.int32),
+        plane=plane_of(problem),
         depots=depots,
         penalty=float(penalty),
         min_ring_size=int(problem.min_ring_size),

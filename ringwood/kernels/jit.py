@@ -114,7 +114,16 @@ def allocating_kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """A part of a kernel, inlined into it."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return _part(function, forceinline=True)
+
+
+def routine(function: Function) -> Function:
+    """A large part that is called in several places, and compiled once."""
+    return _part(function)
+
+
+def _part(function: Function, **options: bool) -> Function:
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     dispatcher = numba.njit(error_model="numpy", **options)(function)
     template_for = dispatcher.get_call_template
     dispatcher.get_call_template = lambda arguments, named: template_for(tuple(map(_widened, arguments)), named)

@@ -12,6 +12,7 @@ from ringwood.kernels.instance import Instance
 from ringwood.kernels.jit import kernel, step
 from ringwood.kernels.layout import DEPOT, UNPLACED, enter
 from ringwood.kernels.lin_kernighan import reorder
+from ringwood.kernels.ring_crossings import more_crossings
 from ringwood.kernels.ring_surgery import exchange_tails, rehome
 from ringwood.kernels.rings import GUEST, HANGING
 from ringwood.kernels.walk import (
@@ -31,6 +32,7 @@ from ringwood.kernels.walk import (
     touch,
     undo,
 )
+from ringwood.kernels.walk import walk_for as walk_for
 from ringwood.model.branch_table import BranchTable
 
 _LONG_RING = 30  # From this many nodes, reinsertion alone no longer finds a ring's best order.
@@ -97,12 +99,19 @@ def run(instance: Instance, walk: Walk, moves: int) -> None:
                 _list_junctions(instance, walk)
         if not in_order:
             order_removed(instance, walk)
-        gives_up = instance.is_plain and not reorders and not in_order
+        gives_up = instance.is_plain and not reorders and not in_order and not tally.crossings
         completed = _recreate(instance, walk, limit if gives_up else np.inf, starting)
         for slot in walk.touched[: tally.touched * reorders]:
             if trial.ring_size[slot] >= 5:
                 reorder(instance, walk, slot, kick)
-        if starting or (completed and rise(instance, walk) <= limit and is_new(instance, walk)):
+        limit += instance.penalty * tally.crossings
+        passes = starting or (completed and rise(instance, walk) <= limit and is_new(instance, walk))
+        if passes and instance.plane.matters:
+            more = more_crossings(instance, walk)
+            passes = rise(instance, walk) + instance.penalty * (tally.crossings + more) <= limit
+            tally.crossings += passes * more
+            tally.cost += passes * more * instance.penalty
+        if passes:
             accept(instance, walk)
         else:
             undo(walk)

@@ -25,6 +25,7 @@ from ringwood.kernels.walk import (
     touch,
     undo,
 )
+from ringwood.kernels.walk import walk_for as walk_for
 from ringwood.model.branch_table import BranchTable
 
 _MOST_REMOVED = 10  # A ruin stops at a random count up to this; a subtree may take it further.

@@ -4,7 +4,7 @@ A move edits `trial` and calls `touch` on each slot before it does. It ends in `
 `trial` and `current` agree again. Overload is allowed, at a price that the caller adapts.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ringwood.kernels.layout import (
 )
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.problem import Problem
 
 _TALLY = np.dtype(
     [
@@ -33,6 +34,7 @@ _TALLY = np.dtype(
         ("best_rows", np.int64),
         ("harvest_rows", np.int64),
         ("overloaded", np.int64),  # Slots of `current`.
+        ("crossings", np.int64),  # Of `current`; each adds the penalty to `cost`.
         ("feasible_moves", np.int64),
         ("slots", np.int64),  # No slot from here on has been used.
         ("touched", np.int64),
@@ -41,7 +43,7 @@ _TALLY = np.dtype(
         ("work", np.int64),  # Positions scanned: a clock that is the same on every run.
     ]
 )
-_SEEN = 1 << 14
+SEEN = 1 << 14
 
 
 class Walk(NamedTuple):
@@ -57,27 +59,37 @@ class Walk(NamedTuple):
     removed: Ints
     bound_for: Ints  # For a removed node: the slot whose ring it is to end, or UNPLACED.
     visited: Ints  # For each slot, the last `visit` that looked at it.
-    place: Ints  # Scratch, like the five below.
+    place: Ints  # Scratch, like the six below.
     tour: Ints
     pending: Ints
     chain: Ints
     marks: Ints
     reach: Floats
+    mates: Ints
     chance: Keys
+
+
+def new_tally() -> np.ndarray:
+    tally = np.zeros(1, _TALLY)
+    tally["best_cost"] = np.inf
+    return tally
+
+
+def walk_for(_problem: Problem, instance: Instance, rng: np.random.Generator) -> Walk:
+    """How an annealer starts any search kernel's walk."""
+    return new_walk(instance, rng)
 
 
 def new_walk(instance: Instance, rng: np.random.Generator) -> Walk:
     size = len(instance.demand)
     slots = int(min(size, instance.max_branches.sum(dtype=np.int64))) + 1
-    tally = np.zeros(1, _TALLY)
-    tally["best_cost"] = np.inf
     return Walk(
         trial=empty_layout(slots, size),
         current=empty_layout(slots, size),
         best=empty_table(slots, size),
         harvest=empty_table(4096, 65536),
-        seen=np.zeros(_SEEN, np.uint64),
-        tally=tally,
+        seen=np.zeros(SEEN, np.uint64),
+        tally=new_tally(),
         branches_at=np.zeros(instance.depots, np.int32),
         touched=np.zeros(slots, np.int32),
         is_touched=np.zeros(slots, np.bool_),
@@ -90,6 +102,7 @@ def new_walk(instance: Instance, rng: np.random.Generator) -> Walk:
         chain=np.zeros((10, 3), np.int32),
         marks=np.zeros(size, np.int32),
         reach=np.zeros(size + 2),
+        mates=np.zeros((2, 2 * size), np.int32),
         chance=new_state(rng),
     )
 
@@ -208,7 +221,7 @@ def rise(instance: Instance, walk: Walk) -> float:
 
 
 @step
-def allowance(walk: Walk) -> float:
+def allowance(walk: Any) -> float:
     """The rise that the next move may cause: Metropolis's rule, drawn in advance so that a move can give up."""
     return -walk.tally[0].temperature * np.log(1.0 - uniform(walk.chance))
 
@@ -258,7 +271,7 @@ def accept(instance: Instance, walk: Walk) -> None:
         overloaded = _is_overloaded(instance, trial, slot)
         tally.overloaded += overloaded - _is_overloaded(instance, walk.current, slot)
         tally.cost += trial.cost[slot] - walk.current.cost[slot]
-        bucket = trial.key[slot] % np.uint64(_SEEN)
+        bucket = trial.key[slot] % np.uint64(SEEN)
         if trial.size[slot] and not overloaded and walk.seen[bucket] != trial.key[slot]:
             walk.seen[bucket] = trial.key[slot]
             tally.harvest_rows += append_slot(trial, slot, walk.harvest, tally.harvest_rows)

@@ -137,9 +137,7 @@ class _Assembly:
     def branches(self) -> list[Branch]:
         branches = [self._grow(gate) for gate in sorted(self.gates) if gate not in self.placed]
         _demand(sum(len(branch.nodes) + (branch.ring_size > 0) for branch in branches) == len(self.price))
-        if self.problem.no_crossings:
-            ends = ends_of(self.price)
-            _demand(not any_cross(self.problem, ends, ends))
+        _demand(not (self.problem.no_crossings and any_cross(self.problem, self.price)))
         return branches
 
     def _grow(self, gate: int) -> Branch:

@@ -2,28 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ringwood.model.arrays import Flags, Floats, Ints
-from ringwood.model.problem import Problem
+from ringwood.model.problem import RETURN, Link, Problem
 
 _ALL_PAIRS = 2_000_000  # Up to this many, comparing all boxes beats a spatial index.
 
 
-def crossing_pairs(problem: Problem, these: Ints, those: Ints) -> tuple[Ints, Ints]:
-    """The rows of these links and of those that cross. A row is a link's two nodes; no link crosses itself."""
-    plane, clearance = problem.plane, problem.clearance
-    assert plane is not None
-    one, other = _close_boxes(plane[these], plane[those], clearance)
-    ends = np.hstack([these[one], those[other]])
-    is_same = (np.sort(ends[:, :2]) == np.sort(ends[:, 2:])).all(axis=1)
-    places = plane[:, 0] + 1j * plane[:, 1]
-    meet = _meet(places[ends.T], clearance) & ~is_same & ~problem.virtual[ends].any(axis=1)
+def segments(problem: Problem, ends: Ints) -> Floats:
+    """The places of each link's two ends; NaN for a virtual link, which meets nothing."""
+    assert problem.plane is not None
+    return np.where(problem.virtual[ends].any(axis=1)[:, None, None], np.nan, problem.plane[ends])
+
+
+def crossing_pairs(problem: Problem, these: Floats, those: Floats | None = None) -> tuple[Ints, Ints]:
+    """The rows of these segments and of those that cross; without those, the pairs of these that do."""
+    others = these if those is None else those
+    rows, other_rows = (np.flatnonzero(~np.isnan(each[:, 0, 0])) for each in (these, others))
+    one, other = _close_boxes(these[rows], others[other_rows], problem.clearance)
+    one, other = rows[one], other_rows[other]
+    if those is None:
+        one, other = one[one < other], other[one < other]
+    ends = np.hstack([these[one], others[other]]).T
+    meet = _meet(ends[0] + 1j * ends[1], problem.clearance)
     return one[meet], other[meet]
 
 
-def any_cross(problem: Problem, these: Ints, those: Ints) -> bool:
-    return len(crossing_pairs(problem, these, those)[0]) > 0
+def tested_links(problem: Problem, links: Iterable[Link]) -> list[Link]:
+    """A ring of one node may use its link twice; and a piece has its required links among its obstacles."""
+    exempt = frozenset() if problem.obstacles is None else problem.required
+    return [link for link in links if link[2] != RETURN and link not in exempt]
+
+
+def any_cross(problem: Problem, links: Iterable[Link], others: Floats | None = None) -> bool:
+    """Whether the links cross these other segments; without those, each other or the problem's obstacles."""
+    own = segments(problem, np.array(tested_links(problem, links), np.int64).reshape(-1, 3)[:, :2])
+    against = [others] if others is not None or problem.obstacles is None else [None, problem.obstacles]
+    return any(len(crossing_pairs(problem, own, those)[0]) for those in against)
 
 
 def _close_boxes(these: Floats, those: Floats, clearance: float) -> tuple[Ints, Ints]:

@@ -7,6 +7,8 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from ringwood.model.arrays import Flags
+from ringwood.model.branch import ends_of
+from ringwood.model.crossings import crossing_pairs, segments
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.errors import InfeasibleError
 from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Problem, Role, Topology
@@ -84,6 +86,11 @@ def _required_links(problem: Problem) -> None:
     import networkx
 
     ids, is_depot = problem.ids, problem.role == Role.DEPOT
+    if problem.no_crossings:
+        links = sorted(problem.required)
+        for pair in zip(*crossing_pairs(problem, segments(problem, ends_of(links))), strict=True):
+            names = " and ".join(f"{ids[links[at][0]]} - {ids[links[at][1]]}" for at in pair)
+            raise InfeasibleError(f"the required links {names} cross")
     forced, gates = networkx.Graph(), defaultdict(list)
     for one, other, kind in sorted(problem.required):
         if is_depot[one] and is_depot[other]:

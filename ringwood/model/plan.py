@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.model.arrays import Ints
-from ringwood.model.branch import Branch, assemble, cost_of, ends_of, links_of
-from ringwood.model.crossings import any_cross
+from ringwood.model.arrays import Floats
+from ringwood.model.branch import Branch, assemble, cost_of, links_of
+from ringwood.model.crossings import any_cross, segments
 from ringwood.model.problem import Link, Problem, Role
 
 
@@ -98,19 +98,19 @@ class Plan:
                 return False
         if self._mates is not None:
             added = links_of(self.problem, change.new) - links_of(self.problem, change.old)
-            if any_cross(self.problem, ends_of(added), self.ends_outside(change.old)):
+            if any_cross(self.problem, added, self.segments_outside(change.old)):
                 return False
         count = _more_branches(change)
         serving = self._serving(change) if self._has_minimum else {}
         return all(self._within_limits(depot, more, serving.get(depot, 0)) for depot, more in count.items())
 
-    def ends_outside(self, branches: Iterable[Branch]) -> Ints:
-        """Under `no_crossings`: the two nodes of each link that is in none of these branches."""
+    def segments_outside(self, branches: Iterable[Branch]) -> Floats:
+        """Under `no_crossings`: the links that are in none of these branches."""
         assert self._mates is not None
         outside = self.gate_of >= 0
         outside[_nodes(branches)] = False
         nodes, which = np.nonzero((self._mates >= 0) & outside[:, None])
-        return np.stack([nodes, self._mates[nodes, which]], axis=1)
+        return segments(self.problem, np.stack([nodes, self._mates[nodes, which]], axis=1))
 
     def gain(self, change: Change) -> float:
         gain = change.gain

@@ -90,6 +90,7 @@ class Problem:
     no_crossings: bool = False
     plane: Floats | None = None  # Two coordinates a node, in which links are straight.
     clearance: float = 0.0  # Links that come this close in the plane meet.
+    obstacles: Floats | None = None  # In a piece: the two ends of each link that stays, and may not be crossed.
     annex: Annex = field(default_factory=Annex)
 
     def __post_init__(self) -> None:

@@ -8,6 +8,7 @@ from math import fsum
 from typing import NamedTuple
 
 from ringwood.model.network import Link
+from ringwood.model.problem import Problem
 
 
 @dataclass
@@ -53,6 +54,9 @@ class Result:
     left_out: tuple[str, ...] = field(default=(), repr=False)
     open_facilities: tuple[str, ...] = field(default=(), repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)  # What was done to the problem, such as its presolve.
+    bounds: tuple[tuple[float, float], ...] = field(default=(), repr=False)  # Seconds and lower bound, as it rose.
+    start_cost: float | None = field(default=None, repr=False)
+    problem: Problem | None = field(default=None, repr=False, compare=False)
 
     @property
     def bill_of_materials(self) -> tuple[Material, ...]:

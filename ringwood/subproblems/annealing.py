@@ -6,11 +6,13 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ringwood.kernels.instance import dense_instance
-from ringwood.kernels.walk import Walk, new_walk
+from ringwood.kernels.walk import Walk
 from ringwood.model.branch import Branch, cost_of, link_prices, links_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import Problem
@@ -24,6 +26,7 @@ _FEASIBLE_SHARE = 0.3
 _MOST_CHAINS = 0.6  # Random costs reward many ejection chains and distances few, so each walk draws its share.
 _HARVEST = 1500
 _NEAR_MISS = 0.015  # A fresh start that ends within this of the incumbent has branches worth pooling.
+_SOLVED: WeakKeyDictionary[Problem, Any] = WeakKeyDictionary()  # The trees that this process has solved.
 
 
 class Annealer:
@@ -34,6 +37,10 @@ class Annealer:
         self.kernel = import_module(task.options["kernel"])
         self.rng = np.random.default_rng(task.seed)
         self.instance = dense_instance(piece.problem)
+        if piece.start and piece.problem.has_open_costs:  # The kernels know no opening costs, so they open no depot.
+            closed = piece.problem.open_cost[: self.instance.depots] > 0
+            closed[[branch.depot for branch in piece.start]] = False
+            self.instance.max_branches[closed] = 0
         required = piece.problem.required  # Each makes a kernel's cost too low by the penalty.
         self.bonus = self.instance.penalty * len(required)
         self.target = task.target - piece.offset - self.bonus
@@ -41,18 +48,39 @@ class Annealer:
         for link in required:
             ends = [node for node in link[:2] if node >= self.instance.depots]
             self._required_share[ends] += 1 / len(ends)
-        self.scale = self._typical_cost(piece.start)
+        self.scale = self._typical_cost(piece.start) * (
+            piece.problem.cables[0].cost or 1.0 if piece.problem.cables else 1.0
+        )
         branch_size = len(piece.problem) / max(len(piece.start), 1) if piece.start else 0.0
         is_tree = not any(branch.ring_size for branch in piece.start)
         self.heat = min(max(branch_size / 6, 1.0) ** 0.6, 2.0) if is_tree else 1.0  # Large trees freeze sooner.
         self.shares_branches = task.shares_branches
+        self._forest: Any = None
         self.harvest: list[BranchTable] = []
         self.finished: list[BranchTable] = []
         budget.charge(2e-3 + 5e-8 * len(piece.problem) ** 2)
 
+    def new_walk(self) -> Walk:
+        return self.kernel.walk_for(self.piece.problem, self.instance, self.rng)
+
+    def polished(self, table: BranchTable) -> BranchTable:
+        """Where cables alone shape the trees: each small branch with its best links."""
+        problem, piece = self.piece.problem, self.piece
+        if not problem.cables or problem.limits_hops or problem.limits_degrees or problem.no_crossings or self.bonus:
+            return table
+        from ringwood.kernels import subset_trees
+
+        if piece.whole not in _SOLVED:
+            _SOLVED[piece.whole] = subset_trees.new_solved()
+        table, self._forest = table.take(np.arange(table.rows)), self._forest or self.new_walk()
+        keys = table.renumbered(piece.nodes).keys() + np.uint64(self.rng.integers(2**62) * piece.is_contracted)
+        subset_trees.rewire(self._forest, self.instance.demand, _SOLVED[piece.whole], table, keys)
+        self.budget.charge(1e-9 * float((3.0 ** np.diff(table.start).clip(max=subset_trees.LARGEST)).sum()))
+        return table
+
     def start_walk(self, start: BranchTable) -> Walk:
         """A walk at these branches, with the nodes that they lack placed greedily. Overload is prohibitive."""
-        walk, demand = new_walk(self.instance, self.rng), self.instance.demand
+        walk, demand = self.new_walk(), self.instance.demand
         walk.tally["chain_share"] = _MOST_CHAINS * self.rng.random() ** 1.5
         walk.tally["overload_price"] = 2 * self.instance.penalty / (demand[demand > 0].min() if demand.any() else 1.0)
         self.kernel.load(self.instance, walk, start)
@@ -98,8 +126,8 @@ class Annealer:
                 reported, reported_cost = budget.spent, tally["best_cost"]
                 on_improvement(best_of(walk) or [])
         self.harvest.append(self.drain(walk))
-        self.finished.append(BranchTable.of(best_of(walk) or []))
-        return best_of(walk)
+        self.finished.append(self.polished(BranchTable.of(best_of(walk) or [])))
+        return self.finished[-1].branches() or None
 
     def drain(self, walk: Walk) -> BranchTable:
         """Takes the harvest out of a walk."""
@@ -124,8 +152,9 @@ class Annealer:
         patch = None if best is None else self.piece.patch(best)
         if not self.shares_branches:
             return Outcome(patch)
+        latest = self.polished(self.latest(candidates))
         finished = self._legal(BranchTable.joined(self.finished))
-        return Outcome(patch, self.piece.export_branches(finished), self.piece.export_branches(self.latest(candidates)))
+        return Outcome(patch, self.piece.export_branches(finished), self.piece.export_branches(latest))
 
     def _legal(self, table: BranchTable) -> BranchTable:
         """A kernel's branches at their true costs, without those that break a rule."""
@@ -136,7 +165,8 @@ class Annealer:
 
     def _typical_cost(self, branches: list[Branch]) -> float:
         problem, depots = self.piece.problem, self.instance.depots
-        links = links_of(problem, branches) - problem.required
+        real = set(np.flatnonzero(~problem.virtual).tolist())
+        links = {link for link in links_of(problem, branches) - problem.required if real.issuperset(link[:2])}
         prices = link_prices(problem, sorted({link for link in links if min(link[:2]) >= depots} or links))
         if not prices.any():
             near = self.instance.near[:, 1:4]

@@ -1,4 +1,4 @@
-"""Branch-and-cut over the link model's warm-started linear programs.
+"""Branch-and-cut over a model's warm-started linear programs.
 
 HiGHS never asks for lazy constraints, so the tree is searched here. It plunges, and backtracks to the best
 bound. Whatever whole solution the cuts let through is still held against the rules before it is believed.
@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.model.arrays import Floats
-from ringwood.model.branch import Branch, cost_of
+from ringwood.model.branch import Branch
 from ringwood.model.plan import Plan
 from ringwood.subproblems.contract import Cut
-from ringwood.subproblems.link_model import LinkModel
+from ringwood.subproblems.model import Model
 
 _WHOLE = 1e-6
 _PRECISION = 1e-7  # Relative: a bound this close to a cost proves it optimal.
@@ -36,10 +36,10 @@ class _Node(NamedTuple):
 class BranchAndCut:
     """`best` is the cheapest solution known. No solution is cheaper than `bound`."""
 
-    def __init__(self, model: LinkModel, start: list[Branch] | None, known_cuts: Sequence[Cut] = ()) -> None:
+    def __init__(self, model: Model, start: list[Branch] | None, known_cuts: Sequence[Cut] = ()) -> None:
         self.model, self.program = model, model.program
         self.best = start
-        self.cost = math.inf if start is None else cost_of(start)
+        self.cost = math.inf if start is None else Plan(model.problem, start).cost
         self.root_cuts: list[Cut] = []
         self._known_cuts = known_cuts
         self._order = itertools.count()
@@ -103,7 +103,7 @@ class BranchAndCut:
             bounds.append(bound)
             values = self.program.values
             is_whole = _is_whole(values)
-            if is_whole and self._take(values):
+            if is_whole and self._take(values, bound):
                 return []
             if not self.program.budget.left:
                 return None
@@ -127,7 +127,7 @@ class BranchAndCut:
         return self._branch(node, bound, values)
 
     def _solve(self) -> float | None:
-        if not len(self.model.graph.kind):
+        if not len(self.model.is_link):
             return math.inf  # With no column left, only the empty network remains, which is no improvement.
         status = self.program.solve()
         if status == "unfinished":
@@ -146,11 +146,12 @@ class BranchAndCut:
         gap = min(self._cutoff - bounds[-1], 0.05 * bounds[-1])
         return len(bounds) > span and bounds[-1] - bounds[-1 - span] <= (0.01 if is_root else 0.1) * gap
 
-    def _take(self, values: Floats) -> bool:
+    def _take(self, values: Floats, bound: float) -> bool:
+        """Keeps a whole solution's network. Returns whether that is valid, and costs no more than the model thinks."""
         plan = Plan.from_links(self.model.problem, self.model.links_at(values > 0.5))
         if plan is not None and plan.cost < self.cost:
             self.best, self.cost = list(plan.branches.values()), plan.cost
-        return plan is not None
+        return plan is not None and plan.cost <= bound + 1e-6 * (abs(bound) + self.model.unit)
 
     def _shrink(self, bound: float, values: Floats) -> Floats:
         """At the root: drops slack cuts, and the columns whose reduced cost rules them out."""

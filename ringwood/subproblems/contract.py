@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ringwood.model.arrays import Ints
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.plan import Change, Patch, Plan
@@ -26,6 +26,7 @@ class DepotShare(NamedTuple):
     depot: int
     least: int
     most: int
+    is_open: bool = False  # It has branches outside, so its opening cost is paid.
 
 
 class Region(NamedTuple):
@@ -36,6 +37,7 @@ class Region(NamedTuple):
     depots: tuple[DepotShare, ...]
     free: tuple[int, ...] | None = None  # The nodes whose links may change; None for all.
     is_whole: bool = False  # Nothing lies outside it, and all is free.
+    obstacles: Floats | None = None  # Under `no_crossings`: the links nearby that are outside it.
 
     @property
     def size(self) -> int:

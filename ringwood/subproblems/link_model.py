@@ -2,40 +2,37 @@
 
 Tree links and assignments are arcs away from the depot; ring links are undirected. Each node is either on a
 ring, with two ring links, or has one arc into it. Trees have no ring columns, and plain rings no arcs.
+A depot's ON_RING column says that it is open.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringwood.kernels.cuts import ARC, EDGE, ON_RING, RETURN, RING_SIZE, Graph, cut_row
+from ringwood.kernels.cuts import ARC, EDGE, FAMILIES, ON_RING, RETURN, RING_SIZE, Graph, cut_row
 from ringwood.kernels.separation import new_support, separate
 from ringwood.model import problem as links
 from ringwood.model.arrays import Flags, Floats, Ints
+from ringwood.model.branch import ends_of
+from ringwood.model.crossings import crossing_pairs, segments, tested_links
 from ringwood.model.equipment import CAPACITY_SLACK
-from ringwood.model.problem import Link, Problem, Role, Topology
+from ringwood.model.problem import Link, Problem, Role, Topology, plain
 from ringwood.subproblems.contract import Budget, Cut
-from ringwood.subproblems.highs import Program
+from ringwood.subproblems.model import Inequality, Model
 
-_CUTS_A_ROUND = 40
-_VIOLATED = 1e-4
+CROSSING = FAMILIES  # Not both the link between its anchors and that between its nodes.
 
 
-class LinkModel:
-    """The relaxation of a problem whose depots come first. Costs in `program` are in units of `unit`."""
+class LinkModel(Model):
+    """For a problem whose depots come first."""
 
     def __init__(self, problem: Problem, budget: Budget) -> None:
-        self.problem = problem
-        self.graph, cost = _columns(problem)
-        self.is_integral = bool((cost % 1 == 0).all())
-        self.unit = float(np.median(cost[cost > 0]) / 16) if cost.any() else 1.0
-        self.program = Program(budget)
-        self.program.add_columns(cost / self.unit, 1.0, np.zeros(len(cost), int), np.empty(0, int))
-        self._rows: list[Cut | None] = []  # None for a row that must stay.
-        self._least: list[float] = []
+        self.graph, cost = self._columns(problem)
+        super().__init__(problem, cost, budget)
         self._support = new_support(len(problem))
         self._add_structure()
 
@@ -43,45 +40,8 @@ class LinkModel:
     def is_link(self) -> Flags:
         return self.graph.kind != ON_RING
 
-    def links_at(self, chosen: Flags) -> set[Link]:
-        return set(self._links(np.flatnonzero(chosen & self.is_link)))
-
-    def columns_of(self, wanted: Collection[Link]) -> Ints:
-        """The columns that stand for any of these links."""
-        ends = [node for link in wanted for node in link[:2]]
-        graph = self.graph
-        likely = np.flatnonzero(np.isin(graph.tail, ends) & np.isin(graph.head, ends) & self.is_link)
-        return likely[np.array([link in wanted for link in self._links(likely)], bool)]
-
-    def require(self, columns: Ints, weights: Floats, least: float, most: float = np.inf) -> None:
-        self._add_rows(np.zeros(len(columns), int), columns, weights, np.array([least]), np.array([most]))
-
-    def add_cuts(self, cuts: Iterable[Cut], values: Floats) -> int:
-        """Adds those of the cuts that these values violate, up to a round's worth. Returns how many."""
-        row, inside = np.empty(len(values)), np.zeros(len(self.problem), bool)
-        present, added = set(self._rows), []
-        for cut in cuts:
-            if cut in present or (cut.family == RING_SIZE and len(cut.nodes) >= self.problem.min_ring_size):
-                continue
-            present.add(cut)
-            self.program.budget.charge(2e-5 + 1e-8 * len(values))
-            inside[:] = False
-            inside[list(cut.nodes)] = True
-            least = cut_row(self.graph, cut.family, np.array(cut.anchors), inside, row)
-            if np.einsum("i,i", row, values) < least - _VIOLATED:
-                columns = np.flatnonzero(row)
-                added.append((cut, least, columns, row[columns]))
-                if len(added) == max(_CUTS_A_ROUND, len(inside)):
-                    break
-        if added:
-            names, lower, indices, weights = zip(*added, strict=True)
-            rows = np.repeat(np.arange(len(added)), list(map(len, indices)))
-            self._add_rows(rows, np.concatenate(indices), np.concatenate(weights), np.array(lower), np.inf)
-            self._rows[-len(added) :] = names
-        return len(added)
-
     def violated(self, values: Floats) -> Iterable[Cut]:
-        """Cuts that these values seem to violate, the most promising first."""
+        yield from self._crossings(values) if self.problem.no_crossings else ()
         support = self._support
         separate(self.graph, values, support)
         self.program.budget.charge(1e-4 + 2e-9 * len(self.problem) ** 3)
@@ -91,22 +51,42 @@ class LinkModel:
             family, anchors, inside = (part[row] for part in support.found)
             yield Cut(int(family), tuple(anchors.tolist()), tuple(np.flatnonzero(inside).tolist()))
 
-    @property
-    def cuts(self) -> list[Cut]:
-        return [cut for cut in self._rows if cut is not None]
+    def _crossings(self, values: Floats) -> Iterable[Cut]:
+        used: dict[Link, float] = defaultdict(float)
+        columns = np.flatnonzero((values > 1e-6) & self.is_link)
+        for link, value in zip(self._links(columns), values[columns].tolist(), strict=True):
+            used[link] += value
+        tested = tested_links(self.problem, used)
+        for one, other in zip(*crossing_pairs(self.problem, segments(self.problem, ends_of(tested))), strict=True):
+            if used[tested[one]] + used[tested[other]] > 1.001:
+                yield Cut(CROSSING, tested[one][:2], tested[other][:2])
 
-    def drop_slack_cuts(self) -> None:
-        """Call it straight after a solve."""
-        slack = self.program.row_values > np.array(self._least) + 1e-5
-        slack &= np.array([cut is not None for cut in self._rows])
-        self.program.delete_rows(np.flatnonzero(slack))
-        self._rows = [cut for cut, gone in zip(self._rows, slack, strict=True) if not gone]
-        self._least = np.array(self._least)[~slack].tolist()
+    def _inequality(self, cut: Cut) -> Inequality | None:
+        graph, inside = self.graph, np.zeros(len(self.problem), bool)
+        if cut.family == CROSSING:
+            pairs = [(one, other) for ends in (cut.anchors, cut.nodes) for one, other in (ends, ends[::-1])]
+            ways = {plain(*pair) for pair in pairs} | {(*pair, links.ASSIGNMENT) for pair in pairs}
+            columns = self.columns_of(set(tested_links(self.problem, ways)))
+            return Inequality(columns, -np.ones(len(columns)), -1.0)
+        if cut.family > CROSSING or (cut.family == RING_SIZE and len(cut.nodes) >= self.problem.min_ring_size):
+            return None
+        row, inside[list(cut.nodes)] = np.empty(len(graph.kind)), True
+        least = cut_row(graph, cut.family, np.array(cut.anchors), inside, row)
+        return Inequality.dense(row, least)
 
-    def drop_columns(self, gone: Flags) -> None:
-        self.program.delete_columns(np.flatnonzero(gone))
+    def _keep(self, kept: Flags) -> None:
         graph = self.graph
-        self.graph = graph._replace(tail=graph.tail[~gone], head=graph.head[~gone], kind=graph.kind[~gone])
+        self.graph = graph._replace(tail=graph.tail[kept], head=graph.head[kept], kind=graph.kind[kept])
+
+    def _columns_among(self, nodes: list[int]) -> Ints:
+        among = np.zeros(len(self.problem), bool)
+        among[nodes] = True
+        return np.flatnonzero(
+            (among[self.graph.tail] | self.problem.virtual[self.graph.tail]) & among[self.graph.head] & self.is_link
+        )
+
+    def _columns(self, problem: Problem) -> tuple[Graph, Floats]:
+        return link_columns(problem)
 
     def _links(self, columns: Ints) -> list[Link]:
         tail, head, kind = (part[columns].tolist() for part in self.graph[:3])
@@ -118,13 +98,6 @@ class LinkModel:
             for start, end, its_kind in zip(tail, head, kind, strict=True)
         ]
 
-    def _add_rows(self, rows: Ints, columns: Ints, weights: Floats, lower: Floats, upper: Floats | float) -> None:
-        order = np.argsort(rows, kind="stable")
-        start = np.searchsorted(rows[order], np.arange(len(lower)))
-        self.program.add_rows(lower, np.full(len(lower), upper, float), start, columns[order], weights[order])
-        self._rows += [None] * len(lower)
-        self._least += lower.tolist()
-
     def _per_node(self, nodes: Flags, at_tail: Floats, at_head: Floats, lower: ArrayLike, upper: ArrayLike) -> None:
         """A row for each flagged node, in which a column weighs `at_tail` at its tail and `at_head` at its head."""
         ends = np.concatenate([self.graph.tail, self.graph.head])
@@ -133,11 +106,6 @@ class LinkModel:
         lower, upper = (np.broadcast_to(limit, len(nodes))[nodes].astype(float) for limit in (lower, upper))
         self._add_rows((np.cumsum(nodes) - 1)[ends[kept]], kept % len(at_tail), weights[kept], lower, upper)
 
-    def _at_most(self, lesser: Ints, greater: Ints) -> None:
-        """A row for each pair of columns."""
-        rows, weights = np.tile(np.arange(len(lesser)), 2), np.repeat([-1.0, 1.0], len(lesser))
-        self._add_rows(rows, np.concatenate([lesser, greater]), weights, np.zeros(len(lesser)), np.inf)
-
     def _add_structure(self) -> None:
         problem, graph = self.problem, self.graph
         is_depot, nothing = problem.role == Role.DEPOT, np.zeros(len(graph.kind))
@@ -145,7 +113,7 @@ class LinkModel:
         ring = 1.0 - arc - on_ring
         self._per_node(~is_depot, nothing, arc + on_ring, problem.mandatory, 1.0)
         gates = ring / 2 + arc * problem.topology.has_trees
-        self._per_node(is_depot, gates, nothing, problem.min_branches, np.minimum(problem.max_branches, len(problem)))
+        self._per_node(is_depot, gates, nothing, problem.min_branches, self._most_branches())
         if problem.topology.has_trees:  # Nothing is lost if no junction is a leaf.
             self._per_node(~is_depot & ~problem.mandatory, arc, -arc, 0.0, np.inf)
         if graph.has_rings:
@@ -160,18 +128,28 @@ class LinkModel:
             self._per_node(is_depot, ring / 2, -on_ring, 0.0, np.inf)
             guests = np.flatnonzero((graph.kind == ARC) & is_depot[graph.tail])
             self._at_most(guests, np.flatnonzero(on_ring)[graph.tail[guests]])
-        required = self.columns_of(problem.required)
-        row_of = {link: row for row, link in enumerate(sorted(problem.required))}
-        rows = np.array([row_of[link] for link in self._links(required)], int)
-        self._add_rows(rows, required, np.ones(len(rows)), np.ones(len(row_of)), 1.0)
+        for depot in np.flatnonzero(problem.open_cost * is_depot):
+            gate = np.flatnonzero((graph.tail == depot) & np.isin(graph.kind, (ARC, EDGE)))
+            heads, rows = np.unique(graph.head[gate], return_inverse=True)
+            opened = np.repeat(np.flatnonzero((graph.tail == depot) & ~self.is_link), len(heads))
+            weights = np.repeat([-1.0, 1.0], [len(gate), len(heads)])
+            self._add_rows(
+                np.append(rows, np.arange(len(heads))), np.append(gate, opened), weights, 0.0 * heads, np.inf
+            )
+        self._add_required_links()
+
+    def _most_branches(self) -> Ints:
+        return np.minimum(self.problem.max_branches, len(self.problem))
 
 
-def _columns(problem: Problem) -> tuple[Graph, Floats]:
+def link_columns(problem: Problem) -> tuple[Graph, Floats]:
+    """Every way to use a link, and its cost without a cable."""
     size, depots, topology = len(problem), len(problem.depots), problem.topology
     nodes, demand = np.arange(size), problem.demand
     capacity = np.minimum(problem.capacity[:depots] * CAPACITY_SLACK, 2 * demand.sum() + 1).clip(1e-300)
     capacity = np.append(capacity, np.full(size - depots, capacity.max()))
     link = problem.link_costs.among(nodes)
+    link[:depots] += problem.branch_cost[:depots, None] / (2 if topology.has_rings else 1)
     fits = (demand[:, None] + demand <= capacity[:, None]) & (nodes >= depots)
     has_rings = topology.has_rings and (
         topology is not Topology.RING_TREE or bool(problem.protected.any() or problem.required)
@@ -187,10 +165,17 @@ def _columns(problem: Problem) -> tuple[Graph, Floats]:
         arcs = np.where(allowed, problem.assignment_costs.among(nodes).T, np.inf)
     edges = np.where(np.triu(fits, 1) & has_rings, link, np.inf)
     returns = np.where((nodes[:, None] < depots) & (problem.min_ring_size == 1), edges, np.inf)
-    on_ring = np.where(np.eye(size, dtype=bool) & has_rings, 0.0, np.inf)
+    on_ring = np.where(np.eye(size, dtype=bool) & (has_rings | (problem.open_cost > 0)), problem.open_cost, np.inf)
 
     layers = np.stack([arcs, edges, returns, on_ring])  # In the order of the kinds.
     kind, tail, head = np.nonzero(np.isfinite(layers))
+    if problem.obstacles is not None:
+        blocked = np.zeros(len(kind), bool)
+        blocked[crossing_pairs(problem, segments(problem, np.stack([tail, head], axis=1)), problem.obstacles)[0]] = True
+        is_exempt = np.eye(size, dtype=bool)
+        for one, other, _ in problem.required:
+            is_exempt[one, other] = is_exempt[other, one] = True
+        kind, tail, head = (part[~blocked | is_exempt[tail, head]] for part in (kind, tail, head))
     graph = Graph(
         tail=tail.astype(np.int32),
         head=head.astype(np.int32),

@@ -6,7 +6,6 @@ from importlib import import_module
 
 import numpy as np
 
-from ringwood.kernels.walk import new_walk
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch_table import BranchTable
 from ringwood.subproblems.annealing import Annealer
@@ -43,7 +42,7 @@ class Master:
         self.artificial = rows = np.arange(size + 1)
         dearest = max((abs(branch.cost) for branch in annealer.piece.start), default=0.0)
         self.program.add_columns(np.full(len(rows), 2 * dearest / self.scale + 1), np.inf, rows, rows)
-        self.walk = new_walk(instance, annealer.rng)
+        self.walk = annealer.new_walk()
         self.walk.tally["temperature"] = 0.3 * self.scale
         self.walk.tally["overload_price"] = self.scale / max(instance.demand.mean(), 1e-300)
         self.sets = np.zeros((0, size), bool)  # One for each capacity cut, whose rows come last.
@@ -135,7 +134,7 @@ class Master:
             dual = self.dual + by_demand  # The kernel knows no cuts, so their duals are spread over their nodes.
             self.pricing.price(self.instance, self.walk, self.support(), dual, moves, float(ceiling))
             self.annealer.budget.charge(self.walk.tally[0]["work"] * 3e-9)
-            self.stock = BranchTable.joined([self.stock, self.annealer.drain(self.walk)])
+            self.stock = BranchTable.joined([self.stock, self.annealer.polished(self.annealer.drain(self.walk))])
         self.annealer.budget.charge(1e-3 + 1e-8 * len(self.stock.nodes))
 
     def fix(self, table: BranchTable) -> None:

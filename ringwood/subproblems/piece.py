@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from ringwood.model.arrays import Floats
-from ringwood.model.branch import Branch, assemble, cost_of, links_of
+from ringwood.model.branch import Branch, assemble, cost_of, ends_of, links_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.costs import Costs
+from ringwood.model.crossings import segments
 from ringwood.model.plan import Patch, Plan
-from ringwood.model.problem import ASSIGNMENT, PLAIN, Link, Problem, Role, plain
+from ringwood.model.problem import ASSIGNMENT, PLAIN, UNLIMITED, Link, Problem, Role, plain
 from ringwood.subproblems.contract import Cut, Region
 
 _PER_NODE = ("capacity", "max_hops", "height", "max_degree", "branch_cost", "open_cost", "must_open", "virtual")
@@ -37,6 +38,7 @@ class Piece:
         self._released = links - frame.fixed
         self._fixed = self._renumbered(frame.kept, self.number)
         self.problem = self._problem(whole, region, frame)
+        self.whole = whole
         start = assemble(self.problem, self._renumbered(self._released, self.number) | self._fixed)
         assert start is not None, "a region's own links are valid in its piece"
         self.start = start
@@ -77,6 +79,11 @@ class Piece:
         table[:, :2] = np.where(table[:, 2:] == ASSIGNMENT, ends, np.sort(ends, axis=1))
         return set(map(tuple, table[(ends >= 0).all(axis=1)].tolist()))
 
+    @staticmethod
+    def _obstacles(whole: Problem, region: Region, frame: _Frame) -> Floats:
+        staying = segments(whole, ends_of(sorted(frame.fixed | whole.required)))
+        return staying if region.obstacles is None else np.concatenate([staying, region.obstacles])
+
     def _problem(self, whole: Problem, region: Region, frame: _Frame) -> Problem:
         nodes, size = self.nodes, len(self.nodes)
         role, demand, protected = whole.role[nodes], whole.demand[nodes], whole.protected[nodes]
@@ -85,7 +92,7 @@ class Piece:
             demand[self.number[node]] += carried
         protected[self.number[sorted(frame.pinned - frame.gone)]] = True
         limits = np.zeros((2, size), np.int64)
-        limits[:, : len(region.depots)] = np.array(region.depots).T[1:]
+        limits[:, : len(region.depots)] = np.array(region.depots).T[1:3]
         link_costs = whole.link_costs.among(nodes)
         for one, other, _ in self._renumbered(frame.kept - frame.fixed, self.number):
             link_costs[one, other] = link_costs[other, one] = 0.0
@@ -93,6 +100,11 @@ class Piece:
         if whole.topology.has_assignments:
             assignment_costs = whole.assignment_costs.among(nodes)
         required = self._renumbered(whole.required - frame.fixed, self.number) | self._fixed
+        own = {name: getattr(whole, name)[nodes] for name in _PER_NODE}
+        own["open_cost"][: len(region.depots)] *= [not share.is_open for share in region.depots]
+        for node, (height, links) in frame.hidden.items():
+            own["height"][self.number[node]] = height
+            own["max_degree"][self.number[node]] -= links * (whole.max_degree[node] < UNLIMITED)
         return replace(
             whole,
             ids=tuple(whole.ids[node] for node in nodes.tolist()),
@@ -100,7 +112,8 @@ class Piece:
             demand=demand,
             prize=np.where(role == Role.CUSTOMER, np.inf, 0.0),
             protected=protected,
-            **{name: getattr(whole, name)[nodes] for name in _PER_NODE},
+            **own,
+            obstacles=self._obstacles(whole, region, frame) if whole.no_crossings else None,
             plane=None if whole.plane is None else whole.plane[nodes],
             min_branches=limits[0],
             max_branches=limits[1],
@@ -119,6 +132,7 @@ class _Frame:
         self.gone: set[int] = set()
         self.carried: dict[int, float] = {}  # The demand that a node has absorbed.
         self.pinned: set[int] = set()  # Nodes that must stay on a ring for the sake of what they absorbed.
+        self.hidden: dict[int, tuple[int, int]] = {}  # Of what a node has absorbed: the height, and the links.
         self.kept: set[Link] = set()
         if region.free is None:
             return
@@ -127,6 +141,7 @@ class _Frame:
             link for link in links if free.isdisjoint(link[:2]) and (link[2] == PLAIN or depots.isdisjoint(link[:2]))
         }
         terminals = {node for link in links - self.fixed for node in link[:2]} | depots
+        terminals.update(np.flatnonzero(whole.virtual).tolist())
         for branch in region.branches:  # Depot links stay real, and rings stay large enough.
             terminals.update(branch.nodes[: max(min(branch.ring_size, whole.min_ring_size), 1)])
             terminals.update(branch.nodes[branch.ring_size - 1 : branch.ring_size])
@@ -141,17 +156,21 @@ class _Frame:
             ((host, link),) = adjacent.pop(leaf).items()
             del adjacent[host][leaf]
             self._absorb(leaf, host)
+            height, count = self.hidden.get(host, (0, 0))
+            self.hidden[host] = max(height, self.hidden.pop(leaf, (0, 0))[0] + 1), count + 1
             if link[2] == ASSIGNMENT:
                 self.pinned.add(host)
             if len(adjacent[host]) == 1 and host not in terminals:
                 leaves.append(host)
-        for node in [node for node in adjacent if len(adjacent[node]) == 2 and node not in terminals]:
+        inner = [node for node in adjacent if len(adjacent[node]) == 2 and node not in terminals]
+        for node in [] if self.whole.cables or self.whole.limits_hops else inner:  # These depend on a path's links.
             if any(link[2] == ASSIGNMENT for link in adjacent[node].values()):
                 continue
             one, other = adjacent.pop(node)
             del adjacent[one][node], adjacent[other][node]
             adjacent[one][other] = adjacent[other][one] = plain(one, other)
             self._absorb(node, one)
+            self.hidden.pop(node, None)
             self.carried.setdefault(other, 0.0)
             if node in self.pinned or self.whole.protected[node]:
                 self.pinned.update((one, other))

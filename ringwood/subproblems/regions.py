@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ringwood.model.arrays import Ints
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.plan import Plan
-from ringwood.model.problem import Problem, Role
+from ringwood.model.problem import Problem, Role, Topology
 from ringwood.subproblems.contract import DepotShare, Region
 
 DENSE_LIMIT = 1500  # The most nodes in one dense subproblem.
@@ -28,6 +28,7 @@ class Survey:
         self.problem, self.rng = problem, rng
         self.plan = Plan(problem)
         self.sites = np.flatnonzero(problem.role != Role.DEPOT)
+        self._has_virtual = bool(problem.virtual.any()) and problem.topology is not Topology.FACILITY
         self.effort = np.zeros(len(problem))  # Seconds of search that each node has had.
 
     def prepare(self) -> None:
@@ -87,6 +88,10 @@ class Survey:
         plan, problem = self.plan, self.problem
         chosen, extra = tuple(sorted(branches)), tuple(sorted(spare))
         loose = None if free is None else tuple(sorted(free))
+        for slack in (slack for slack in self._slack() if slack not in chosen):
+            if loose is None and len(slack.nodes) > _NEIGHBOURHOOD // 4:
+                loose = tuple(sorted([*(node for branch in chosen for node in branch.nodes), *extra]))
+            chosen = tuple(sorted([*chosen, slack]))
         size = sum(len(branch.nodes) for branch in chosen) + len(extra)
         if loose is not None and len(loose) == size:
             loose = None
@@ -105,8 +110,23 @@ class Survey:
             most = problem.max_branches[depot] - len(plan.gates_at[depot]) + len(own)
             least = problem.min_branches[depot] - plan.serving[depot] + sum(map(plan.counts_to_minimum, own))
             if most > 0 or is_whole:
-                shares.append(DepotShare(depot, max(int(least), 0), int(most)))
-        return Region(chosen, extra, tuple(shares), loose, is_whole)
+                shares.append(DepotShare(depot, max(int(least), 0), int(most), len(plan.gates_at[depot]) > len(own)))
+        region = Region(chosen, extra, tuple(shares), loose, is_whole)
+        return region._replace(obstacles=self._obstacles(region)) if problem.no_crossings else region
+
+    def _obstacles(self, region: Region) -> Floats:
+        assert self.problem.plane is not None
+        nodes = np.array([*region.nodes(), *(share.depot for share in region.depots)])
+        places, reach = self.problem.plane[nodes[~self.problem.virtual[nodes]]], self.problem.clearance
+        links = self.plan.segments_outside(region.branches)
+        low, high = places.min(axis=0) - reach, places.max(axis=0) + reach
+        return links[((links.max(axis=1) >= low) & (links.min(axis=1) <= high)).all(axis=1)]
+
+    def _slack(self) -> list[Branch]:
+        """The branch of the customers left out, which every region needs."""
+        depots = self.problem.depots if self.problem.max_diameter is None else self.problem.depots[:0]
+        virtual = depots[self.problem.virtual[depots]].tolist() if self._has_virtual else []
+        return [self.plan.branches[gate] for depot in virtual for gate in self.plan.gates_at[depot]]
 
     def cluster(self, nodes: Ints) -> Region:
         """The region in which the links of just these nodes may change."""
