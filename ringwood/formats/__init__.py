@@ -3,25 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
 from pathlib import PurePath
 from typing import Any
 
 from ringwood.formats import csv_tables, libraries, result_json, sol
-from ringwood.formats.files import read_text, write_atomically
-from ringwood.model.errors import InputError
+from ringwood.formats.files import Location, read_text
+from ringwood.formats.writers import write, writer_for
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
-from ringwood.model.result import Result
 from ringwood.model.rules import Rules
 
-Location = str | os.PathLike[str]
+__all__ = ["Location", "read", "read_network", "write", "writer_for"]
 
-_WRITERS: dict[str, Callable[[Problem, Result], str]] = {
-    ".json": result_json.dumps,
-    ".csv": csv_tables.dumps,
-    ".sol": sol.dumps,
-}
 _CATALOGUES = {"cables": ("name", "capacity", "cost"), "ring_types": ("name", "capacity", "count", "cost", "depot")}
 
 
@@ -55,17 +48,3 @@ def read_network(path: Location, problem: Problem) -> list[Link]:
     if PurePath(source).suffix.lower() == ".sol":
         return sol.parse_links(source, text, problem)
     return csv_tables.parse_network(source, text)
-
-
-def writer_for(path: Location, problem: Problem) -> Callable[[Problem, Result], str]:
-    suffix = PurePath(path).suffix.lower()
-    if suffix not in _WRITERS:
-        raise InputError(f"{path}: cannot write this kind of file; use {', '.join(_WRITERS)}")
-    if suffix == ".sol":
-        sol.require_expressible(path, problem)
-    return _WRITERS[suffix]
-
-
-def write(path: Location, problem: Problem, result: Result) -> None:
-    """Writes a result in the format that the extension names. A failure leaves an existing file as it was."""
-    write_atomically(os.fspath(path), writer_for(path, problem)(problem, result).encode())

@@ -14,6 +14,8 @@ from types import ModuleType
 
 from ringwood.model.errors import InputError
 
+Location = str | os.PathLike[str]
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
