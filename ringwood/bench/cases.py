@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ringwood.formats.csv_tables import format_records, parse_rows
 from ringwood.formats.files import read_text
@@ -21,6 +21,7 @@ class Case:
     seconds: float
     reference: float | None = None
     precision: float = 1e-6  # A cost this far above the reference has reached it.
+    published_bound: float | None = None  # A lower bound to match.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Contender:
     time_factor: float = 1.0
     peer: str | None = None
     at_once: int = 1  # Independent runs side by side.
+    command: Literal["solve", "bound"] = "solve"
 
 
 @dataclass(frozen=True)

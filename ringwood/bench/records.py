@@ -29,43 +29,37 @@ def line(run: Measurement) -> str:
     gap = "" if run.gap is None else f"{run.gap:+.3f}%"
     found = f"{run.history[-1][0]:.1f} s" if run.history else ""
     who = f"{run.case:20} {run.contender:18} seed {run.seed}"
-    return f"{who} {cost:>12} {gap:>8} {run.status:9} best at {found:>7} of {run.seconds:5.1f} s"
+    bound = "" if run.bound is None else f", bound {amount(round(run.bound, 2))}"
+    bound += f" ({run.bound_gap:.3f}% below)" if bound and run.bound_gap is not None else ""
+    return f"{who} {cost:>12} {gap:>8} {run.status:9} best at {found:>7} of {run.seconds:5.1f} s{bound}"
 
 
 def overview(runs: Sequence[Measurement]) -> str:
+    """A row for each group and contender. A column that is empty throughout is left out."""
     groups: dict[tuple[str, str], list[Measurement]] = defaultdict(list)
     for run in runs:
         groups[run.group, run.contender].append(run)
-    rows: list[Sequence[object]] = [
-        (
-            "group",
-            "contender",
-            "runs",
-            "reached",
-            "proven",
-            "unsolved",
-            "mean gap",
-            "mean s",
-            "slowest first s",
-            "peak MB",
-        )
-    ]
-    for key, group in groups.items():
-        gaps = [run.gap for run in group if run.gap is not None]
-        rows.append(
-            (
-                *key,
-                len(group),
-                sum(run.reached for run in group) if gaps else "",
-                sum(run.status == "optimal" for run in group),
-                sum(run.cost is None for run in group),
-                f"{fmean(gaps):.3f}%" if gaps else "",
-                f"{fmean(run.seconds for run in group):.1f}",
-                f"{max((run.history[0][0] for run in group if run.history), default=0):.1f}",
-                max(run.megabytes for run in group),
-            )
-        )
-    return table(rows, text_columns=2)
+    rows = [{"group": key[0], "contender": key[1], **_figures(group)} for key, group in groups.items()]
+    columns = [name for name in next(iter(rows), ()) if any(row[name] != "" for row in rows)]
+    return table([columns, *([row[name] for name in columns] for row in rows)], text_columns=2)
+
+
+def _figures(group: Sequence[Measurement]) -> dict[str, object]:
+    gaps = [run.gap for run in group if run.gap is not None]
+    bound_gaps = [run.bound_gap for run in group if run.bound_gap is not None]
+    matched = [(run.bound or 0.0) >= run.published_bound - 1e-6 for run in group if run.published_bound is not None]
+    return {
+        "runs": len(group),
+        "reached": sum(run.reached for run in group) if gaps else "",
+        "proven": sum(run.status == "optimal" for run in group),
+        "unsolved": sum(run.cost is None for run in group),
+        "mean gap": f"{fmean(gaps):.3f}%" if gaps else "",
+        "mean bound gap": f"{fmean(bound_gaps):.3f}%" if bound_gaps and any(run.bound for run in group) else "",
+        "published bound matched": f"{sum(matched)} of {len(matched)}" if matched else "",
+        "mean s": f"{fmean(run.seconds for run in group):.1f}",
+        "slowest first s": f"{max((run.history[0][0] for run in group if run.history), default=0):.1f}",
+        "peak MB": max(run.megabytes for run in group),
+    }
 
 
 def dumps(suite: str, runs: Sequence[Measurement]) -> str:

@@ -16,7 +16,7 @@ import psutil
 from ringwood import formats
 from ringwood.actors.processes import usable_cores
 from ringwood.bench.cases import Case, Contender
-from ringwood.methods.catalogue import build_method
+from ringwood.methods.catalogue import build_bound, build_method
 from ringwood.methods.compilation import ensure_compiled
 from ringwood.model.check import check
 from ringwood.model.errors import InputError
@@ -40,10 +40,18 @@ class Measurement:
     time_limit: float
     work: float
     history: list[tuple[float, float]] = field(default_factory=list)  # Seconds and cost.
+    bound: float | None = None
+    published_bound: float | None = None
 
     @property
     def gap(self) -> float | None:
         return None if self.cost is None or not self.reference else 100 * (self.cost / self.reference - 1)
+
+    @property
+    def bound_gap(self) -> float | None:
+        """Per cent below the reference value, or else below the run's own cost. No bound counts as one of zero."""
+        above = self.reference or self.cost
+        return 100 * max(1 - (self.bound or 0.0) / above, 0.0) if above else None
 
 
 def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any], scratch: Path) -> Measurement:
@@ -51,13 +59,18 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
     out, config = scratch / "network.json", scratch / "config.toml"
     out.unlink(missing_ok=True)
     settings = {"time_limit": case.seconds, "seed": seed, **options, **contender.options}
-    ensure_compiled(build_method(problem, settings.get("method", "auto"), settings.get("mix")))
+    method = settings.get("method", "auto")
+    if contender.command == "bound":
+        settings.pop("target", None)  # A good network is no reason to stop.
+        ensure_compiled(build_bound(problem, method))
+    else:
+        ensure_compiled(build_method(problem, method, settings.get("mix")))
     settings["time_limit"] *= contender.time_factor
     config.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in settings.items()))
     flags = [
         f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in case.rules.items()
     ]
-    program = [contender.peer] if contender.peer else ["ringwood", "solve", "--quiet"]
+    program = [contender.peer] if contender.peer else ["ringwood", contender.command, "--quiet"]
     command = [sys.executable, "-m", *program, str(case.path), *flags, f"--config={config}", f"--out={out}"]
     seconds, megabytes = _run(command, scratch / "errors.txt")
     document: dict[str, Any] = json.loads(out.read_text(encoding="utf-8")) if out.exists() else {"status": "unsolved"}
@@ -67,8 +80,10 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
         if not verdict:
             raise AssertionError(f"{case.name}: {contender.name} gave an invalid network: {verdict.violations[0]}")
         cost = verdict.cost
-    if case.reference is not None and (document.get("lower_bound") or 0) > case.reference + case.precision:
-        raise AssertionError(f"{case.name}: the bound {document['lower_bound']} exceeds the reference value")
+    bound = document.get("lower_bound")
+    for name, ceiling in (("the reference value", case.reference), ("its own network's cost", cost)):
+        if bound is not None and ceiling is not None and bound > ceiling * (1 + 1e-9) + case.precision:
+            raise AssertionError(f"{case.name}: {contender.name}'s bound {bound} exceeds {name}, {ceiling}")
     reached = cost is not None and case.reference is not None and cost <= case.reference + case.precision
     history = [(step["seconds"], step["cost"]) for step in document.get("history", ())]
     return Measurement(
@@ -86,6 +101,8 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
         settings["time_limit"],
         sum(statistics["work"] for statistics in document.get("operators", {}).values()),
         history,
+        bound,
+        case.published_bound,
     )
 
 
