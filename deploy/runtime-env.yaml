@@ -1,17 +1,22 @@
 # For a cluster that has Ray but not ringwood. From the repository's root:
 #   ray job submit --runtime-env deploy/runtime-env.yaml --working-dir . -- python -m ringwood solve ...
 pip:
+  - charset-normalizer>=3.3
   - click>=8.2
   - filelock>=3.12
   - highspy>=1.16
   - matplotlib>=3.8
   - networkx>=3.2
   - numba>=0.68
+  - numpy>=2.0
+  - openpyxl>=3.1
   - platformdirs>=4.0
   - psutil>=6.0
   - pyarrow>=16.0
+  - pyproj>=3.6
   - rich>=13.0
   - scipy>=1.13
+  - shapely>=2.0
 excludes: [.git, .venv, tests]
 env_vars:
   OPENBLAS_NUM_THREADS: "1"
