@@ -114,7 +114,7 @@ class Sites:
             no_crossings=bool(rules.no_crossings),
             plane=plane,
             clearance=clearance,
-            annex=self.annex,
+            annex=replace(self.annex, plane=plane),
         )
         refuse_unsupported(self.source, problem, chosen)
         return problem

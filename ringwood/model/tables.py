@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ringwood.model.annex import Annex
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.metrics import earth_centred, over_ground
@@ -37,10 +38,12 @@ def node_table(source: str, rows: list[Row]) -> Sites:
     role = np.array([_role(row) for row in rows])
     for row, its_role in zip(rows, role.tolist(), strict=True):
         _refuse_misplaced(row, Role(its_role))
+    distances, annex = _distances(rows)
     return Sites(
         source,
         role,
-        _distances(rows),
+        distances,
+        annex=annex,
         ids=_ids(rows),
         demand=np.array([row.number("demand", math.nan) for row in rows]),
         open_cost=np.array([row.number("open_cost", 0.0) for row in rows]),
@@ -109,19 +112,19 @@ def _ids(rows: list[Row]) -> list[str] | None:
     return list(first)
 
 
-def _distances(rows: list[Row]) -> Costs:
+def _distances(rows: list[Row]) -> tuple[Costs, Annex]:
     planar, geographic = (
         any(row.text(column) for row in rows for column in pair) for pair in (("x", "y"), ("lat", "lon"))
     )
     if planar and geographic:
         raise rows[0].error("the table has both x, y and lat, lon; keep one pair")
     if not planar and not geographic:
-        return Costs(len(rows))
+        return Costs(len(rows)), Annex()
     limits = {"x": MAX_NUMBER, "y": MAX_NUMBER} if planar else {"lat": 90.0, "lon": 180.0}
     points = np.array([[_coordinate(row, *limit) for limit in limits.items()] for row in rows])
     if planar:
-        return Costs(len(rows), points=points)
-    return Costs(len(rows), points=earth_centred(*points.T), metric=over_ground)
+        return Costs(len(rows), points=points), Annex(xy=points)
+    return Costs(len(rows), points=earth_centred(*points.T), metric=over_ground), Annex(degrees=points[:, ::-1])
 
 
 def _coordinate(row: Row, column: str, limit: float) -> float:
