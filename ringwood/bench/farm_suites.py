@@ -1,5 +1,42 @@
-"""The suites of wind farms."""
+"""The suites of wind farms, against OptiWindNet's layouts with straight cables that do not cross.
 
-from ringwood.bench.cases import Suite
+Lengths are metres over the ground. The references were measured on a map projection, which is why a length
+within 0.02% of its reference has reached it.
+"""
 
-SUITES: dict[str, Suite] = {}
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ringwood.bench.cases import Case, Contender, Suite, references
+
+_SECONDS = 30
+
+
+def _farms(rules: Mapping[str, Any], column: str, tolerance: float, data: Path, _scratch: Path) -> list[Case]:
+    cases = []
+    for row in references(data, "wind-farms.csv", "farm", column):
+        name, reference = row.needed("farm"), row.number(column, 0)
+        path = data / "wind-farms" / f"{name}.csv"
+        cases.append(
+            Case(name, column, path, {**rules, "no_crossings": True}, _SECONDS, reference, tolerance * reference)
+        )
+    return cases
+
+
+_CABLES = {"cables": "3:1,5:1.4,8:1.9"}
+_BY_COST = partial(_farms, _CABLES, "straight_cost", 0.0)
+
+SUITES = {
+    "wind-farms-cables": Suite(_BY_COST, stops_at_reference=False),
+    "wind-farms-bent": Suite(partial(_farms, _CABLES, "bent_cost", 0.0), stops_at_reference=False),
+    "wind-farms-length": Suite(partial(_farms, {"capacity": 8}, "straight_length", 2e-4)),
+    "wind-farms-peer": Suite(
+        _BY_COST,
+        (Contender("auto"), Contender("OptiWindNet", peer="ringwood.bench.optiwindnet_peer")),
+        stops_at_reference=False,
+    ),
+}
