@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ringwood.methods import bounds, classics, facilities, operators, rings, trees
+from ringwood.methods import bounds, classics, facilities, operators, rings, trees, wired
 from ringwood.methods.family import Family, Tuning
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.feasibility import refuse_if_impossible
@@ -37,12 +37,14 @@ def family_of(problem: Problem, as_trees: bool = False) -> Family:
     if problem.topology is Topology.FACILITY:
         return facilities.family(problem)
     own = trees.family() if as_trees or problem.topology is Topology.TREE else rings.family()
+    own = wired.family(problem) if problem.is_wired else own
     return own + bounds.family(problem) + classics.family(problem)
 
 
 def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, tuning: Tuning | None = None) -> Method:
     """The named method. `mix` replaces its list of operators, and `tuning` their parameters."""
     needs_no_ring = problem.topology.has_trees and not problem.protected.any() and not problem.required
+    needs_no_ring &= not problem.no_crossings
     family = family_of(problem, as_trees=needs_no_ring and name == "auto" and mix is None and not tuning)
     if name not in family.mixes:
         if name in METHODS:

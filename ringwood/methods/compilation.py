@@ -5,13 +5,10 @@ from __future__ import annotations
 import pkgutil
 import time
 from collections.abc import Callable
-from itertools import pairwise
 
 import numpy as np
 
-from ringwood.model.branch import assemble
-from ringwood.model.plan import Plan
-from ringwood.model.problem import Problem, plain
+from ringwood.methods import toys
 from ringwood.subproblems.contract import Budget, Method, Operator, Task
 from ringwood.subproblems.regions import Survey, nothing_built, whole
 
@@ -38,7 +35,7 @@ def rehearse(method: Method) -> None:
     """Calls every kernel of the method once, which compiles it or loads it from the cache."""
     distinct = {_name(operator): operator for operator in method.operators + method.openers}
     for operator in (operator for operator in distinct.values() if operator.entry.startswith("ringwood.")):
-        plan = (operator.toy or _toy)()
+        plan = (operator.toy or toys.plain_trees)()
         problem, survey = plan.problem, Survey(plan.problem, np.random.default_rng(0))
         survey.plan = plan
         region = (nothing_built if operator in method.openers else whole)(survey, len(problem))
@@ -50,13 +47,3 @@ def rehearse(method: Method) -> None:
 def _name(operator: Operator) -> str:
     toy = operator.toy.__name__ if operator.toy else None
     return f"{operator.entry}-{operator.options.get('kernel')}-{toy}".replace(":", ".")
-
-
-def _toy() -> Plan:
-    """Ring-trees without a protected customer, which the kernels of trees and of rings can solve."""
-    points = np.random.default_rng(0).random((10, 2))
-    distances = np.linalg.norm(points[:, None] - points, axis=2)
-    distances[1, 2] = distances[2, 1] = np.inf
-    problem = Problem.from_arrays(distances=distances, junctions=[9], capacity=4, topology="ring-tree")
-    paths = ((0, 1, 3, 4), (0, 2, 5, 6), (0, 7, 8))
-    return Plan(problem, assemble(problem, {plain(*pair) for path in paths for pair in pairwise(path)}) or ())

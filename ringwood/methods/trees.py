@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from ringwood.methods import operators
 from ringwood.methods.family import Family
 from ringwood.subproblems import regions
+from ringwood.subproblems.contract import Operator
 
 
 def family() -> Family:
@@ -19,4 +22,25 @@ def family() -> Family:
         operators.LOCAL_BRANCHING,
     )
     mixes = {"auto": [operator.name for operator in every], "refinement": ["ball", "branches"]}
-    return Family(operators.openers(kernel), every, mixes) + operators.MODEL_METHODS
+    return Family(operators.openers(kernel), every, mixes) + operators.MODEL_METHODS + grasp(kernel)
+
+
+def grasp(kernel: str) -> Family:
+    """As the paper's: sets of 10 nodes, then groups of 16 to 31. `auto` sizes the groups by their solve time."""
+    partition = Operator(
+        "partition",
+        "ringwood.subproblems.grasp:partition",
+        regions.nothing_built,
+        size=regions.DENSE_LIMIT,
+        seconds=1.5,
+        longest=1.5,
+        per_hundred=True,
+        options={"kernel": kernel, "nodes": 10, "least_alpha": 0.1, "most_alpha": 0.4},
+    )
+    groups = operators.cluster("groups", regions.promising_branches, 24, share=0.15)
+    large_groups = replace(groups, name="large-groups", size=31, size_range=(31, 31), seconds=5.0, longest=5.0)
+    return Family(
+        operators=(groups, large_groups),
+        mixes={"auto": ["groups"], "grasp": ["large-groups"]},
+        own_openers={"grasp": partition},
+    )

@@ -8,14 +8,14 @@ from ringwood.model.branch import links_of
 from ringwood.model.problem import Problem
 from ringwood.subproblems.branch_and_cut import BranchAndCut
 from ringwood.subproblems.contract import Budget, Outcome, Task
-from ringwood.subproblems.link_model import LinkModel
+from ringwood.subproblems.link_model import CROSSING, LinkModel
 from ringwood.subproblems.piece import Piece
 
 
 def refine(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Solves the region. If that is the whole problem, the outcome has a bound."""
     piece = Piece(problem, task.region)
-    return _search(piece, LinkModel(piece.problem, budget), task, proves=task.region.is_whole)
+    return _search(piece, model_of(piece, task, budget), task, proves=task.region.is_whole)
 
 
 def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
@@ -30,13 +30,22 @@ def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
         [options["small_ball"], options["large_ball"]],
         [options["most_flips"], options["least_flips"]],
     )
-    model = LinkModel(piece.problem, budget)
+    model = model_of(piece, task, budget)
     present = links_of(piece.problem, piece.start)
     weights = np.where(model.is_link, -1.0, 0.0)
     weights[model.columns_of(present)] = 1.0
     columns = np.flatnonzero(weights)
     model.require(columns, weights[columns], len(present) - round(flips))
     return _search(piece, model, task, proves=False)
+
+
+def model_of(piece: Piece, task: Task, budget: Budget) -> LinkModel:
+    problem, useless = piece.problem, piece.import_pairs(task.useless)
+    if not problem.is_wired:
+        return LinkModel(problem, budget, useless)
+    from ringwood.subproblems.layered_model import LayeredModel
+
+    return LayeredModel(problem, budget, useless)
 
 
 def _search(piece: Piece, model: LinkModel, task: Task, proves: bool) -> Outcome:
@@ -48,7 +57,7 @@ def _search(piece: Piece, model: LinkModel, task: Task, proves: bool) -> Outcome
     search.run(on_improvement=lambda: model.program.budget.report(outcome()))
     return Outcome(
         patch=outcome().patch,
-        cuts=piece.export_cuts(search.root_cuts or model.cuts),
+        cuts=piece.export_cuts(cut for cut in search.root_cuts or model.cuts if cut.family <= CROSSING),
         bound=search.bound if proves else None,
         solved=search.is_solved,
     )

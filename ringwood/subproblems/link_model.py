@@ -28,10 +28,10 @@ CROSSING = FAMILIES  # Not both the link between its anchors and that between it
 
 
 class LinkModel(Model):
-    """For a problem whose depots come first."""
+    """For a problem whose depots come first. It has no columns for the pairs of nodes flagged `useless`."""
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
-        self.graph, cost = self._columns(problem)
+    def __init__(self, problem: Problem, budget: Budget, useless: Flags | None = None) -> None:
+        self.graph, cost = self._columns(problem, useless)
         super().__init__(problem, cost, budget)
         self._support = new_support(len(problem))
         self._add_structure()
@@ -85,8 +85,8 @@ class LinkModel(Model):
             (among[self.graph.tail] | self.problem.virtual[self.graph.tail]) & among[self.graph.head] & self.is_link
         )
 
-    def _columns(self, problem: Problem) -> tuple[Graph, Floats]:
-        return link_columns(problem)
+    def _columns(self, problem: Problem, useless: Flags | None) -> tuple[Graph, Floats]:
+        return link_columns(problem, useless)
 
     def _links(self, columns: Ints) -> list[Link]:
         tail, head, kind = (part[columns].tolist() for part in self.graph[:3])
@@ -142,7 +142,7 @@ class LinkModel(Model):
         return np.minimum(self.problem.max_branches, len(self.problem))
 
 
-def link_columns(problem: Problem) -> tuple[Graph, Floats]:
+def link_columns(problem: Problem, useless: Flags | None = None) -> tuple[Graph, Floats]:
     """Every way to use a link, and its cost without a cable."""
     size, depots, topology = len(problem), len(problem.depots), problem.topology
     nodes, demand = np.arange(size), problem.demand
@@ -168,7 +168,7 @@ def link_columns(problem: Problem) -> tuple[Graph, Floats]:
     on_ring = np.where(np.eye(size, dtype=bool) & (has_rings | (problem.open_cost > 0)), problem.open_cost, np.inf)
 
     layers = np.stack([arcs, edges, returns, on_ring])  # In the order of the kinds.
-    kind, tail, head = np.nonzero(np.isfinite(layers))
+    kind, tail, head = np.nonzero(np.isfinite(layers) & (useless is None or ~useless))
     if problem.obstacles is not None:
         blocked = np.zeros(len(kind), bool)
         blocked[crossing_pairs(problem, segments(problem, np.stack([tail, head], axis=1)), problem.obstacles)[0]] = True

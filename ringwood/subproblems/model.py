@@ -62,6 +62,10 @@ class Model(ABC):
     def _keep(self, kept: Flags) -> None:
         """Forgets the other columns."""
 
+    @property
+    def cuts_a_round(self) -> int:
+        return max(_CUTS_A_ROUND, len(self.problem))
+
     def links_at(self, chosen: Flags) -> set[Link]:
         return set(self._links(np.flatnonzero(chosen & self.is_link)))
 
@@ -84,7 +88,7 @@ class Model(ABC):
             row = self._inequality(cut)
             if row is not None and np.einsum("i,i", row.weights, values[row.columns]) < row.least - _VIOLATED:
                 added.append((cut, *row))
-                if len(added) == max(_CUTS_A_ROUND, len(self.problem)):
+                if len(added) == self.cuts_a_round:
                     break
         if added:
             names, indices, weights, lower = zip(*added, strict=True)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringwood.model.arrays import Floats
+from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch, assemble, cost_of, ends_of, links_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.costs import Costs
@@ -58,6 +58,18 @@ class Piece:
 
     def export_branches(self, table: BranchTable) -> BranchTable | None:
         return None if self.is_contracted else table.renumbered(self.nodes)
+
+    def import_pairs(self, pairs: Ints | None) -> Flags | None:
+        """As a symmetric matrix, from `Task.useless`. The links that the region has now are not flagged."""
+        if pairs is None:
+            return None
+        ends = self.number[np.stack(np.divmod(pairs, len(self.whole)))]
+        flagged = np.zeros((len(self.nodes),) * 2, bool)
+        flagged[tuple(ends[:, (ends >= 0).all(axis=0)])] = True
+        flagged |= flagged.T
+        one, other = ends_of(links_of(self.problem, self.start)).T
+        flagged[one, other] = flagged[other, one] = False
+        return flagged
 
     def import_cuts(self, cuts: Iterable[Cut]) -> list[Cut]:
         number = {**dict(zip(self.nodes.tolist(), range(len(self.nodes)), strict=True)), -1: -1}

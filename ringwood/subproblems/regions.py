@@ -188,6 +188,26 @@ def neighbouring_branches(survey: Survey, size: int) -> Region | None:
     return survey.region(chosen, survey.spare_near(nodes, max(room, size // 2) if size < 100 else 3 * size))
 
 
+def promising_branches(survey: Survey, size: int) -> Region | None:
+    """A random inner node's branch, and others with a node that lies nearer to it than to its parent (Martins et al.).
+
+    They have at most between half of `size` and all of it.
+    """
+    problem, rng, centre = survey.problem, survey.rng, survey.centre()
+    own, *others = survey.branches_of(survey.around(centre, 4 * size))
+    parent = own.parents[own.nodes.index(centre)]
+    centre = centre if centre in own.parents or parent == own.depot else parent
+    chosen, room = [own], rng.integers(size // 2, size + 1) - len(own.nodes)
+    for branch in (others[at] for at in rng.permutation(len(others))):
+        between = problem.link_costs.between
+        if len(branch.nodes) <= room and (between(centre, branch.nodes) < between(branch.parents, branch.nodes)).any():
+            chosen.append(branch)
+            room -= len(branch.nodes)
+    if len(chosen) == 1:
+        return None
+    return survey.region(chosen, survey.spare_near(np.concatenate([branch.nodes for branch in chosen]), size // 3))
+
+
 def several_branches(survey: Survey, size: int) -> Region | None:
     return neighbouring_branches(survey, size) if len(survey.plan.branches) > 1 else None
 

@@ -1,0 +1,87 @@
+"""Separates the layered model's own cuts: on the balance of loads at a set's border, and in the graph of layers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.kernels.jit import allocating_kernel, kernel, step
+from ringwood.kernels.min_cut import Flow, min_cut
+from ringwood.model.arrays import Flags, Floats, Ints
+
+_NOTABLE = 2e-3
+_LARGEST_SET = 24  # But for the sets that no arc leaves.
+
+
+class Arcs(NamedTuple):
+    """Columns away from the depot. The load on each lies between `least` and `most`."""
+
+    tail: Ints
+    head: Ints
+    least: Floats
+    most: Floats
+
+
+@step
+def _rounded(weight: float, side: float) -> float:
+    """Mixed-integer rounding of a weight in an inequality with this right-hand side, unless that is nearly whole."""
+    rest = side - np.floor(side)
+    return np.floor(weight) + min((weight - np.floor(weight)) / rest, 1.0) if rest > 0.01 else weight
+
+
+@kernel
+def balance_row(arcs: Arcs, inside: Flags, demand: float, ratio: float, row: Floats) -> float:
+    """Uchoa et al.'s extended capacity cut: what enters a set, less what leaves, is its demand; scaled and rounded.
+
+    Returns the least value of the row.
+    """
+    for arc in range(len(row)):
+        enters, leaves = inside[arcs.head[arc]], inside[arcs.tail[arc]]
+        load = arcs.most[arc] if enters else -arcs.least[arc]
+        row[arc] = 0.0 if enters == leaves else _rounded(ratio * load, ratio * demand)
+    return _rounded(ratio * demand, ratio * demand)
+
+
+@allocating_kernel
+def unbalanced_sets(
+    arcs: Arcs, value: Floats, demand: Floats, depots: int, ratios: Floats, found: Flags, ratio_of: Ints, worst: Floats
+) -> None:
+    """Grows two sets from each node, along the support and only down it. A row of `found` keeps each one's best."""
+    size = len(demand)
+    inside, pull, border = np.zeros(size, np.bool_), np.zeros(size), np.zeros((len(value), 2))
+    for row in range(2 * depots, 2 * size):
+        node, total, count = row // 2, 0.0, 0
+        for other in range(size):
+            inside[other], pull[other] = False, 0.0
+        while node >= 0 and (count < _LARGEST_SET or row % 2):
+            inside[node], total, count, crossing = True, total + demand[node], count + 1, 0
+            for arc in range(len(value)):
+                tail, head = arcs.tail[arc], arcs.head[arc]
+                pull[head] += value[arc] * (tail == node)
+                pull[tail] += value[arc] * (head == node and row % 2 == 0)
+                if inside[tail] != inside[head]:
+                    border[crossing, 0] = arcs.most[arc] if inside[head] else -arcs.least[arc]
+                    border[crossing, 1], crossing = value[arc], crossing + 1
+            node, most = -1, 0.0
+            for other in range(depots, size):
+                if pull[other] > most and not inside[other]:
+                    node, most = other, pull[other]
+            for at in range(len(ratios) if node < 0 or count <= _LARGEST_SET else 0):
+                side = ratios[at] * total
+                violation = _rounded(side, side)
+                for arc in range(crossing):
+                    violation -= border[arc, 1] * _rounded(ratios[at] * border[arc, 0], side)
+                if violation > max(worst[row], _NOTABLE) + 1e-9:
+                    worst[row], ratio_of[row] = violation, at
+                    for other in range(size):
+                        found[row, other] = inside[other]
+
+
+@allocating_kernel
+def cut_off_copies(flow: Flow, width: Floats, sources: int, owner: Ints, inflow: Floats, found: Flags) -> Floats:
+    """For each node: the flow that its copies lack from the sources, and in `found` the set that cuts them off."""
+    drain, lacking = np.zeros(len(owner)), np.zeros(len(found))
+    for node in range(len(found)):
+        for copy in range(len(owner)):
+            drain[copy] = inflow[copy] * (owner[copy] == node)
+        lacking[node] = min_cut(flow, width, sources, drain, found[node])
+    return lacking
