@@ -17,9 +17,22 @@ from ringwood.cli.bench import bench
 from ringwood.cli.bound import bound
 from ringwood.cli.check import check
 from ringwood.cli.generate import generate
+from ringwood.cli.plot import plot
 from ringwood.cli.solve import solve
 from ringwood.model.errors import InfeasibleError, InputError
 
+_EXAMPLES = """\b
+The least that an input needs is a table of sites, as CSV or Excel:
+  id,role,x,y
+  hub,depot,0,0
+  A,customer,400,250
+
+\b
+Examples:
+  ringwood generate --customers 40 --out sites.csv
+  ringwood solve sites.csv --capacity 8 --out network.csv --out report.html
+  ringwood check sites.csv network.csv --capacity 8
+  ringwood solve --help"""
 _IMPORTED_AT = time.monotonic() - time.process_time()  # About when this process began.
 
 
@@ -37,8 +50,9 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[solve, check, bound, generate, bench],
-    context_settings={"help_option_names": ["-h", "--help"]},
+    commands=[solve, check, plot, bound, generate, bench],
+    epilog=_EXAMPLES,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 @click.version_option(__version__, prog_name="ringwood")
 @click.pass_context

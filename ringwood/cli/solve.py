@@ -4,23 +4,32 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import os
+import math
 import signal
-import tempfile
 import threading
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import click
 
 from ringwood.cli.options import input_options, read_input
+from ringwood.cli.outputs import require_outputs, write_outputs
 from ringwood.model.errors import InputError
 
-if TYPE_CHECKING:
-    from ringwood.model.problem import Problem
-    from ringwood.model.result import Result
+_EXAMPLES = """\b
+Examples:
+  Strings of at most six turbines, and a report to open in a browser:
+    ringwood solve examples/wind-farm.csv --capacity 6 --out report.html
+  Three cable types, no crossings, and files for Excel and for GIS:
+    ringwood solve examples/wind-farm.csv --cables 3:1,5:1.4,8:1.9 --no-crossings --out farm.xlsx --out farm.geojson
+  Rings that survive a cut link:
+    ringwood solve examples/fibre-rings.csv --topology ring --capacity 40 --out rings.png
+  What can be saved on today's layout:
+    ringwood solve examples/wind-farm.csv --capacity 8 --start examples/wind-farm-today.csv"""
+_MOST_WRITING_SHARE = 0.25  # Of the time limit, kept back from the search for writing the files.
 
 
-@click.command(epilog="\b\nExample:\n  ringwood solve examples/wind-farm.csv --capacity 6 --out network.json")
+@click.command(epilog=_EXAMPLES)
 @input_options
 @click.option("--time-limit", type=float, metavar="S", help="Wall time of the whole command. Default: 10.")
 @click.option("--target", type=float, metavar="COST", help="Stop on reaching this cost.")
@@ -29,37 +38,39 @@ if TYPE_CHECKING:
 @click.option("--seed", type=int, metavar="K", help="Default: 0.")
 @click.option("--workers", type=int, metavar="N", help="Default: every core. 1 runs in this process, without Ray.")
 @click.option("--address", metavar="ADDR", help="An existing Ray cluster. Inside a Ray job it is found unasked.")
-@click.option("--method", metavar="NAME", help="auto (default), refinement, local-branching, multi-exchange or exact.")
+@click.option("--method", metavar="NAME", help="Default: auto. An unknown name lists those that suit the rules.")
 @click.option("--deterministic", is_flag=True, default=None, help="With --max-tasks: the same network on every run.")
-@click.option("--start", metavar="NETWORK", help="A network to improve. The result is never worse.")
+@click.option("--start", metavar="NETWORK", help="A network to improve, and to state the saving against.")
 @click.option("--checkpoint", metavar="DIR", help="Save the search there every 2 s, and resume from it. May be a URI.")
 @click.option(
-    "--out", multiple=True, metavar="FILE", help="Write the network, as .json, .csv or .sol. May be a URI. Repeatable."
+    "--out",
+    multiple=True,
+    metavar="FILE",
+    help="Write the network as .html, .png, .svg, .xlsx, .csv, .parquet, .geojson, .graphml, .json or .sol. "
+    "May be a URI. Repeatable.",
 )
 @click.option("--quiet", is_flag=True, help="No progress.")
 @click.pass_context
 def solve(context: click.Context, start: str | None, out: tuple[str, ...], quiet: bool, **flags: Any) -> None:
     """Design a network. Ctrl-C keeps the best so far."""
-    from ringwood import formats
     from ringwood.api import search, signals_set
-    from ringwood.formats.files import require_writable
     from ringwood.report.progress import progress_display
     from ringwood.report.summary import summary
     from ringwood.settings import Settings
 
     problem, options = read_input(flags)
     settings = Settings.parse(options)
-    for location in out:
-        formats.writer_for(location, problem)
-        require_writable(location, keep=[flags["source"], flags["links"]])
+    seconds = settings.seconds
+    if (writing := require_outputs(out, problem, flags)) and seconds < math.inf:
+        settings = replace(settings, time_limit=seconds - min(writing, _MOST_WRITING_SHARE * seconds))
     if quiet:
         logging.getLogger("ringwood").setLevel(logging.WARNING)
     interrupted = threading.Event()
-    display = contextlib.nullcontext(lambda step: None) if quiet else progress_display(settings.seconds)
+    display = contextlib.nullcontext(lambda step: None) if quiet else progress_display(seconds)
     with signals_set(interrupted, signal.SIGINT, signal.SIGTERM):
         with display as show:
             result = search(problem, settings, start, show, context.obj, interrupted)
-        failures = _write(problem, result, out) if result.cost is not None else []
+        failures = write_outputs(out, problem, result) if result.cost is not None else []
     for warning in result.warnings:
         click.echo(f"warning: {warning}", err=True)
     click.echo(summary(problem, result))
@@ -68,22 +79,3 @@ def solve(context: click.Context, start: str | None, out: tuple[str, ...], quiet
     if result.cost is None:
         click.echo("No network was found in time. The limits may be too tight for one to exist.", err=True)
         context.exit(1)
-
-
-def _write(problem: Problem, result: Result, locations: tuple[str, ...]) -> list[str]:
-    """Writes what it can. If anything fails, the network is also saved in the temporary folder."""
-    from ringwood import formats
-
-    failures = []
-    for location in locations:
-        try:
-            formats.write(location, problem, result)
-        except InputError as error:
-            failures.append(str(error))
-    if failures:
-        with contextlib.suppress(OSError, InputError):
-            handle, rescue = tempfile.mkstemp(prefix="ringwood-", suffix=".json")
-            os.close(handle)
-            formats.write(rescue, problem, result)
-            failures.append(f"the network is saved in {rescue}")
-    return failures

@@ -1,43 +1,102 @@
-"""The result file."""
+"""The result file. New keys keep the format number; it rises only when a key changes its meaning."""
 
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
+import math
+from dataclasses import asdict, fields
+from typing import Any
 
 from ringwood.model.errors import InputError
+from ringwood.model.inventory import Inventory, link_record
 from ringwood.model.network import KINDS, Link
 from ringwood.model.problem import Problem
-from ringwood.model.result import Result
+from ringwood.model.result import OperatorStatistics, Progress, Result
 from ringwood.model.rows import Row
 
 FORMAT = 1
 
 
-def dumps(_problem: Problem, result: Result) -> str:
-    """One key a line, and one link a line."""
+def dumps(problem: Problem, result: Result) -> str:
+    """One key a line, and one link or node a line."""
     keys = {
         "format": FORMAT,
         "status": result.status,
         "cost": result.cost,
         "lower_bound": result.lower_bound,
+        "gap": result.gap,
+        "start_cost": result.start_cost,
+        "saving": result.saving,
         "seconds": round(result.seconds, 3),
         "stopped_by": result.stopped_by,
+        "bill_of_materials": [line._asdict() for line in result.bill_of_materials],
+        "open_facilities": result.open_facilities,
+        "left_out": result.left_out,
+        "notes": result.notes,
+        "warnings": result.warnings,
         "operators": {name: asdict(statistics) for name, statistics in result.operators.items()},
         "workers": dict(result.workers),
-        "warnings": result.warnings,
         "history": [step._asdict() for step in result.history],
+        "bounds": [{"seconds": seconds, "lower_bound": bound} for seconds, bound in result.bounds],
     }
+    inventory, lists = Inventory(problem, result), {"links": [link_record(link) for link in result.links]}
+    for link, route in zip(lists["links"], inventory.street_routes(), strict=False):
+        link["route"] = route.tolist()
+    if problem.annex.columns:
+        lists["nodes"] = inventory.nodes
     encode = json.JSONEncoder(ensure_ascii=False).encode
-    links = [
-        {"from": link.source, "to": link.target, "kind": link.kind, "cost": link.cost, "load": link.load}
-        for link in result.links
-    ]
-    head = "".join(f' "{key}": {encode(value)},\n' for key, value in keys.items())
-    return "{\n" + head + ' "links": [' + ",".join(f"\n  {encode(link)}" for link in links) + "\n ]\n}\n"
+    lines = [f' "{key}": {encode(value)}' for key, value in keys.items()]
+    lines += [f' "{key}": [' + ",".join(f"\n  {encode(row)}" for row in rows) + "\n ]" for key, rows in lists.items()]
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def parse_links(source: str, text: str) -> list[Link]:
+    return [_link(row) for row in _rows(source, "link", _document(source, text)["links"])]
+
+
+def parse_result(source: str, text: str) -> Result | None:
+    """All that `dumps` wrote, in this release or an earlier one. None if the file holds only links."""
+    document = _document(source, text)
+    if document.get("cost") is None or "status" not in document:
+        return None
+    top = Row(source, document)
+
+    def listed(key: str) -> Any:
+        kind = dict if key in ("operators", "workers") else list
+        if not isinstance(value := document.get(key, kind()), kind):
+            raise top.error(f"{key} is not {'a list' if kind is list else 'an object'}")
+        return value
+
+    def texts(key: str) -> tuple[str, ...]:
+        return tuple(map(str, listed(key)))
+
+    operators = zip(listed("operators"), _rows(source, "operator", listed("operators").values()), strict=True)
+    return Result(
+        top.choice("status", ("optimal", "feasible", "invalid"), "feasible"),
+        _figure(top, "cost"),
+        _figure(top, "lower_bound"),
+        top.number("seconds", 0.0),
+        tuple(_link(row, with_figures=True) for row in _rows(source, "link", document["links"])),
+        {name: _statistics(row) for name, row in operators},
+        stopped_by=top.text("stopped_by") or "",
+        history=tuple(
+            Progress(_figure(row, "seconds") or 0.0, _figure(row, "cost") or 0.0, row.text("operator") or "")
+            for row in _rows(source, "step", listed("history"))
+        ),
+        workers={name: int(Row(source, listed("workers")).number(name, 0)) for name in listed("workers")},
+        warnings=texts("warnings"),
+        left_out=texts("left_out"),
+        open_facilities=texts("open_facilities"),
+        notes=texts("notes"),
+        bounds=tuple(
+            (_figure(row, "seconds") or 0.0, _figure(row, "lower_bound") or 0.0)
+            for row in _rows(source, "bound", listed("bounds"))
+        ),
+        start_cost=_figure(top, "start_cost"),
+    )
+
+
+def _document(source: str, text: str) -> dict[str, Any]:
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
@@ -48,9 +107,30 @@ def parse_links(source: str, text: str) -> list[Link]:
         raise InputError(f'{source}: expected an object with a list under "links"')
     if document.get("format", FORMAT) != FORMAT:
         raise InputError(f"{source}: format {document['format']!r}, but this release reads format {FORMAT}")
-    links = []
-    for number, cells in enumerate(document["links"], 1):
-        row = Row(f"{source}, link {number}", cells if isinstance(cells, dict) else {})
-        row.needed("from"), row.needed("to")
-        links.append(Link(str(cells["from"]), str(cells["to"]), row.choice("kind", KINDS, "link")))
-    return links
+    return document
+
+
+def _rows(source: str, what: str, items: Any) -> list[Row]:
+    return [
+        Row(f"{source}, {what} {number}", cells if isinstance(cells, dict) else {})
+        for number, cells in enumerate(items, 1)
+    ]
+
+
+def _link(row: Row, with_figures: bool = False) -> Link:
+    row.needed("from"), row.needed("to")
+    bare = str(row.cells["from"]), str(row.cells["to"]), row.choice("kind", KINDS, "link")
+    if not with_figures:
+        return Link(*bare)
+    cost, load, length = (_figure(row, key) for key in ("cost", "load", "length"))
+    return Link(*bare, cost, load, length, row.text("cable"), row.text("ring_type"))
+
+
+def _statistics(row: Row) -> OperatorStatistics:
+    figures: dict[str, Any] = {each.name: each.default for each in fields(OperatorStatistics)}
+    return OperatorStatistics(**{name: type(zero)(_figure(row, name) or 0) for name, zero in figures.items()})
+
+
+def _figure(row: Row, key: str) -> float | None:
+    value = row.number(key, math.nan, least=-1e300, most=1e300)
+    return None if math.isnan(value) else value

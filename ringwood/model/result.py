@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import fsum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ringwood.model.errors import InputError
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
+
+EXISTING = "existing"
 
 
 @dataclass
@@ -39,7 +42,10 @@ class Material(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    """`status` is "optimal" (proven), "feasible", or "unsolved": no network in time, and `cost` is None."""
+    """`status` is "optimal" (proven), "feasible", or "unsolved": no network in time, and `cost` is None.
+
+    A user's own network, appraised to be drawn, may also be "invalid"; `warnings` then names the violations.
+    """
 
     status: str
     cost: float | None
@@ -59,12 +65,45 @@ class Result:
     problem: Problem | None = field(default=None, repr=False, compare=False)
 
     @property
+    def gap(self) -> float | None:
+        """The most that another network could save, in per cent of this one's cost."""
+        if self.cost is None or self.lower_bound is None:
+            return None
+        return 100 * (1 - self.lower_bound / self.cost) if self.cost else 0.0
+
+    @property
+    def saving(self) -> float | None:
+        """Against the network that the search started from."""
+        return None if self.cost is None or self.start_cost is None else max(self.start_cost - self.cost, 0.0)
+
+    @property
     def bill_of_materials(self) -> tuple[Material, ...]:
-        """One line for each cable type in use; without cable types, for each kind of link."""
+        """One line for each cable or ring type in use; without types, for each kind of link."""
         lines: dict[str, list[Link]] = {}
-        for link in sorted(self.links, key=lambda link: link.load or 0.0):
-            lines.setdefault(link.cable or link.kind, []).append(link)
+        for link in sorted(self.links, key=lambda link: (link.kind != "ring", link.kind != "tree", link.load or 0.0)):
+            lines.setdefault(material_of(link), []).append(link)
         return tuple(
             Material(name, len(own), fsum(link.length or 0.0 for link in own), fsum(link.cost or 0.0 for link in own))
-            for name, own in lines.items()
+            for name, own in sorted(lines.items(), key=lambda line: line[0] == EXISTING)
         )
+
+    def to_networkx(self) -> Any:
+        """A `DiGraph` of every node and link, with the columns of the node and link sheets as attributes."""
+        from ringwood.model.inventory import Inventory
+
+        if self.problem is None:
+            raise InputError("this result has no problem; take one from ringwood.solve")
+        return Inventory(self.problem, self).graph()
+
+    def _repr_png_(self) -> bytes | None:
+        """The picture that a notebook shows. Here alone the model calls on `report`."""
+        from ringwood.report.picture import png
+
+        return None if self.problem is None or self.cost is None else png(self.problem, self, dots_an_inch=90)
+
+
+def material_of(link: Link) -> str:
+    """The link's line in the bill of materials. One that costs nothing is there already."""
+    if link.cost == 0 and link.length and link.kind != "assignment":
+        return EXISTING
+    return link.cable or link.ring_type or link.kind

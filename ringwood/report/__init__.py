@@ -1,1 +1,1 @@
-"""Progress and summaries for people."""
+"""Progress, summaries, pictures and the HTML report."""

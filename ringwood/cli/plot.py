@@ -1,0 +1,73 @@
+"""`ringwood plot`"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ringwood.cli.options import input_options, read_input
+from ringwood.cli.outputs import require_outputs
+from ringwood.model.errors import InputError
+
+if TYPE_CHECKING:
+    from ringwood.model.problem import Problem
+    from ringwood.model.result import Result
+
+_EXAMPLES = """\b
+Examples:
+  ringwood plot examples/wind-farm.csv network.json --capacity 6 --out report.html
+  ringwood plot sites.xlsx today.csv --cables 3:1,8:1.9 --out today.png --out today.xlsx"""
+_MOST_VIOLATIONS = 5
+
+
+@click.command(epilog=_EXAMPLES)
+@input_options
+@click.argument("network")
+@click.option(
+    "--out",
+    multiple=True,
+    required=True,
+    metavar="FILE",
+    help=".png, .svg or .html, or any other format of solve. Repeatable.",
+)
+def plot(network: str, out: tuple[str, ...], **flags: Any) -> None:
+    """Draw any network, valid or not, or turn it into another format."""
+    from ringwood import formats
+
+    problem, _ = read_input(flags)
+    require_outputs(out, problem, flags, network)
+    result = _result(problem, network)
+    if result.status == "invalid":
+        for violation in result.warnings[:_MOST_VIOLATIONS]:
+            click.echo(f"violation: {violation}", err=True)
+        if len(result.warnings) > _MOST_VIOLATIONS:
+            click.echo(f"and {len(result.warnings) - _MOST_VIOLATIONS} more; `ringwood check` names them all", err=True)
+    for location in out:
+        formats.write(location, problem, result)
+
+
+def _result(problem: Problem, network: str) -> Result:
+    """A result file is drawn as it was stored. Bare links are priced by the rules."""
+    from ringwood import formats
+    from ringwood.formats.files import read_text
+    from ringwood.formats.result_json import parse_result
+    from ringwood.model.appraisal import appraise
+
+    links, known = formats.read_network(network, problem), set(problem.ids)
+    stored = parse_result(network, read_text(network)) if network.lower().endswith(".json") else None
+    others = () if stored is None else stored.left_out + stored.open_facilities
+    for name in (*(end for link in links for end in (link.source, link.target)), *others):
+        if name not in known:
+            raise InputError(f"{network}: no node of the input has the id {name!r}")
+    fresh = appraise(problem, links)
+    if stored is None:
+        return fresh
+    if fresh.status != "invalid" and math.isclose(fresh.cost or 0.0, stored.cost or 0.0, rel_tol=1e-9):
+        return stored if all(link.length is not None for link in stored.links) else replace(stored, links=fresh.links)
+    finding = fresh.warnings[0] if fresh.warnings else f"it costs {fresh.cost:.10g}, not {stored.cost:.10g}"
+    note = f"drawn as stored; under the rules given now, {finding}"
+    click.echo(f"note: {network} is {note}. To verify it, give the rules that it was solved with.", err=True)
+    return replace(stored, notes=(*stored.notes, note))

@@ -1,0 +1,178 @@
+"""The HTML report: one file that loads nothing, and runs no script but its own."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from importlib.resources import files
+from xml.etree.ElementTree import Element, tostring
+
+from ringwood import __version__
+from ringwood.model.inventory import Inventory, Record
+from ringwood.model.problem import UNLIMITED, Problem
+from ringwood.model.result import Result
+from ringwood.report import wording
+from ringwood.report.chart import progress_chart
+from ringwood.report.markup import bar, row, table, tag
+from ringwood.report.scene import ALARM, Scene, branch_colour
+from ringwood.report.summary import bill
+from ringwood.report.web_map import WebMap, swatch
+from ringwood.report.wording import counted, distance, rounded
+
+_MOST_ROWS = 500
+_VERDICTS = {"optimal": "Proven optimal", "feasible": "Meets every rule", "invalid": "Breaks the rules"}
+
+
+def page(problem: Problem, result: Result) -> str:
+    inventory = Inventory(problem, result)
+    scene = Scene(inventory)
+    web_map, title = WebMap(scene), wording.title(inventory)
+    style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src 'sha256-{digest}'"
+    data = json.dumps(web_map.data(), separators=(",", ":")).replace("<", "\\u003c")
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("link", rel="icon", href="data:,"),
+        tag("title", title),
+        tag("style", style),
+    )
+    body = tag(
+        "body",
+        tag("header", tag("h1", title), tag(f"span.badge.{result.status}", _VERDICTS.get(result.status, "No network"))),
+        tag("p.rules", " · ".join(_rules(problem))),
+        _warnings(result),
+        tag("section.figures", *_figures(inventory)),
+        web_map.element(),
+        tag("div.pair", _bill(scene), _facts(inventory)),
+        _facilities(inventory),
+        _branches(inventory),
+        tag("div.pair", _card("Cost over time", progress_chart(result)), _operators(result))
+        if result.history
+        else None,
+        tag("footer", f"Made with ringwood {__version__}"),
+        tag("script", data, type="application/json", id="data"),
+        tag("script", script),
+    )
+    markup = tostring(tag("html", head, body, lang="en"), encoding="unicode", method="html")
+    return f"<!DOCTYPE html>\n{wording.printable(markup)}\n"
+
+
+def _card(heading: str, *content: Element | None, **attributes: object) -> Element:
+    return tag("section.card", tag("h2", heading), *content, **attributes)
+
+
+def _rules(problem: Problem) -> list[str]:
+    """The problem in a line. A limit that differs among depots is given as a range."""
+    roles = {"depot": problem.depots, "customer": problem.customers, "facility": problem.facilities}
+    words = [
+        counted(len(nodes), role) for role, nodes in (roles | {"junction": problem.junctions}).items() if len(nodes)
+    ]
+    for phrase, values in (
+        ("capacity {} a branch", problem.capacity[problem.depots]),
+        ("at most {} branches a depot", problem.max_branches[problem.depots]),
+        ("at most {} hops", problem.max_hops[problem.depots]),
+        ("at most {} links a customer", problem.max_degree[problem.customers]),
+    ):
+        if limits := sorted({value for value in values.tolist() if value not in (math.inf, UNLIMITED)}):
+            words.append(phrase.format(" to ".join(dict.fromkeys(map(rounded, (limits[0], limits[-1]))))))
+    words += [f"diameter at most {problem.max_diameter}"] * (problem.max_diameter is not None)
+    words += [f"at least {problem.coverage:.0%} of demand covered"] * bool(problem.coverage)
+    return words + ["no crossings"] * problem.no_crossings + ["along streets"] * (problem.annex.streets is not None)
+
+
+def _warnings(result: Result) -> Element | None:
+    items = [tag("li", warning) for warning in result.warnings[:_MOST_ROWS]]
+    heading = counted(len(result.warnings), "violation" if result.status == "invalid" else "warning")
+    return tag("section.card.alarm", tag("h2", heading), tag("ul.scroll", *items)) if items else None
+
+
+def _figures(inventory: Inventory) -> list[Element]:
+    result, problem = inventory.result, inventory.problem
+    tiles = [] if result.cost is None else [("Cost", rounded(result.cost), "")]
+    if result.saving is not None and result.start_cost:
+        against = f"{rounded(result.saving)} below the start's {rounded(result.start_cost)}"
+        tiles.append(("Saving", f"{result.saving / result.start_cost:.1%}", against))
+    if result.lower_bound is not None:
+        tiles.append(("Gap", f"{result.gap or 0:.2f}%", f"no network costs less than {rounded(result.lower_bound)}"))
+    if length := math.fsum(line.length for line in result.bill_of_materials):
+        tiles.append(("Length", distance(inventory, length), wording.shape(inventory)))
+    if len(problem.facilities):
+        tiles.append(("Facilities open", f"{len(result.open_facilities):,}", f"of {len(problem.facilities):,}"))
+    if len(problem.customers):
+        served = sum(inventory.states[node] == "connected" for node in problem.customers.tolist())
+        tiles.append(("Customers connected", f"{served:,}", f"of {len(problem.customers):,}"))
+    return [tag("div", tag("h2", name), tag("strong", figure), tag("p", remark)) for name, figure, remark in tiles]
+
+
+def _bill(scene: Scene) -> Element:
+    inventory, keys = scene.inventory, [swatch(stroke) for stroke in scene.strokes.values()]
+    rows = [
+        row([tag("span.item", keys[at] if at < len(keys) else tag("span.key"), item), *figures])
+        for at, (item, *figures) in enumerate(bill(inventory))
+    ]
+    length = math.fsum(line["length"] or 0.0 for line in inventory.costs)
+    total = ("Total", "", distance(inventory, length) if length else "", rounded(inventory.result.cost or 0.0))
+    return _card("Bill of materials", table(("Item", "Count", "Length", "Cost"), rows, total), id="bill")
+
+
+def _facts(inventory: Inventory) -> Element:
+    pairs = [(tag("dt", name.capitalize()), tag("dd", text)) for name, text in wording.facts(inventory, rounded)]
+    return _card("Summary", tag("dl", *(part for pair in pairs for part in pair)))
+
+
+def _branches(inventory: Inventory) -> Element | None:
+    branches, rows = inventory.branches, []
+    for each, load in zip(branches, _load_bars(branches), strict=False):
+        name = tag(
+            "span.item", tag("span.chip", style=f"background:{branch_colour(each['branch'])}"), str(each["branch"])
+        )
+        cells = [name, each["kind"], each["depot"] or "", each["first"] or "", f"{each['customers']:,}", load]
+        figures = [distance(inventory, each["length"]), rounded(each["cost"])]
+        rows.append(row(cells + figures, data_branch=each["branch"]))
+    header = ("Branch", "Kind", "Depot", "First site", "Customers", "Load", "Length", "Cost")
+    return _card("Load per branch", table(header, rows), _more(branches), id="branches") if rows else None
+
+
+def _facilities(inventory: Inventory) -> Element | None:
+    facilities = inventory.facilities
+    rows = [
+        row([each["facility"], f"{each['customers']:,}", load, rounded(each["open_cost"])])
+        for each, load in zip(facilities, _load_bars(facilities), strict=False)
+    ]
+    header = ("Facility", "Customers", "Load", "Opening cost")
+    return _card("Load per facility", table(header, rows), _more(facilities), id="facilities") if rows else None
+
+
+def _load_bars(records: Sequence[Record]) -> list[Element]:
+    """Against capacity; where there is none, against the heaviest load."""
+    heaviest, bars = max((each["load"] for each in records), default=0.0), []
+    for each in records[:_MOST_ROWS]:
+        load, capacity = each["load"], each["capacity"]
+        share = load / (capacity or heaviest or 1.0)
+        text = rounded(load) + ("" if capacity is None else f" of {rounded(capacity)}")
+        bars.append(bar(share, text, ALARM if share > 1 + 1e-9 else None))
+    return bars
+
+
+def _more(records: Sequence[Record]) -> Element | None:
+    remark = f"The first {_MOST_ROWS} of {len(records):,}. The Excel output lists them all."
+    return tag("p.remark", remark) if len(records) > _MOST_ROWS else None
+
+
+def _operators(result: Result) -> Element:
+    operators = sorted(result.operators.items(), key=lambda named: (-named[1].gain, -named[1].seconds))
+    seconds = math.fsum(each.seconds for _, each in operators) or 1.0
+    gain = math.fsum(each.gain for _, each in operators) or 1.0
+    rows = []
+    for name, each in operators:
+        shares = (bar(share, f"{share:.0%}") for share in (each.seconds / seconds, each.gain / gain))
+        rows.append(row([name, f"{each.tasks:,}", *shares]))
+    header = ("Operator", "Tasks", "Share of time", "Share of gain")
+    return _card("What found the improvements", table(header, rows), id="operators")

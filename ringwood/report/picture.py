@@ -1,0 +1,156 @@
+"""The map as PNG or SVG, drawn by matplotlib without a screen."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from ringwood.model.arrays import Floats
+from ringwood.model.inventory import Inventory
+from ringwood.model.problem import Problem
+from ringwood.model.result import Result
+from ringwood.report import wording
+from ringwood.report.scene import GREY, INK, MARKERS, STREET, Marker, Scene, Stroke, round_below
+
+_STYLE = {
+    "text.parse_math": False,  # An id with dollar signs is no formula.
+    "text.color": INK,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "ringwood",
+    "agg.path.chunksize": 20_000,
+}
+_MAP_INCHES, _MARGIN_INCHES = np.array([8.0, 7.0]), 0.25
+_MOST_LABELS = 120
+_LABEL_POINTS = 6.5
+
+
+def png(problem: Problem, result: Result, dots_an_inch: int = 160) -> bytes:
+    return _saved(Inventory(problem, result), format="png", dpi=dots_an_inch)
+
+
+def svg(problem: Problem, result: Result) -> bytes:
+    return _saved(Inventory(problem, result), format="svg", metadata={"Date": None, "Creator": None})
+
+
+def _saved(inventory: Inventory, **options: Any) -> bytes:
+    content = io.BytesIO()
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        _figure(Scene(inventory)).savefig(content, bbox_inches="tight", pad_inches=_MARGIN_INCHES, **options)
+    return content.getvalue()
+
+
+def _figure(scene: Scene) -> Figure:
+    corner, size = scene.frame
+    inches = size * (_MAP_INCHES / size).min()
+    figure = Figure(figsize=tuple(inches))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(corner[0], corner[0] + size[0]), ylim=(corner[1], corner[1] + size[1]))
+    axes.set_axis_off()
+    axes.plot(*_joined(list(scene.streets)).T, color=STREET, linewidth=1 + 3 * scene.fineness, solid_capstyle="round")
+    for stroke, colour, routes in scene.link_layers():
+        style = _line(stroke, scene.colours_branches and colour, scene.fineness)
+        axes.plot(*_joined(routes).T, **style)
+    for marker, colour, places in scene.node_layers():
+        axes.plot(*places.T, **_dot(marker, scene.colours_branches and colour, scene.size_of(marker)))
+    _label(axes, scene, 72 * inches[0] / size[0])
+    _head(axes, scene)
+    _legend(axes, scene)
+    if not scene.is_schematic:
+        length = round_below(size[0] / 5)
+        left = corner[0] + 0.01 * size[0]
+        axes.plot([left, left + length], [corner[1]] * 2, "|-", color=GREY, linewidth=1, clip_on=False)
+        _text(axes, wording.distance(scene.inventory, length), (left + length, corner[1]), (6, 0), size=8, va="center")
+    return figure
+
+
+def _joined(routes: list[Floats]) -> Floats:
+    """One line with gaps is drawn much faster than many lines."""
+    gap = np.full((1, 2), np.nan)
+    return np.concatenate([gap, *(part for route in routes for part in (route, gap))])
+
+
+def _line(stroke: Stroke, colour: str | bool | None, fineness: float = 1.0) -> dict[str, Any]:
+    style = {"color": colour or stroke.colour, "linewidth": stroke.width * fineness, "solid_capstyle": "round"}
+    return style | {"linestyle": (0, (3, 1.6)) if stroke.is_dashed else "-"}
+
+
+def _dot(marker: Marker, colour: str | bool | None, size: float) -> dict[str, Any]:
+    colour = colour or marker.colour
+    face, edge = ("white", colour) if marker.is_hollow else (colour, "white")
+    rim = size * (0.24 if marker.is_hollow else 0.12)
+    style = {"linestyle": "", "marker": "s" if marker.is_square else "o", "mfc": face, "mec": edge, "mew": rim}
+    return style | {"markersize": size - rim if marker.is_hollow else size + rim}
+
+
+def _text(axes: Axes, text: str, place: Any, offset: tuple[float, float], **style: Any) -> None:
+    axes.annotate(wording.printable(text), place, offset, textcoords="offset points", annotation_clip=False, **style)
+
+
+def _label(axes: Axes, scene: Scene, points_a_unit: float) -> None:
+    """Names the depots, and in a small network every node in use whose name finds room."""
+    inventory, halo = scene.inventory, [withStroke(linewidth=2, foreground="white")]
+    nodes = [node for node in scene.shown.tolist() if inventory.states[node] != "unused"]
+    if len(nodes) > _MOST_LABELS:
+        nodes = inventory.problem.depots.tolist() if len(inventory.problem.depots) <= _MOST_LABELS / 4 else []
+    taken: list[tuple[float, float, float]] = []  # Left, right and bottom, in points.
+    for node in sorted(nodes, key=lambda node: -MARKERS.index(scene.markers[node])):
+        name, is_depot = _shortened(inventory.problem.ids[node]), scene.markers[node].label == "depot"
+        size, away = _LABEL_POINTS * (1.3 if is_depot else 1), 0.4 * scene.size_of(scene.markers[node]) + 2
+        left, bottom = scene.places[node] * points_a_unit + away
+        right = left + 0.62 * size * len(name)
+        if all(left > end or right < start or abs(bottom - its) > 1.2 * size for start, end, its in taken):
+            taken.append((left, right, bottom))
+            style = {"size": size, "weight": "bold" if is_depot else "normal", "path_effects": halo}
+            _text(axes, name, scene.places[node], (away, away), color=INK if is_depot else "#52606d", **style)
+
+
+def _shortened(name: str, most: int = 24) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
+def _head(axes: Axes, scene: Scene) -> None:
+    inventory, result = scene.inventory, scene.inventory.result
+    parts = [wording.shape(inventory)]
+    if result.cost is not None:
+        parts.insert(0, f"cost {wording.rounded(result.cost)}")
+    if result.status == "optimal":
+        parts.append("proven optimal")
+    elif result.status == "invalid":
+        parts.append(f"not valid: {wording.counted(len(result.warnings), 'violation')}")
+    elif result.gap is not None:
+        parts.append(f"gap {result.gap:.2f}%")
+    if result.saving and result.start_cost:
+        parts.append(f"saves {result.saving / result.start_cost:.1%}")
+    heading = wording.title(inventory) + " (schematic)" * scene.is_schematic
+    _text(axes, heading, (0, 1), (4, 24), xycoords="axes fraction", size=14, weight="bold")
+    _text(axes, "  ·  ".join(parts), (0, 1), (4, 8), xycoords="axes fraction", size=9.5, color="#52606d")
+
+
+def _legend(axes: Axes, scene: Scene) -> None:
+    entries = []
+    for line in scene.inventory.result.bill_of_materials:
+        stroke = scene.strokes[line.name]
+        length = f": {wording.distance(scene.inventory, line.length)}" if line.length else ""
+        entries.append((_line(stroke, scene.colours_branches and INK), _shortened(stroke.label, 40) + length))
+    entries += [(_dot(marker, None, marker.size), marker.label) for marker in scene.markers_in_use()]
+    legend = axes.legend(
+        [Line2D([], [], **style) for style, _ in entries],
+        [f" {wording.printable(label)}" for _, label in entries],  # A label that began with _ would be hidden.
+        loc="upper left",
+        bbox_to_anchor=(1.03, 0.98),
+        frameon=False,
+        fontsize=9,
+        labelspacing=0.9,
+        title="one colour a branch" if scene.colours_branches else None,
+        title_fontsize=8,
+        alignment="left",
+    )
+    legend.get_title().set_color(GREY)

@@ -1,0 +1,151 @@
+"""What a map shows, where and in which style. The pictures and the HTML report both draw this."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.model.arrays import Floats
+from ringwood.model.inventory import Inventory
+from ringwood.model.problem import Role
+from ringwood.model.result import EXISTING, material_of
+from ringwood.report.schematic import schematic
+
+INK, GREY, STREET, ALARM = "#1f2933", "#8793a1", "#dde2e8", "#c81e1e"
+BRANCH_COLOURS = (
+    *("#0072b2", "#e08a00", "#009e73", "#c2549a", "#6b4fbb"),
+    *("#d0451b", "#2fa8d8", "#7a8b12", "#8c5a3c", "#12707a"),
+)
+_TYPE_COLOURS = ("#3aa0d8", "#e08a00", "#a3195b", "#009e73", "#6b4fbb", "#8c5a3c", "#12707a", "#d0451b")
+
+
+class Stroke(NamedTuple):
+    label: str
+    colour: str
+    width: float  # In points.
+    is_dashed: bool = False
+
+
+class Marker(NamedTuple):
+    label: str
+    is_square: bool
+    size: float
+    colour: str
+    is_hollow: bool = False
+    takes_branch_colour: bool = False
+
+
+_KINDS = {
+    "ring": ("#0072b2", 2.6, False),
+    "tree": ("#009e73", 1.6, False),
+    "link": ("#009e73", 1.6, False),
+    "assignment": ("#e08a00", 1.0, True),
+    EXISTING: (GREY, 2.2, True),
+}
+# From the bottom of the map to its top.
+UNUSED_JUNCTION = Marker("unused junction", False, 3.0, "#c3cad3")
+JUNCTION = Marker("junction", False, 4.5, GREY, is_hollow=True)
+CLOSED = Marker("facility, not opened", True, 6.0, GREY, is_hollow=True)
+CUSTOMER = Marker("customer", False, 6.0, INK, takes_branch_colour=True)
+PROTECTED = Marker("protected customer", False, 9.0, INK, is_hollow=True, takes_branch_colour=True)
+LEFT_OUT = Marker("left out", False, 6.0, ALARM, is_hollow=True)
+UNCONNECTED = Marker("not connected", False, 8.0, ALARM)
+OPEN = Marker("open facility", True, 8.5, "#a3195b")
+UNUSED_DEPOT = Marker("unused depot", True, 11.0, INK, is_hollow=True)
+DEPOT = Marker("depot", True, 11.0, INK)
+MARKERS = (UNUSED_JUNCTION, JUNCTION, CLOSED, CUSTOMER, PROTECTED, LEFT_OUT, UNCONNECTED, OPEN, UNUSED_DEPOT, DEPOT)
+_BY_STATE = {"left out": LEFT_OUT, "unconnected": UNCONNECTED, "open": OPEN}
+_BY_ROLE = {  # In use, and unused.
+    Role.DEPOT: (DEPOT, UNUSED_DEPOT),
+    Role.CUSTOMER: (CUSTOMER, CUSTOMER),
+    Role.JUNCTION: (JUNCTION, UNUSED_JUNCTION),
+    Role.FACILITY: (JUNCTION, CLOSED),
+}
+
+
+class Scene:
+    def __init__(self, inventory: Inventory) -> None:
+        self.inventory, annex = inventory, inventory.problem.annex
+        self.is_schematic = annex.plane is None
+        self.places = schematic(inventory) if annex.plane is None else annex.plane  # NaN: not drawn.
+        is_straight = annex.streets is None
+        pairs = np.array(inventory.pairs, int).reshape(-1, 2)
+        self.routes: list[Floats] = list(self.places[pairs]) if is_straight else annex.routes(inventory.pairs)
+        self.streets = annex.street_lines()
+        self.shown = np.flatnonzero(~np.isnan(self.places[:, 0]))
+        self.fineness = min(1.0, (120 / max(len(self.shown), 1)) ** 0.36)  # Of lines and markers, in a full view.
+
+    @cached_property
+    def frame(self) -> tuple[Floats, Floats]:
+        """The lower left corner and the size of a box around everything, with a margin."""
+        points = np.vstack([self.places[self.shown], *self.routes]) if len(self.shown) else np.zeros((1, 2))
+        low, high = points.min(axis=0), points.max(axis=0)
+        longest = float((high - low).max()) or 1.0
+        size = np.maximum(high - low, longest / 3) + 0.1 * longest
+        return (low + high - size) / 2, size
+
+    @cached_property
+    def strokes(self) -> dict[str, Stroke]:
+        """One for each line of the bill of materials. The thicker the cable, the thicker its line."""
+        names = [line.name for line in self.inventory.result.bill_of_materials]
+        types = [name for name in names if name not in _KINDS]
+        styles = dict(_KINDS)
+        for at, name in enumerate(types):
+            width = 1.4 + 2.2 * at / (len(types) - 1) if len(types) > 1 else 2.0
+            styles[name] = _TYPE_COLOURS[at % len(_TYPE_COLOURS)], width, False
+        if len(self.inventory.problem.facilities):
+            styles["tree"] = _KINDS["ring"]
+        return {name: Stroke(self.inventory.item(name), *styles[name]) for name in names}
+
+    @cached_property
+    def colours_branches(self) -> bool:
+        """Whether colour is free to tell branches apart: no types of cable or ring, and no facilities, need it."""
+        is_plain = self.strokes.keys() <= _KINDS.keys() and not len(self.inventory.problem.facilities)
+        return is_plain and len(self.inventory.branches) > 1
+
+    @cached_property
+    def markers(self) -> list[Marker]:
+        problem = self.inventory.problem
+        nodes = zip(problem.role.tolist(), self.inventory.states, problem.protected.tolist(), strict=True)
+        return [
+            _BY_STATE.get(state) or (PROTECTED if is_protected else _BY_ROLE[role][state == "unused"])
+            for role, state, is_protected in nodes
+        ]
+
+    def link_layers(self) -> list[tuple[Stroke, str | None, list[Floats]]]:
+        """The routes by stroke and branch colour, thin ones first."""
+        layers: dict[tuple[Stroke, str | None], list[Floats]] = defaultdict(list)
+        for link, record, route in zip(self.inventory.result.links, self.inventory.links, self.routes, strict=True):
+            layers[self.strokes[material_of(link)], branch_colour(record["branch"])].append(route)
+        return [(*key, layers[key]) for key in sorted(layers, key=lambda key: key[0].width)]
+
+    def node_layers(self) -> list[tuple[Marker, str | None, Floats]]:
+        """The places by marker and branch colour, from the bottom up."""
+        layers: dict[tuple[Marker, str | None], list[int]] = defaultdict(list)
+        for node in self.shown.tolist():
+            marker = self.markers[node]
+            colour = branch_colour(self.inventory.branch_at.get(node)) if marker.takes_branch_colour else None
+            layers[marker, colour].append(node)
+        return [(*key, self.places[layers[key]]) for key in sorted(layers, key=lambda key: MARKERS.index(key[0]))]
+
+    def markers_in_use(self) -> list[Marker]:
+        used = {self.markers[node] for node in self.shown.tolist()}
+        return [marker for marker in reversed(MARKERS) if marker in used]
+
+    def size_of(self, marker: Marker) -> float:
+        """Depots stay visible in a crowd."""
+        return marker.size * max(self.fineness, 0.55 * (marker in (DEPOT, UNUSED_DEPOT)))
+
+
+def branch_colour(branch: int | None) -> str | None:
+    return None if branch is None else BRANCH_COLOURS[(branch - 1) % len(BRANCH_COLOURS)]
+
+
+def round_below(value: float) -> float:
+    """The largest 1, 2 or 5 times a power of ten that is at most this."""
+    power = 10.0 ** math.floor(math.log10(value))
+    return max((step * power for step in (2, 5) if step * power <= value), default=power)

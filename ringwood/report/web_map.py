@@ -1,0 +1,118 @@
+"""The report's map: an SVG that needs no script, and the data with which `page.js` brings it to life."""
+
+from __future__ import annotations
+
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from ringwood.model.arrays import Floats
+from ringwood.model.inventory import columns_of
+from ringwood.report.markup import tag
+from ringwood.report.scene import MARKERS, STREET, Marker, Scene, Stroke
+
+_UNITS = 1000.0  # Along the map's longer side. Browsers draw in single precision, which real coordinates exceed.
+_PIXELS_A_POINT = 1.35
+
+
+class WebMap:
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        corner, size = scene.frame
+        self.unit = float(size.max()) / _UNITS
+        self.origin, self.size = corner + size * [0, 1], size / self.unit
+
+    def element(self) -> Element:
+        scene = self.scene
+        layers = [tag("path.street", d=self._lines(list(scene.streets)), style=f"--colour:{STREET};--width:5")]
+        layers += [_stroke(stroke, colour, self._lines(routes)) for stroke, colour, routes in scene.link_layers()]
+        for marker, colour, places in scene.node_layers():
+            dots = "".join(f"M{x} {y}h0" for x, y in self._drawn(places).tolist())
+            layers += _marker(marker, colour, dots, scene.size_of(marker) / scene.fineness)
+        box = f"0 0 {self.size[0]:.2f} {self.size[1]:.2f}"
+        drawing = tag("svg", *layers, id="network", viewBox=box, style=f"--fineness:{scene.fineness:.3f}")
+        controls = tag(
+            "div.controls",
+            tag("input", id="find", type="search", placeholder="Find a site", aria_label="Find a site"),
+            tag("button", "+", id="zoom-in", title="Zoom in"),
+            tag("button", "\N{MINUS SIGN}", id="zoom-out", title="Zoom out"),
+            tag("button", "Fit", id="fit", title="Show everything"),
+        )
+        overlay = tag("svg", tag("path", id="highlight"), tag("g", id="labels"), id="overlay")
+        scale = tag("div", "Schematic: the input has no coordinates" * scene.is_schematic, id="scale")
+        view = tag("div", drawing, overlay, scale, controls, tag("div", id="tip"), id="map", tabindex=0)
+        return tag("section.atlas", view, self._legend())
+
+    def _legend(self) -> Element:
+        scene = self.scene
+        entries = [tag("li", swatch(stroke), stroke.label) for stroke in scene.strokes.values()]
+        for marker in scene.markers_in_use():
+            entries.append(tag("li", _key(*_marker(marker, None, "M14 9h0", marker.size)), marker.label))
+        by_branch = tag("input", id="by-branch", type="checkbox", checked="" if scene.colours_branches else None)
+        names = tag("input", id="names", type="checkbox", checked="")
+        switches = [
+            tag("li.switch", tag("label", by_branch, "colour by branch")),
+            tag("li.switch", tag("label", names, "names")),
+        ]
+        return tag("ul.legend", *entries, *switches)
+
+    def data(self) -> dict[str, Any]:
+        """Tables by column, which is shorter than by row. Links name their ends by row."""
+        scene, inventory = self.scene, self.scene.inventory
+        nodes, links = inventory.nodes, inventory.links
+        places: list[Any] = [None] * len(nodes)
+        for node, place in zip(scene.shown.tolist(), self._drawn(scene.places[scene.shown]).tolist(), strict=True):
+            places[node] = place
+        is_routed = inventory.problem.annex.streets is not None
+        return {
+            "size": self.size.tolist(),
+            "fineness": scene.fineness,
+            "unit": None if scene.is_schematic else self.unit,
+            "isMetres": inventory.problem.annex.degrees is not None,
+            "places": places,
+            "ranks": [MARKERS.index(marker) for marker in scene.markers],
+            "pairs": inventory.pairs,
+            "routes": [self._drawn(route).tolist() for route in scene.routes] if is_routed else None,
+            "nodes": [[name, [node[name] for node in nodes]] for name in nodes[0]],
+            "links": [[name, [_short(link.get(name)) for link in links]] for name in columns_of(links)[2:]],
+        }
+
+    def _drawn(self, points: Floats) -> Floats:
+        return np.round((points - self.origin) * [1, -1] / self.unit, 3)
+
+    def _lines(self, routes: list[Floats]) -> str:
+        if not routes:
+            return ""
+        points = iter(self._drawn(np.concatenate(routes)).tolist())
+        return "".join("M" + " ".join("{} {}".format(*next(points)) for _ in range(len(route))) for route in routes)
+
+
+def swatch(stroke: Stroke) -> Element:
+    return _key(_stroke(stroke, "var(--ink)", "M2 9h24"))
+
+
+def _key(*shapes: Element) -> Element:
+    return tag("svg.key", *shapes, viewBox="0 0 28 18")
+
+
+def _stroke(stroke: Stroke, branch_colour: str | None, path: str) -> Element:
+    return tag(
+        "path.link" + ".dashed" * stroke.is_dashed, d=path, style=_style(stroke.colour, branch_colour, stroke.width)
+    )
+
+
+def _marker(marker: Marker, branch_colour: str | None, path: str, size: float) -> list[Element]:
+    """A dot is a line of no length, so that one element draws thousands, at a size that zooming leaves alone."""
+    name = "path.node" + ".square" * marker.is_square
+    dot = tag(name, d=path, style=_style(marker.colour, branch_colour, size))
+    white = tag(name, d=path, style=_style("#fff", None, size * (0.52 if marker.is_hollow else 1.24)))
+    return [dot, white] if marker.is_hollow else [white, dot]
+
+
+def _style(colour: str, branch_colour: str | None, points: float) -> str:
+    return f"--colour:{colour};--branch:{branch_colour or colour};--width:{points * _PIXELS_A_POINT:.2f}"
+
+
+def _short(value: Any) -> Any:
+    return float(f"{value:.7g}") if isinstance(value, float) else value
