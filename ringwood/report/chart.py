@@ -34,9 +34,8 @@ def progress_chart(result: Result) -> Element:
         return round(left + (_WIDTH - left - _RIGHT) * seconds / end, 1)
 
     def y(value: float) -> float:
-        return round(
-            _HEIGHT - _BOTTOM - (_HEIGHT - _BOTTOM - _TOP) * (min(max(value, low), high) - low) / (high - low), 1
-        )
+        share = min(max((value - low) / (high - low), -1), 2)
+        return round(_HEIGHT - _BOTTOM - (_HEIGHT - _BOTTOM - _TOP) * share, 1)
 
     def steps(points: Sequence[tuple[float, float]], colour: str) -> Element:
         corners = "".join(f"H{x(seconds)}V{y(value)}" for seconds, value in points)
@@ -48,13 +47,17 @@ def progress_chart(result: Result) -> Element:
         parts.append(tag("text", label, x=left - 8, y=y(value) + 4, text_anchor="end"))
     parts.append(tag("path.axis", d=f"M{left} {y(low)}H{x(end)}"))
     parts += [tag("text", label, x=x(at), y=y(low) + 17, text_anchor="middle") for at, label in _ticks(0, end)]
+    drawn = []
     for at, (name, points) in enumerate((("best network", costs), ("lower bound", bounds))):
         if points:
-            parts += [steps(points, BRANCH_COLOURS[at]), tag("text", name, x=left + 120 * at + 24, y=14)]
-            parts.append(tag("path.series", d=f"M{left + 120 * at} 10h18", stroke=BRANCH_COLOURS[at]))
-    for step in result.history[-_MOST_DOTS:]:
-        hint = tag("title", f"{rounded(step.cost)} at {step.seconds:.2f} s, by {step.operator}")
-        parts.append(tag("circle", hint, cx=x(step.seconds), cy=y(step.cost), r=2.5, fill=BRANCH_COLOURS[0]))
+            colour, key = BRANCH_COLOURS[at], left + 120 * at
+            parts += [tag("path.series", d=f"M{key} 10h18", stroke=colour), tag("text", name, x=key + 24, y=14)]
+            drawn.append(steps(points, colour))
+            for seconds, value in points[-_MOST_DOTS:]:
+                hint = tag("title", f"{name}: {rounded(value)} at {seconds:.2f} s")
+                drawn.append(tag("circle", hint, cx=x(seconds), cy=y(value), r=2.5, fill=colour))
+    window = tag("rect", y=_TOP, width=_WIDTH, height=_HEIGHT - _TOP - _BOTTOM + 3)
+    parts += [tag("clipPath", window, id="window"), tag("g", *drawn, clip_path="url(#window)")]
     return tag("svg.chart", *parts, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img", aria_label="Cost over time")
 
 

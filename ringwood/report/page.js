@@ -66,20 +66,26 @@ function draw() {
 function drawNames() {
   const isVisible = ([x, y]) => x > 0 && y > 0 && x < view.width && y < view.height;
   let named = byId("names").checked ? shown.filter((node) => isVisible(toScreen(data.places[node]))) : [];
-  if (named.length > 60) named = named.filter((node) => nodes.get("state")[node] !== "unused");
+  if (named.length > 25) named = named.filter((node) => nodes.get("state")[node] !== "unused");
   if (named.length > MOST_NAMES / 2) named = named.filter((node) => nodes.get("role")[node] === "depot");
-  const taken = [];
+  if (named.length > MOST_NAMES) named = [];
+  const taken = named.map((node) => [...toScreen(data.places[node]), 3, 3]); // Middles and half sizes of boxes.
+  const isFree = ([x, y, across, up]) => taken.every((box) => Math.abs(x - box[0]) > across + box[2] || Math.abs(y - box[1]) > up + box[3]);
   byId("labels").replaceChildren();
-  for (const node of named.length > MOST_NAMES ? [] : named) {
+  for (const node of named) {
     const isDepot = nodes.get("role")[node] === "depot";
     const name = ids[node].length > 24 ? `${ids[node].slice(0, 23)}…` : ids[node];
     const [x, y] = toScreen(data.places[node]);
-    const [left, bottom] = isDepot ? [x + 9, y - 9] : [x + 6, y - 6];
-    const right = left + name.length * (isDepot ? 8.5 : 6.5);
-    if (taken.some(([start, end, its]) => left < end && right > start && Math.abs(bottom - its) < 13)) continue;
-    taken.push([left, right, bottom]);
+    const [across, up, away] = isDepot ? [4.2 * name.length, 6, 11] : [3.2 * name.length, 5, 7];
+    const boxes = [0, 1, -1, 2, -2, 3, -3, 4].map((turn) => {
+      const [east, north] = [Math.cos, Math.sin].map((part) => part(((data.sides[node] + turn) * Math.PI) / 4));
+      return [x + east * away + Math.round(east) * across, y - north * away - Math.round(north) * up, across, up];
+    });
+    const box = boxes.find(isFree) ?? (isDepot && boxes[0]);
+    if (!box) continue;
+    taken.push(box);
     const text = byId("labels").appendChild(document.createElementNS(overlay.namespaceURI, "text"));
-    text.setAttribute("transform", `translate(${left} ${bottom})`);
+    text.setAttribute("transform", `translate(${box[0]} ${box[1]})`);
     text.classList.toggle("depot", isDepot);
     text.textContent = name;
   }

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from importlib.resources import files
 from xml.etree.ElementTree import Element, tostring
 
-from ringwood import __version__
 from ringwood.model.inventory import Inventory, Record
 from ringwood.model.problem import UNLIMITED, Problem
 from ringwood.model.result import Result
@@ -56,7 +55,7 @@ def page(problem: Problem, result: Result) -> str:
         tag("div.pair", _card("Cost over time", progress_chart(result)), _operators(result))
         if result.history
         else None,
-        tag("footer", f"Made with ringwood {__version__}"),
+        tag("footer", "Made with ringwood"),
         tag("script", data, type="application/json", id="data"),
         tag("script", script),
     )

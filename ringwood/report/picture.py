@@ -90,7 +90,7 @@ def _dot(marker: Marker, colour: str | bool | None, size: float) -> dict[str, An
     return style | {"markersize": size - rim if marker.is_hollow else size + rim}
 
 
-def _text(axes: Axes, text: str, place: Any, offset: tuple[float, float], **style: Any) -> None:
+def _text(axes: Axes, text: str, place: Any, offset: Any, **style: Any) -> None:
     axes.annotate(wording.printable(text), place, offset, textcoords="offset points", annotation_clip=False, **style)
 
 
@@ -100,16 +100,32 @@ def _label(axes: Axes, scene: Scene, points_a_unit: float) -> None:
     nodes = [node for node in scene.shown.tolist() if inventory.states[node] != "unused"]
     if len(nodes) > _MOST_LABELS:
         nodes = inventory.problem.depots.tolist() if len(inventory.problem.depots) <= _MOST_LABELS / 4 else []
-    taken: list[tuple[float, float, float]] = []  # Left, right and bottom, in points.
+    spots = scene.places * points_a_unit
+    taken = np.hstack([spots[nodes] - 2, spots[nodes] + 2])  # Boxes, as left, bottom, right and top in points.
     for node in sorted(nodes, key=lambda node: -MARKERS.index(scene.markers[node])):
         name, is_depot = _shortened(inventory.problem.ids[node]), scene.markers[node].label == "depot"
-        size, away = _LABEL_POINTS * (1.3 if is_depot else 1), 0.4 * scene.size_of(scene.markers[node]) + 2
-        left, bottom = scene.places[node] * points_a_unit + away
-        right = left + 0.62 * size * len(name)
-        if all(left > end or right < start or abs(bottom - its) > 1.2 * size for start, end, its in taken):
-            taken.append((left, right, bottom))
-            style = {"size": size, "weight": "bold" if is_depot else "normal", "path_effects": halo}
-            _text(axes, name, scene.places[node], (away, away), color=INK if is_depot else "#52606d", **style)
+        size = 1.3 * _LABEL_POINTS if is_depot else _LABEL_POINTS * max(scene.fineness, 0.8)
+        half = np.array([(0.36 if is_depot else 0.31) * size * len(name), 0.5 * size])
+        for turn in (0, 1, -1, 2, -2, 3, -3, 4):
+            angle = (scene.label_sides[node] + turn) * np.pi / 4
+            side = np.array([np.cos(angle), np.sin(angle)])
+            offset = side * (0.5 * scene.size_of(scene.markers[node]) + 2.5) + np.round(side) * half
+            low, high = spots[node] + offset - half, spots[node] + offset + half
+            if is_depot or not ((low < taken[:, 2:]) & (high > taken[:, :2])).all(axis=1).any():
+                taken = np.vstack([taken, [*low, *high]])
+                style = {"weight": "bold", "color": INK} if is_depot else {"color": "#52606d"}
+                _text(
+                    axes,
+                    name,
+                    scene.places[node],
+                    offset,
+                    size=size,
+                    ha="center",
+                    va="center",
+                    path_effects=halo,
+                    **style,
+                )
+                break
 
 
 def _shortened(name: str, most: int = 24) -> str:

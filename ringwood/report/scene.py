@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.model.arrays import Floats
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.inventory import Inventory
 from ringwood.model.problem import Role
 from ringwood.model.result import EXISTING, material_of
@@ -77,7 +77,24 @@ class Scene:
         self.routes: list[Floats] = list(self.places[pairs]) if is_straight else annex.routes(inventory.pairs)
         self.streets = annex.street_lines()
         self.shown = np.flatnonzero(~np.isnan(self.places[:, 0]))
-        self.fineness = min(1.0, (120 / max(len(self.shown), 1)) ** 0.36)  # Of lines and markers, in a full view.
+
+    @cached_property
+    def fineness(self) -> float:
+        """How much thinner lines and markers are in a full view, so that they leave room between the nodes."""
+        ends = self.places[np.array(self.inventory.pairs, int).reshape(-1, 2)]
+        spacing = np.median(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)) if len(ends) else math.inf
+        by_spacing = float(spacing / self.frame[1].max() / 0.06) ** 0.65
+        return min(1.0, max(by_spacing, (30 / max(len(self.shown), 1)) ** 0.4, 0.12))
+
+    @cached_property
+    def label_sides(self) -> Ints:
+        """For each node, the side that is furthest from its links: in eighths of a turn, anticlockwise from east."""
+        angles = np.arange(8) * math.pi / 4
+        crowding = np.full((len(self.places), 8), -1.0)
+        steps = np.array([(route[1] - route[0], route[-2] - route[-1]) for route in self.routes]).reshape(-1, 2)
+        bearings = np.arctan2(steps[:, 1], steps[:, 0])
+        np.maximum.at(crowding, np.array(self.inventory.pairs, int).ravel(), np.cos(bearings[:, None] - angles))
+        return np.argmin(crowding.clip(0) - 0.01 * np.cos(angles - 0.5), axis=1)
 
     @cached_property
     def frame(self) -> tuple[Floats, Floats]:

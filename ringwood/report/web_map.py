@@ -72,6 +72,7 @@ class WebMap:
             "isMetres": inventory.problem.annex.degrees is not None,
             "places": places,
             "ranks": [MARKERS.index(marker) for marker in scene.markers],
+            "sides": scene.label_sides.tolist(),
             "pairs": inventory.pairs,
             "routes": [self._drawn(route).tolist() for route in scene.routes] if is_routed else None,
             "nodes": [[name, [node[name] for node in nodes]] for name in nodes[0]],
