@@ -132,7 +132,7 @@ def test_cordeau_depots_come_last_with_their_own_capacity(read):
     ("content", "extras", "message"),
     [
         ("", {}, "input.txt: the file is empty"),
-        ("a,b\n1,2\n", {}, "row 1: expected a header with the column 'role'"),
+        ("a,b\n1,2\n", {}, "row 1: expected a header with 'x' and 'y'"),
         (TABLE.replace("3,4", "3,four"), {}, "input.txt, row 3: y is 'four'"),
         (TABLE.replace("3,4", "3,nan"), {}, "row 3: y is 'nan'"),
         (TABLE.replace("3,4", "3,"), {}, "row 3: y is missing"),
@@ -145,7 +145,7 @@ def test_cordeau_depots_come_last_with_their_own_capacity(read):
         (TABLE.replace("demand", "demnad"), {}, "did you mean 'demand'"),
         (TABLE.replace("demand", "prize"), {"topology": "ring-tree"}, "a prize .007. is not supported with topology"),
         (TABLE.replace("demand", "capacity"), {}, "row 3: capacity belongs on a depot"),
-        (TABLE.replace("b", "é").encode("cp1252"), {}, "row 4: not UTF-8"),
+        (TABLE.replace("b", "é").encode("cp1252"), {"encoding": "ascii"}, "row 4: not ascii"),
         ("role,lat,lon\ndepot,120,0\n", {}, "row 2: lat is 120"),
         ("role\ndepot\ncustomer\n", {}, "no costs"),
         (

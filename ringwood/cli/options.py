@@ -10,6 +10,7 @@ import click
 if TYPE_CHECKING:
     from ringwood.model.problem import Problem
 
+_READING = ("links", "streets", "depot", "crs", "decimal", "encoding", "instance")
 _INPUT_OPTIONS = (
     click.argument("source", metavar="INPUT"),
     click.option(
@@ -43,9 +44,20 @@ _INPUT_OPTIONS = (
     click.option("--coverage", type=float, metavar="SHARE", help="Connect at least this share of demand, from 0 to 1."),
     click.option("--branch-cost", type=float, metavar="COST", help="Paid for setting up each branch."),
     click.option("--ring-types", metavar="TYPES", help="CAPACITY:COUNT:COST,... at each depot; or a table."),
-    click.option("--links", metavar="FILE.csv", help="Link table: from, to, cost, kind, status."),
+    click.option("--links", metavar="TABLE", help="Link table: from, to, cost, kind, status."),
+    click.option("--streets", metavar="FILE.geojson", help="Links follow these lines, by the shortest path."),
     click.option("--round", is_flag=True, default=None, help="Round distances to the nearest whole number."),
-    click.option("--instance", metavar="NAME_OR_NUMBER", help="Pick one from a file that holds several."),
+    click.option("--depot", metavar="ID", multiple=True, help="This site is a depot. Repeatable."),
+    click.option("--crs", metavar="CODE", help="What x and y are in, such as EPSG:25832. Lengths are then metres."),
+    click.option("--decimal", metavar="MARK", help="point or comma, where 1,234 could mean either."),
+    click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, such as cp1250. Default: a guess."),
+    click.option(
+        "--instance",
+        "--sheet",
+        "instance",
+        metavar="NAME_OR_NUMBER",
+        help="Pick one from a file that holds several, or a workbook's sheet.",
+    ),
     click.option("--config", metavar="FILE.toml", help="Rules and run options. Flags win over it."),
 )
 
@@ -56,13 +68,18 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def input_files(flags: dict[str, Any]) -> list[str | None]:
+    """What no output may overwrite."""
+    return [flags.get(name) for name in ("source", "links", "streets", "cables", "ring_types", "config")]
+
+
 def read_input(flags: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """The problem that the flags and their config file describe, and the options that are left over."""
     from ringwood import formats
     from ringwood.model.rules import Rules
     from ringwood.settings import read_config
 
-    given = {name: value for name, value in flags.items() if value is not None}
+    given = {name: value for name, value in flags.items() if value is not None and value != ()}
     rules, options = read_config(given.pop("config")) if "config" in given else ({}, {})
-    rules |= {name: given.pop(name) for name in (*Rules.names(), "links", "instance") if name in given}
+    rules |= {name: given.pop(name) for name in (*Rules.names(), *_READING) if name in given}
     return formats.read(given.pop("source"), **rules), options | given

@@ -2,49 +2,79 @@
 
 from __future__ import annotations
 
-import os
 from pathlib import PurePath
 from typing import Any
 
-from ringwood.formats import csv_tables, libraries, result_json, sol
-from ringwood.formats.files import Location, read_text
+from ringwood.formats import libraries
+from ringwood.formats.files import Location
+from ringwood.formats.networks import read_network
+from ringwood.formats.tables import File, is_location, open_grid
 from ringwood.formats.writers import write, writer_for
-from ringwood.model.network import Link
-from ringwood.model.problem import Problem
+from ringwood.model.errors import InputError
+from ringwood.model.frames import grid_of
+from ringwood.model.grids import understand
+from ringwood.model.ids import Ids
+from ringwood.model.layouts import CABLES, LINKS, NODES, RING_TYPES
+from ringwood.model.problem import Problem, Role
+from ringwood.model.reading import Reading
 from ringwood.model.rules import Rules
+from ringwood.model.sites import Sites
+from ringwood.model.street_maps import StreetMap, street_map
+from ringwood.model.tables import link_table, node_table
 
 __all__ = ["Location", "read", "read_network", "write", "writer_for"]
 
-_CATALOGUES = {"cables": ("name", "capacity", "cost"), "ring_types": ("name", "capacity", "count", "cost", "depot")}
 
+def read(
+    path: Any, *, links: Any = None, streets: Any = None, instance: str | int | None = None, **rules: Any
+) -> Problem:
+    """Reads a problem from a node table (CSV, Excel, Parquet, GeoJSON or a data frame) or a benchmark library's file.
 
-def read(path: Location, *, links: Location | None = None, instance: str | int | None = None, **rules: Any) -> Problem:
-    """Reads a problem from a node table, or an OR-Library, TSPLIB, VRPLIB or Cordeau file.
-
-    `links` names a link table, and `instance` picks by name or number from a file that holds several.
-    Rules are named as on the command line: `capacity=5`, `max_branches=3`.
+    `links` is a link table. `streets` is GeoJSON lines or a networkx graph, which links then follow. `instance`
+    picks by name or number from a file that holds several, or a workbook's sheet. `depot`, `crs`, `decimal`,
+    `encoding` and the rules are named as on the command line: `depot="OSS"`, `capacity=5`, `max_branches=3`.
     """
-    for name, columns in _CATALOGUES.items():
-        if isinstance(given := rules.get(name), os.PathLike) or (isinstance(given, str) and _names_a_file(given)):
-            rules[name] = csv_tables.parse_rows(os.fspath(given), read_text(os.fspath(given)), columns, ["capacity"])
-    chosen, source = Rules.parse(rules), os.fspath(path)
-    text = read_text(source)
-    sites = libraries.parse(source, text, instance) or csv_tables.parse_nodes(source, text)
+    reading = Reading.take(rules)
+    for name, layout in (("cables", CABLES), ("ring_types", RING_TYPES)):
+        if _names_a_file(rules.get(name)):
+            grid = File(rules[name], reading.encoding).grid(layout)
+            rules[name] = understand(grid, layout, reading.decimal).rows
+            if not rules[name]:
+                raise InputError(f"{grid.source}: the table has no rows")
+    chosen = Rules.parse(rules)
+    if is_location(path):
+        sites = _sites(File(path, reading.encoding), instance, reading)
+    else:
+        sites = node_table(grid_of("node table", path, NODES), reading)
     if links is not None:
-        sites.links += csv_tables.parse_links(os.fspath(links), read_text(os.fspath(links)))
+        sites.links += link_table(open_grid("link table", links, LINKS, reading.encoding), reading)
+    if streets is not None:
+        sites.streets = _streets(streets, reading)
     return sites.problem(chosen)
 
 
-def _names_a_file(text: str) -> bool:
-    return ":" not in text or PurePath(text).suffix[1:].isalpha()
+def _names_a_file(given: Any) -> bool:
+    if isinstance(given, str):
+        return ":" not in given or PurePath(given).suffix[1:].isalpha()
+    return is_location(given)
 
 
-def read_network(path: Location, problem: Problem) -> list[Link]:
-    """The links of a result file, a VRPLIB solution or a from,to table."""
-    source = os.fspath(path)
-    text = read_text(source)
-    if PurePath(source).suffix.lower() == ".json" or text.lstrip().startswith("{"):
-        return result_json.parse_links(source, text)
-    if PurePath(source).suffix.lower() == ".sol":
-        return sol.parse_links(source, text, problem)
-    return csv_tables.parse_network(source, text)
+def _sites(file: File, instance: str | int | None, reading: Reading) -> Sites:
+    sites = None if file.is_workbook else libraries.parse(file.source, file.text if file.is_text else "", instance)
+    if sites is None:
+        return node_table(file.grid(NODES, instance), reading)
+    if reading.crs or (reading.depots and Role.DEPOT in sites.role):
+        raise InputError(f"{file.source}: {'--crs' if reading.crs else '--depot'} is not supported with this format")
+    if reading.depots:
+        ids = sites.ids or [str(row + 1) for row in range(len(sites.role))]
+        sites.role[Ids(ids).depots(reading.depots, file.source)] = Role.DEPOT
+    return sites
+
+
+def _streets(given: Any, reading: Reading) -> StreetMap:
+    if not is_location(given):
+        return street_map("streets", given)
+    file = File(given, reading.encoding)
+    if not file.is_json:
+        raise InputError(f"{file.source}: streets must be GeoJSON")
+    return street_map(file.source, file.document)

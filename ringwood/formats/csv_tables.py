@@ -1,35 +1,21 @@
-"""Node tables, link tables and networks as delimited text."""
+"""Tables as delimited text."""
 
 from __future__ import annotations
 
 import csv
 import io
-from collections import Counter
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from difflib import get_close_matches
+from typing import Any
 
 from ringwood.model.errors import InputError
-from ringwood.model.network import KINDS, Link
+from ringwood.model.grids import TITLE_LINES, Grid, Layout, Line, understand
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
 from ringwood.model.rows import Row
-from ringwood.model.sites import MAX_NODES, LinkRow, Sites, require_size
-from ringwood.model.tables import LINK_COLUMNS, NODE_COLUMNS, link_table, node_table
+from ringwood.model.sites import MAX_NODES, require_size
 
-
-def parse_nodes(source: str, text: str) -> Sites:
-    if text.count("\n") > MAX_NODES:
-        require_size(source, sum(bool(line.strip(",;\t ")) for line in text.split("\n")) - 1)
-    return node_table(source, parse_rows(source, text, NODE_COLUMNS, needed=["role"]))
-
-
-def parse_links(source: str, text: str) -> list[LinkRow]:
-    return link_table(parse_rows(source, text, LINK_COLUMNS, needed=["from", "to"]))
-
-
-def parse_network(source: str, text: str) -> list[Link]:
-    rows = parse_rows(source, text, LINK_COLUMNS, needed=["from", "to"])
-    return [Link(row.needed("from"), row.needed("to"), row.choice("kind", KINDS, "link")) for row in rows]
+_DELIMITERS = ",;\t|"
 
 
 def dumps(_problem: Problem, result: Result) -> str:
@@ -49,46 +35,45 @@ def format_rows(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def parse_rows(source: str, text: str, known: Sequence[str], needed: Sequence[str]) -> list[Row]:
-    """The rows under the header, which is the first line that has the needed columns. Empty rows are skipped."""
-    lines = text.split("\n")
-    at, delimiter, header = _find_header(source, lines, needed)
-    for name, count in Counter(header).items():
-        if count > 1 and name in known:
-            raise InputError(f"{source}, row {at + 1}: there are {count} columns named {name!r}")
-    for name in header:
-        _refuse_misspelt(f"{source}, row {at + 1}", name, [column for column in known if column not in header])
-    reader = csv.reader(
-        (line + "\n" for line in lines[at + 1 :]),
-        delimiter=delimiter,
-        skipinitialspace=delimiter != "\t",
-        strict=True,
-    )
-    rows: list[Row] = []
-    done = at + 1
+    """The rows of a table without synonyms, with all its columns."""
+    layout = Layout("rows", dict.fromkeys([*known, *needed], ()), [needed])
+    table = understand(parse_grid(source, text, layout), layout)
+    return [
+        Row(row.place, {**{name: cells[at] for name, cells in table.extras.items()}, **row.cells})
+        for at, row in enumerate(table.rows)
+    ]
+
+
+def parse_grid(source: str, text: str, layout: Layout) -> Grid:
+    """The delimiter is the one that gives the best header. Lines above that are read one by one, quotes or not."""
+    texts = text.split("\n")
+    if "x" in layout.columns and len(texts) > MAX_NODES + TITLE_LINES:
+        require_size(source, sum(bool(line.strip(_DELIMITERS + " ")) for line in texts) - 1)
+    heads = [
+        Grid(source, [_lone_line(source, texts, at, each) for at in range(min(TITLE_LINES, len(texts)))], True, each)
+        for each in _DELIMITERS
+    ]
+    head = max(heads, key=lambda head: layout.header(head)[0])
+    fit, at = layout.header(head)
+    if not fit:
+        return head
+    lines, done = [*head.lines[:at]], at
+    reader = _reader((line + "\n" for line in texts[at:]), head.delimiter or ",", strict=True)
     try:
         for cells in reader:
-            place, done = f"{source}, row {done + 1}", at + 1 + reader.line_num
-            if "".join(cells[len(header) :]).strip():
-                raise InputError(f"{place}: {len(cells)} cells under a header of {len(header)}")
-            if "".join(cells).strip():
-                rows.append(Row(place, dict(zip(header, cells, strict=False)), decimal_comma=delimiter == ";"))
+            lines.append((f"{source}, row {done + 1}", cells))
+            done = at + reader.line_num
     except csv.Error as error:
         raise InputError(f"{source}, row {done + 1}: broken quoting ({error})") from None
-    return rows
+    return head._replace(lines=lines)
 
 
-def _find_header(source: str, lines: list[str], needed: Sequence[str]) -> tuple[int, str, list[str]]:
-    for at, line in enumerate(lines[:20]):
-        for delimiter in ",;\t":
-            cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=delimiter != "\t"), [])
-            header = ["_".join(cell.lower().replace("-", " ").split()) for cell in cells]
-            if set(needed) <= set(header):
-                return at, delimiter, header
-    wanted = " and ".join(map(repr, needed))
-    raise InputError(f"{source}, row 1: expected a header with the column {wanted}, found {lines[0][:60]!r}")
+def _lone_line(source: str, texts: list[str], at: int, delimiter: str) -> Line:
+    return f"{source}, row {at + 1}", next(_reader([texts[at][:100_000]], delimiter, strict=False), [])
 
 
-def _refuse_misspelt(place: str, name: str, absent: list[str]) -> None:
-    """Other columns are ignored, so a near miss would silently drop a rule."""
-    for meant in get_close_matches(name, absent, n=1, cutoff=0.82):
-        raise InputError(f"{place}: unknown column {name!r}; did you mean {meant!r}?")
+def _reader(lines: Iterable[str], delimiter: str, strict: bool) -> Any:
+    """Spaces may stand around a quoted cell."""
+    padded = re.compile(rf'((?:^|[{delimiter}]) *"(?:[^"]|"")*+") +(?=[{delimiter}]|$)')
+    tidy = (padded.sub(r"\1", line) if '" ' in line else line for line in lines)
+    return csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=strict)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import shutil
@@ -12,16 +11,10 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
+from ringwood.formats.encodings import decode
 from ringwood.model.errors import InputError
 
 Location = str | os.PathLike[str]
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def _remote(location: str) -> ModuleType | None:
@@ -53,20 +46,7 @@ def read_bytes(location: str) -> bytes:
 
 
 def read_text(location: str) -> str:
-    """UTF-8, or what a byte-order mark says, with Unix line ends."""
-    content = read_bytes(location)
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        row = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{location}, row {row}: not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{location}: not UTF-8 text; save the file as UTF-8")
-    text = re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a")
-    if not text.strip():
-        raise InputError(f"{location}: the file is empty")
-    return text
+    return decode(location, read_bytes(location))
 
 
 def require_writable(location: str, keep: Iterable[str | None] = ()) -> None:

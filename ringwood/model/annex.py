@@ -54,6 +54,7 @@ class Annex:
     degrees: Floats | None = None  # WGS84 longitude and latitude, if given or known through `crs`.
     plane: Floats | None = None  # For drawing: metres east and north where there are degrees, else x and y.
     streets: Streets | None = None
+    encoding: str | None = None  # That the user named. It holds for their networks too.
 
     def routes(self, pairs: Sequence[tuple[int, int]], geographic: bool = False) -> list[Floats]:
         """For each pair of nodes, the points of its link from first to second: in `plane`, or in `degrees`."""

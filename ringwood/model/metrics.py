@@ -53,9 +53,23 @@ def tsplib_geographic(here: Floats, there: Floats) -> Floats:
     return np.floor(6378.388 * np.arccos(np.clip(cosine / 2, -1, 1)) + 1)
 
 
-def flattened(points: Floats) -> Floats:
-    """`earth_centred` points on the plane that touches the earth amid them, in metres. Great circles are straight."""
+def flattened(points: Floats, around: Floats | None = None) -> Floats:
+    """`earth_centred` points on the plane that touches the earth amid them, or amid those `around`, in metres.
+
+    Great circles are straight.
+    """
+    local = points @ _east_north_up(points if around is None else around).T
+    return _MEAN_RADIUS * local[:, :2] / local[:, 2:].clip(1.0)
+
+
+def unflattened(plane: Floats, around: Floats) -> Floats:
+    """The longitude and latitude of `flattened` points."""
+    x, y, z = (np.column_stack([plane, np.full(len(plane), _MEAN_RADIUS)]) @ _east_north_up(around)).T
+    return np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, (1 - _ECCENTRICITY_SQUARED) * np.hypot(x, y))]))
+
+
+def _east_north_up(points: Floats) -> Floats:
     up = points.mean(axis=0) / (np.linalg.norm(points.mean(axis=0)) or 1.0)
     east = np.array([-up[1], up[0], 0.0]) if np.hypot(*up[:2]) > 1e-9 else np.array([0.0, 1.0, 0.0])
     east /= np.linalg.norm(east)
-    return _MEAN_RADIUS * (points @ np.stack([east, np.cross(up, east)], axis=1)) / (points @ up).clip(1.0)[:, None]
+    return np.stack([east, np.cross(up, east), up])

@@ -13,10 +13,12 @@ from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.costs import Costs
 from ringwood.model.equipment import parse_cables, parse_ring_types
 from ringwood.model.errors import InputError
+from ringwood.model.ids import Ids
 from ringwood.model.metrics import flattened, over_ground
 from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Link, Problem, Role, Topology, plain
-from ringwood.model.rows import MAX_NUMBER
+from ringwood.model.rows import MAX_NUMBER, notice
 from ringwood.model.rules import Rules
+from ringwood.model.street_maps import StreetMap
 from ringwood.model.support import refuse_unsupported
 
 MAX_NODES = 250_000
@@ -60,6 +62,7 @@ class Sites:
     is_plain_benchmark: bool = False  # Its default capacity is for plain capacitated trees alone.
     defaults: Rules = field(default_factory=Rules)
     links: list[LinkRow] = field(default_factory=list)
+    streets: StreetMap | None = None
 
     def problem(self, chosen: Rules) -> Problem:
         rules, size = self._rules(chosen), len(self.role)
@@ -75,14 +78,15 @@ class Sites:
             if row.is_assignment and not topology.has_assignments:
                 raise InputError(f"{row.place}: an assignment is not supported with topology {topology.value!r}")
 
+        plane, clearance = self._plane()
+        distances, annex = self._along_streets(ids, rules, replace(self.annex, plane=plane))
         link_costs, assignment_costs, required = _apply_rows(
             self,
             ids,
-            _scaled(self.distances, rules, rules.link_factor),
-            _scaled(self.assignments or self.distances, rules, rules.assignment_factor),
+            _scaled(distances, rules, rules.link_factor),
+            _scaled(self.assignments or distances, rules, rules.assignment_factor),
         )
         cables = () if rules.cables is None else parse_cables(rules.cables)
-        plane, clearance = self._plane()
         problem = Problem(
             ids=ids,
             role=role,
@@ -114,7 +118,7 @@ class Sites:
             no_crossings=bool(rules.no_crossings),
             plane=plane,
             clearance=clearance,
-            annex=replace(self.annex, plane=plane),
+            annex=annex,
         )
         refuse_unsupported(self.source, problem, chosen)
         return problem
@@ -142,6 +146,21 @@ class Sites:
         if points is None or points.shape[1] != 2:
             return None, 0.0
         return points, 1e-9 * float(np.ptp(points, axis=0).max()) + 1e-14 * float(np.abs(points).max())
+
+    def _along_streets(self, ids: tuple[str, ...], rules: Rules, annex: Annex) -> tuple[Costs, Annex]:
+        if self.streets is None:
+            return self.distances, annex
+        if rules.no_crossings:
+            raise InputError("no_crossings is not supported together with streets, where links share their routes")
+        if len(ids) > MAX_MATRIX_NODES:
+            raise InputError(f"{self.source}: {len(ids):,} nodes, but the limit with streets is {MAX_MATRIX_NODES:,}")
+        from ringwood.model import streets
+
+        laid_out = streets.lay_out(self.streets, annex, ids)
+        matrix, is_depot = streets.distances(laid_out), self.role == Role.DEPOT
+        for node in np.flatnonzero(np.isinf(matrix[is_depot]).all(axis=0) & is_depot.any())[:3]:
+            notice(f"{self.streets.source}: the street nearest to {ids[node]} leads to no depot")
+        return Costs(len(ids), matrix=matrix), replace(annex, streets=laid_out)
 
     def _validate(self, ids: tuple[str, ...], demand: Floats, needs_depot: bool) -> None:
         require_size(self.source, len(ids), self.distances.matrix is not None)
@@ -193,7 +212,7 @@ def _apply_rows(
     sites: Sites, ids: tuple[str, ...], link_costs: Costs, assignment_costs: Costs
 ) -> tuple[Costs, Costs, frozenset[Link]]:
     """The costs with the link table laid over them, and the required links."""
-    number = {name: node for node, name in enumerate(ids)}
+    number = Ids(ids)
     listed: dict[Link, tuple[float, LinkRow]] = {}
     for row in sites.links:
         link = _link_of(row, number, sites.role)
@@ -219,11 +238,8 @@ def _length(costs: Costs, link: Link, cost: float) -> float:
     return cost if costs.is_sparse else float(costs.lengths(*link[:2]))
 
 
-def _link_of(row: LinkRow, number: dict[str, int], role: Ints) -> Link:
-    for name in (row.start, row.end):
-        if name not in number:
-            raise InputError(f"{row.place}: no node has the id {name!r}")
-    start, end = number[row.start], number[row.end]
+def _link_of(row: LinkRow, number: Ids, role: Ints) -> Link:
+    start, end = number.needed(row.start, row.place), number.needed(row.end, row.place)
     if start == end:
         raise InputError(f"{row.place}: a link from {row.start} to itself")
     if row.is_assignment and role[start] not in (Role.CUSTOMER, Role.FACILITY):

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ringwood.model.annex import Annex
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
+from ringwood.model.frames import from_records, grid_of
+from ringwood.model.layouts import LINKS, NODES
 from ringwood.model.problem import Problem, Role
-from ringwood.model.rows import Row
+from ringwood.model.reading import Reading
 from ringwood.model.rules import Rules
 from ringwood.model.sites import Sites
+from ringwood.model.street_maps import street_map
 from ringwood.model.tables import link_table, node_table
 
 
@@ -26,6 +30,7 @@ def from_arrays(
     demand: ArrayLike | None = None,
     protected: ArrayLike | None = None,
     ids: Iterable[object] | None = None,
+    streets: Any = None,
     **rules: Any,
 ) -> Problem:
     if (points is None) == (distances is None):
@@ -52,32 +57,38 @@ def from_arrays(
         role,
         costs,
         ids=names,
+        annex=Annex(xy=costs.points),
+        streets=None if streets is None else street_map("streets", streets),
         demand=None if demand is None else _array("demand", demand, (costs.size,)),
         protected=None if protected is None else _array("protected", protected, (costs.size,)) != 0,
     ).problem(Rules.parse(rules))
 
 
-def from_table(nodes: Any, links: Any = None, **rules: Any) -> Problem:
-    sites = node_table("node table", _rows("node table", nodes))
+def from_table(nodes: Any, links: Any = None, streets: Any = None, **rules: Any) -> Problem:
+    reading = Reading.take(rules)
+    sites = node_table(grid_of("node table", nodes, NODES), reading)
     if links is not None:
-        sites.links = link_table(_rows("link table", links))
+        sites.links = link_table(grid_of("link table", links, LINKS), reading)
+    if streets is not None:
+        sites.streets = street_map("streets", streets)
     return sites.problem(Rules.parse(rules))
 
 
 def from_networkx(graph: Any, weight: str = "weight", **rules: Any) -> Problem:
     if graph.is_directed() or graph.is_multigraph():
         raise InputError("directed graphs and multigraphs are not supported; pass a networkx.Graph")
-    nodes = [Row(f"node {node!r}", {**cells, "id": node}) for node, cells in graph.nodes(data=True)]
-    sites = node_table("graph", nodes)
+    reading = Reading.take(rules)
+    nodes = [(f"node {node!r}", {**cells, "id": node}) for node, cells in graph.nodes(data=True)]
+    sites = node_table(from_records("graph", nodes, NODES), reading)
     role = dict(zip(graph, sites.role.tolist(), strict=True))
     edges = []
     for start, end, cells in graph.edges(data=True):
-        row = Row(f"edge {start!r} - {end!r}", {**cells, "from": start, "to": end, "cost": cells.get(weight)})
-        edges.append(row)
-        if row.text("kind") == "assignment" and role[end] == Role.CUSTOMER:  # An edge has no direction.
-            edges[-1:] = [row._replace(cells={**row.cells, "from": end, "to": start})]
-            edges += [row] * (role[start] == Role.CUSTOMER)
-    sites.links = link_table(edges)
+        ways = [(start, end)]
+        if cells.get("kind") == "assignment" and role[end] == Role.CUSTOMER:  # An edge has no direction.
+            ways = [(end, start), *ways * (role[start] == Role.CUSTOMER)]
+        own = {"cost": cells.get(weight), "kind": cells.get("kind"), "status": cells.get("status")}
+        edges += [(f"edge {start!r} - {end!r}", {"from": one, "to": other, **own}) for one, other in ways]
+    sites.links = link_table(from_records("graph", edges, LINKS), reading)
     for link in sites.links:
         if link.cost is None and link.status in ("allowed", "required"):
             raise InputError(f"{link.place}: no {weight!r} attribute")
@@ -93,23 +104,3 @@ def _array(name: str, values: Any, shape: tuple[int | None, ...]) -> np.ndarray:
     if array.ndim != len(shape) or any(want not in (None, have) for want, have in zip(shape, array.shape, strict=True)):
         raise InputError(f"{name}: expected the shape {str(shape).replace('None', 'n')}, not {array.shape}")
     return array
-
-
-def _rows(source: str, table: Any) -> list[Row]:
-    if hasattr(table, "to_pylist"):
-        table = table.to_pylist()
-    elif hasattr(table, "__arrow_c_stream__"):
-        import pyarrow
-
-        table = pyarrow.table(table).to_pylist()
-    elif isinstance(table, Mapping):
-        if len({len(column) for column in table.values()}) > 1:
-            raise InputError(f"{source}: its columns differ in length")
-        table = [dict(zip(table, cells, strict=True)) for cells in zip(*table.values(), strict=True)]
-    records = list(table) if isinstance(table, Iterable) else [table]
-    if not all(isinstance(record, Mapping) for record in records):
-        raise InputError(f"{source}: expected a list of dicts, a dict of columns, an Arrow table or a data frame")
-    return [
-        Row(f"{source}, row {number}", {str(name).strip().lower(): cell for name, cell in record.items()})
-        for number, record in enumerate(records, 1)
-    ]

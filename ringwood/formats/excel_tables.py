@@ -1,0 +1,69 @@
+"""The sheets of an Excel workbook."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import re
+import warnings
+from typing import Any
+
+import openpyxl
+
+from ringwood.model.errors import InputError
+from ringwood.model.grids import Grid
+from ringwood.model.rows import Unreadable
+
+
+def sheets(source: str, content: bytes) -> dict[str, Grid]:
+    """The visible ones, by name. A formula counts as the value that was saved with it."""
+    book = _open(source, content, data_only=False)
+    has_formulas = any(cell.data_type == "f" for sheet in book.worksheets for cell in _cells(sheet).values())
+    values = _open(source, content, data_only=True) if has_formulas else book
+    return {
+        sheet.title: _grid(f"{source}, sheet {sheet.title!r}", sheet, values[sheet.title])
+        for sheet in book.worksheets
+        if sheet.sheet_state == "visible"
+    }
+
+
+def _open(source: str, content: bytes, data_only: bool) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # Of styles and extensions that it does not know.
+            return openpyxl.load_workbook(io.BytesIO(content), data_only=data_only, keep_links=False)
+    except Exception as error:  # A damaged archive fails in the zip, zlib, XML or workbook code, each in its own way.
+        raise InputError(f"{source}: cannot read it as a workbook ({error}); save it as .xlsx or CSV") from None
+
+
+def _cells(sheet: Any) -> dict[tuple[int, int], Any]:
+    """Only those that were saved. `iter_rows` would make every cell up to one stray format at the sheet's end."""
+    return sheet._cells
+
+
+def _grid(source: str, sheet: Any, values: Any) -> Grid:
+    saved, rows = _cells(values), dict[int, dict[int, Any]]()
+    for (row, column), cell in _cells(sheet).items():
+        if cell.value is not None:
+            rows.setdefault(row, {})[column] = _value(saved[row, column], cell.data_type == "f")
+    for merged in sheet.merged_cells.ranges:  # A cell that is merged downwards holds for each of its rows.
+        top = rows.get(merged.min_row, {}).get(merged.min_col)
+        for row in range(merged.min_row + 1, merged.max_row + 1):
+            if row in rows:
+                rows[row][merged.min_col] = top
+    columns = sorted({column for cells in rows.values() for column in cells})
+    lines = [(f"{source}, row {row}", [rows[row].get(column) for column in columns]) for row in sorted(rows)]
+    return Grid(source, lines, has_title=True)
+
+
+def _value(cell: Any, is_formula: bool) -> Any:
+    value = cell.value
+    if cell.data_type == "e":
+        return Unreadable(str(value), f"the error {value}")
+    if is_formula and value is None and cell.data_type == "n":
+        return Unreadable(None, "a formula without a value; open the workbook in a spreadsheet program, and save it")
+    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
+        shown = str(value).removesuffix(" 00:00:00")
+        return Unreadable(shown, f"the date or time {shown}; format the column as text, and type it again")
+    if type(value) is int and value >= 0 and re.fullmatch("00+", cell.number_format):
+        return str(value).zfill(len(cell.number_format))
+    return value

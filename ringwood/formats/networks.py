@@ -1,0 +1,42 @@
+"""Reads a network from any file that lists its links."""
+
+from __future__ import annotations
+
+import io
+from pathlib import PurePath
+
+from ringwood.formats import result_json, sol
+from ringwood.formats.files import Location
+from ringwood.formats.tables import File
+from ringwood.model.errors import InputError
+from ringwood.model.features import is_geographic
+from ringwood.model.layouts import NETWORK
+from ringwood.model.network import Link, as_links, links_in
+from ringwood.model.problem import Problem
+
+
+def read_network(path: Location, problem: Problem) -> list[Link]:
+    """The links of a from,to table in any format, a result file, GraphML or a VRPLIB solution.
+
+    Where a link has no kind, the problem's topology tells whether it is an assignment.
+    """
+    file = File(path, problem.annex.encoding)
+    suffix = PurePath(file.source).suffix.lower()
+    if suffix == ".sol":
+        links = sol.parse_links(file.source, file.text, problem)
+    elif suffix == ".graphml":
+        links = _graphml_links(file)
+    elif (file.is_json or suffix == ".json") and not is_geographic(file.document) and type(file.document) is not list:
+        links = result_json.parse_links(file.source, file.text)
+    else:
+        links = links_in(file.grid(NETWORK))
+    return as_links(links, problem)
+
+
+def _graphml_links(file: File) -> list[Link]:
+    import networkx
+
+    try:
+        return as_links(networkx.read_graphml(io.BytesIO(file.content), force_multigraph=True))
+    except (SyntaxError, ValueError, LookupError, TypeError, networkx.NetworkXError) as error:
+        raise InputError(f"{file.source}: cannot read it as GraphML ({error})") from None
