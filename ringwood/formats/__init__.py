@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
@@ -11,7 +12,7 @@ from ringwood.formats.networks import read_network
 from ringwood.formats.tables import File, is_location, open_grid
 from ringwood.formats.writers import write, writer_for
 from ringwood.model.errors import InputError
-from ringwood.model.frames import grid_of
+from ringwood.model.frames import grid_of, is_table
 from ringwood.model.grids import understand
 from ringwood.model.ids import Ids
 from ringwood.model.layouts import CABLES, LINKS, NODES, RING_TYPES
@@ -36,8 +37,8 @@ def read(
     """
     reading = Reading.take(rules)
     for name, layout in (("cables", CABLES), ("ring_types", RING_TYPES)):
-        if _names_a_file(rules.get(name)):
-            grid = File(rules[name], reading.encoding).grid(layout)
+        if _is_catalogue_table(rules.get(name)):
+            grid = open_grid(name, rules[name], layout, reading.encoding)
             rules[name] = understand(grid, layout, reading.decimal).rows
             if not rules[name]:
                 raise InputError(f"{grid.source}: the table has no rows")
@@ -53,10 +54,11 @@ def read(
     return sites.problem(chosen)
 
 
-def _names_a_file(given: Any) -> bool:
+def _is_catalogue_table(given: Any) -> bool:
+    """A file or a data frame, as opposed to text such as "3:1,8:1.9", a list or a dict."""
     if isinstance(given, str):
         return ":" not in given or PurePath(given).suffix[1:].isalpha()
-    return is_location(given)
+    return is_location(given) or (is_table(given) and not isinstance(given, Mapping))
 
 
 def _sites(file: File, instance: str | int | None, reading: Reading) -> Sites:

@@ -33,10 +33,10 @@ def parse_cables(given: Any) -> tuple[Cable, ...]:
     """By rising capacity and cost, without those that another beats in both."""
     cables = []
     for row in _rows("cables", given, ("capacity", "cost")):
-        capacity = _needed(row, "capacity", most=math.inf)
+        capacity = row.number("capacity", most=math.inf)
         if not capacity:
             raise row.error("capacity must be above 0")
-        cables.append(Cable(row.text("name") or f"{capacity:g}", capacity, _needed(row, "cost")))
+        cables.append(Cable(row.text("name") or f"{capacity:g}", capacity, row.number("cost")))
     useful: list[Cable] = []
     for cable in sorted(cables, key=lambda cable: (cable.cost, -cable.capacity)):
         if not useful or cable.capacity > useful[-1].capacity:
@@ -49,7 +49,7 @@ def parse_cables(given: Any) -> tuple[Cable, ...]:
 def parse_ring_types(given: Any) -> tuple[RingType, ...]:
     types = []
     for row in _rows("ring_types", given, ("capacity", "count", "cost")):
-        capacity, most = _needed(row, "capacity", most=math.inf), row.number("count", math.inf, most=math.inf)
+        capacity, most = row.number("capacity", most=math.inf), row.number("count", math.inf, most=math.inf)
         if most < math.inf and most % 1:
             raise row.error(f"count is {most:g}, which is not a whole number")
         name = row.text("name") or f"{capacity:g}"
@@ -60,11 +60,6 @@ def parse_ring_types(given: Any) -> tuple[RingType, ...]:
 def cheapest_cable(cables: tuple[Cable, ...], loads: Floats) -> Ints:
     """For each load the number of its cable; `len(cables)` if none carries it."""
     return np.searchsorted([cable.capacity * CAPACITY_SLACK for cable in cables], loads)
-
-
-def _needed(row: Row, column: str, **limits: float) -> float:
-    row.needed(column)
-    return row.number(column, 0.0, **limits)
 
 
 def _rows(rule: str, given: Any, columns: tuple[str, ...]) -> list[Row]:

@@ -57,7 +57,9 @@ def parse(source: str, collection: Any) -> tuple[list[Feature], str | None]:
     found = []
     for number, item in enumerate(items, 1):
         place = f"{source}, feature {number}"
-        parts = [item.get(key) or {} for key in ("properties", "geometry")] if isinstance(item, Mapping) else [None]
+        parts: list[Any] = (
+            [item.get(key) or {} for key in ("properties", "geometry")] if isinstance(item, Mapping) else [None]
+        )
         if not all(isinstance(part, Mapping) for part in parts):
             raise InputError(f'{place}: expected an object with "properties" and "geometry"')
         cells, geometry = parts

@@ -32,7 +32,7 @@ def grid_of(source: str, table: Any, layout: Layout) -> Grid:
         if len(set(map(len, columns))) > 1:
             raise InputError(f"{source}: its columns differ in length")
         return _numbered(source, list(table), zip(*columns, strict=True))
-    records = list(table) if _is_list(table) else [None]
+    records: list[Any] = list(table) if _is_list(table) else [None]
     if not all(isinstance(record, Mapping) for record in records):
         raise InputError(f"{source}: expected a list of dicts, a dict of columns, an Arrow table or a data frame")
     return from_records(source, [(f"{source}, row {at}", cells) for at, cells in enumerate(records, 1)], layout)

@@ -13,7 +13,9 @@ from ringwood.model.rows import as_text, notice
 _ANGLES = ("lat", "lon")  # They have no thousands.
 _OTHER_MARKS = re.compile(r",|\.\d+\.")  # Than one decimal point.
 
-Shown = Mapping[str, set[tuple[str | None, ...]]]  # By column: the decimal and thousands marks of its clear cells.
+Shown = Mapping[
+    str, set[tuple[str | None, str | None]]
+]  # By column: the decimal and thousands marks of its clear cells.
 
 
 def settle_marks(

@@ -33,6 +33,7 @@ def locate(table: Table, chosen_crs: str | None) -> tuple[Costs, Annex]:
         raise InputError(f"{table.source}: the CRS {crs} needs the columns x and y, or easting and northing")
     if not has_xy and not has_degrees:
         return Costs(len(rows)), Annex(table.extras)
+    xy: Floats | None
     if crs and not is_geographic(crs):
         xy = _planar(table)
         degrees = in_degrees(xy, crs, lambda at: rows[at].place)
