@@ -1,7 +1,6 @@
 """The suites of wind farms, against OptiWindNet's layouts with straight cables that do not cross.
 
-Lengths are metres over the ground. The references were measured on a map projection, which is why a length
-within 0.02% of its reference has reached it.
+Lengths are metres over the ground, as the references are. One within 0.02% of its reference has reached it.
 """
 
 from __future__ import annotations
