@@ -175,7 +175,7 @@ class Annealer:
         return float(np.minimum(prices, 5 * np.median(prices[prices > 0])).mean()) if prices.any() else 1.0
 
 
-def best_of(walk: Walk) -> list[Branch] | None:
+def best_of(walk: Any) -> list[Branch] | None:
     """The cheapest branches that the walk has held without overload, at the kernel's costs."""
     return walk.best.take(np.arange(walk.tally[0]["best_rows"])).branches() or None
 

@@ -1,0 +1,73 @@
+"""Operators on levels, for a hop or diameter limit alone: the constructions, and the ant colony."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.kernels.level_descent import descend, send_ant
+from ringwood.kernels.levels import Levels, grow, new_levels
+from ringwood.model.arrays import Floats
+from ringwood.model.problem import Problem
+from ringwood.subproblems.annealing import Annealer, best_of
+from ringwood.subproblems.contract import Budget, Outcome, Task
+from ringwood.subproblems.piece import Piece
+
+_SECONDS_A_STEP = 2.5e-9
+_ALL_NEIGHBOURHOODS, _TREE_NEIGHBOURHOODS = 4, 2
+
+
+class _Colony(NamedTuple):
+    pheromone: Floats  # By node and level.
+    guide: Floats
+
+
+def construct(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """The centre-based construction and its randomized variant, each followed by the descent."""
+    annealer, levels = _prepare(problem, task, budget)
+    for is_random in (True, False):
+        grow(levels, is_random)
+        descend(levels, _ALL_NEIGHBOURHOODS)
+        _charge(levels, budget)
+    return annealer.outcome(best_of(levels))
+
+
+def ant_colony(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Carries a colony on. Each round's best ant descends in full, and lays pheromone on its levels."""
+    (annealer, levels), options = _prepare(problem, task, budget), task.options
+    pheromone, guide = task.state or _new_colony(annealer, levels, task, budget)
+    pheromone, nodes = pheromone.copy(), np.arange(len(levels.node))
+    while True:
+        ants = []
+        while len(ants) < options["ants"] and (budget.left or not ants):
+            send_ant(levels, pheromone, guide, float(options["heuristic_share"]))
+            descend(levels, _TREE_NEIGHBOURHOODS)
+            ants.append((levels.tally[0]["cost"], levels.node.copy(), levels.centres.copy()))
+            _charge(levels, budget)
+        _, levels.node[:], levels.centres[:] = min(ants, key=lambda ant: ant[0])
+        descend(levels, _ALL_NEIGHBOURHOODS)
+        pheromone *= 1 - options["evaporation"]
+        pheromone[nodes, levels.node["level"]] += options["evaporation"] / (levels.tally[0]["cost"] or 1.0)
+        if not budget.left or levels.tally[0]["best_cost"] <= annealer.target:
+            return Outcome(annealer.outcome(best_of(levels)).patch, state=_Colony(pheromone, guide))
+
+
+def _new_colony(annealer: Annealer, levels: Levels, task: Task, budget: Budget) -> _Colony:
+    size, guide = len(levels.node), np.ones((1, 1))
+    if task.options["heuristic_share"]:
+        from ringwood.subproblems.relax_and_cut import reduced_costs
+
+        guide = reduced_costs(annealer.piece.problem, task.best_cost, budget, 0.8 * budget.left) / annealer.scale
+        guide = np.ascontiguousarray(guide.clip(1e-3, 1e12))
+    return _Colony(np.full((size, levels.deepest + 1), 1 / (size * (task.best_cost or 1.0))), guide)
+
+
+def _prepare(problem: Problem, task: Task, budget: Budget) -> tuple[Annealer, Levels]:
+    annealer = Annealer(Piece(problem, task.region), task, budget)
+    return annealer, new_levels(annealer.piece.problem, annealer.instance, annealer.rng)
+
+
+def _charge(levels: Levels, budget: Budget) -> None:
+    budget.charge(3e-5 + levels.tally[0]["work"] * _SECONDS_A_STEP)
+    levels.tally["work"] = 0
