@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ringwood import formats
-from ringwood.bench import bound_suites, classic_suites, facility_suites, farm_suites, generated_suites
+from ringwood.bench import bound_suites, classic_suites, facility_suites, farm_suites, generated_suites, wired_suites
 from ringwood.bench.cases import Case, Contender, Suite, references, table_file
 
 
@@ -118,6 +118,7 @@ SUITES = {
             Contender("whole model", {"method": "exact", "mix": ["whole-model"]}),
         ),
     ),
+    **wired_suites.SUITES,
     **facility_suites.SUITES,
     **farm_suites.SUITES,
     **bound_suites.SUITES,

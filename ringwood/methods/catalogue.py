@@ -38,6 +38,8 @@ def family_of(problem: Problem, as_trees: bool = False) -> Family:
         return facilities.family(problem)
     own = trees.family() if as_trees or problem.topology is Topology.TREE else rings.family()
     own = wired.family(problem) if problem.is_wired else own
+    if problem.has_open_costs:
+        own += operators.relocation(own.operators[0])
     return own + bounds.family(problem) + classics.family(problem)
 
 
@@ -64,7 +66,7 @@ def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, 
     return Method(
         openers=tuple(known[opener.name] for opener in openers),
         operators=_with_share([known[each] for each in names], background, _BOUNDS_SHARE),
-        restarts=name != "exact",
+        restarts=name not in ("exact", "ant-colony"),
     )
 
 

@@ -109,6 +109,23 @@ def recombining(kernel: str, cut_rounds: int, columns: int, share: float) -> lis
     return [narrow, replace(wide, options=options | {"columns": columns})]
 
 
+def relocation(anneal: Operator) -> Family:
+    """For depots with an opening cost; on the kernel and the toy of this operator."""
+    options = {"kernel": anneal.options["kernel"], "trials": 6, "hot": anneal.options["coolest"]}
+    relocate = replace(
+        anneal,
+        name="relocate",
+        entry="ringwood.subproblems.relocation:relocate",
+        where=regions.around_depot,
+        seconds=0.15,
+        growth=1.1,
+        longest=0.8,
+        share=0.7 * anneal.share + 3,
+        options=options | {"cold": anneal.options["cold"]},
+    )
+    return Family(operators=(relocate,), mixes={"auto": ["relocate"]})
+
+
 def cluster(name: str, where: regions.Picker, size: int, share: float = 0.25) -> Operator:
     """Branch-and-cut on the regions that `where` picks."""
     entry = "ringwood.subproblems.exact:refine"
@@ -140,6 +157,8 @@ WHOLE_MODEL = Operator(
     alone=True,
     needs_cuts=True,
 )
+
+ONLY_THE_MODEL = {"whole-model": {"size": EXACT_LIMIT, "seconds": 1e9}}
 
 MODEL_METHODS = Family(
     mixes={"local-branching": ["local-branching"], "exact": ["anneal", "whole-model"]},

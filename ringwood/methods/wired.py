@@ -10,25 +10,27 @@ from ringwood.model.problem import Problem
 from ringwood.subproblems import regions
 from ringwood.subproblems.contract import Operator
 
+_KERNEL = "ringwood.kernels.wiring"
+
 
 def family(problem: Problem) -> Family:
-    kernel = "ringwood.kernels.wiring"
-    search = [
-        *operators.annealing(kernel, hot=(0.15, 0.6), cold=0.03, longest=1.5, share=4, overload=0.3),
-        operators.WHOLE_MODEL,
-        operators.cluster("ball", regions.ball, 16),
-        operators.LOCAL_BRANCHING,
-    ]
+    has_levels = is_levelled(problem)
+    anneal, part, afresh = operators.annealing(_KERNEL, hot=(0.15, 0.6), cold=0.03, longest=1.5, share=4, overload=0.3)
+    search = [anneal, part, afresh]
+    if has_levels:
+        search = [*_on_levels(anneal), replace(part, share=2)]
+    search += [operators.WHOLE_MODEL, operators.cluster("ball", regions.ball, 16), operators.LOCAL_BRANCHING]
     if problem.max_diameter is None:
-        search += [
-            *operators.recombining(kernel, cut_rounds=16, columns=700, share=3),
-            operators.dive(kernel, "ringwood.kernels.wiring_pricing"),
-            operators.cluster("branches", regions.neighbouring_branches, 20),
-        ]
+        narrow, wide = operators.recombining(_KERNEL, cut_rounds=0 if has_levels else 16, columns=700, share=3)
+        dive = operators.dive(_KERNEL, "ringwood.kernels.wiring_pricing")
+        search += [operators.cluster("branches", regions.neighbouring_branches, 20), narrow]
+        search += [] if has_levels else [wide, dive]
     names = [operator.name for operator in search]
     mixes = {"auto": names, "refinement": [name for name in names if name in ("ball", "branches")]}
-    own = Family(operators.openers(kernel), tuple(search), mixes) + operators.MODEL_METHODS
-    own += trees.grasp(kernel) if problem.max_diameter is None else Family()
+    own = _ant_colony() if has_levels else Family()
+    own += Family(operators.openers(_KERNEL), tuple(search), mixes) + operators.MODEL_METHODS
+    own += trees.grasp(_KERNEL) if problem.max_diameter is None else Family()
+    own += Family(bounds={"layered": ["whole-model"]}, tuning={"bound layered": operators.ONLY_THE_MODEL})
     return replace(
         own,
         openers=tuple(map(_with_toy, own.openers)),
@@ -37,5 +39,32 @@ def family(problem: Problem) -> Family:
     )
 
 
+def is_levelled(problem: Problem) -> bool:
+    """Whether a limit on hops or on the diameter is all that keeps a node from its nearest parent."""
+    depots, sites = problem.depots, len(problem) - len(problem.depots)
+    has_others = problem.cables or problem.limits_degrees or problem.no_crossings or problem.required
+    if has_others or problem.has_optional_nodes or not problem.limits_hops or not 3 <= sites <= regions.DENSE_LIMIT:
+        return False
+    if problem.max_diameter is not None:
+        return problem.max_diameter > 1
+    is_ample = (problem.capacity[depots] >= problem.demand.sum()) & (problem.max_branches[depots] >= sites)
+    return bool(is_ample.all() and not problem.min_branches.any() and not problem.has_open_costs)
+
+
+def _on_levels(anneal: Operator) -> list[Operator]:
+    options = {"kernel": "ringwood.kernels.level_search", "coolest": 0.08, "hottest": 0.5, "cold": 0.01}
+    return [replace(anneal, options=options | {"overload_share": 0.0}, share=10, longest=2.0, toy=toys.levelled)]
+
+
+def _ant_colony() -> Family:
+    options: dict[str, object] = {"kernel": "ringwood.kernels.levels"}
+    entry, size = "ringwood.subproblems.levels:", regions.DENSE_LIMIT
+    opener = Operator("centre-based", entry + "construct", regions.nothing_built, size, options=options)
+    options = {**options, "ants": 40, "evaporation": 0.003, "heuristic_share": 0.0}
+    ants = Operator("ants", entry + "ant_colony", regions.whole, size, seconds=2.0, options=options, toy=toys.levelled)
+    return Family((replace(opener, toy=toys.levelled),), (ants,), {"ant-colony": ["ants"]})
+
+
 def _with_toy(operator: Operator) -> Operator:
+    """The default one would not call the layered model's kernels, nor those for cables."""
     return replace(operator, toy=operator.toy or (toys.layered if operator.needs_cuts else toys.cabled))

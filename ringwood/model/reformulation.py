@@ -139,10 +139,16 @@ def _virtual_links(inner: Problem, links: set[Link]) -> set[Link]:
         return set()
     depot, used = int(np.argmax(inner.virtual)), {node for link in links for node in link[:2]}
     if inner.max_diameter is not None:
-        return {plain(depot, min(used, default=int(inner.customers[0])))}
+        return {plain(depot, _centre(links) if links else int(inner.customers[0]))}
     kind = ASSIGNMENT if inner.topology.has_assignments else 0
     frame = {link for link in inner.required if inner.virtual[link[0]]}
     return frame | {(node, depot + 1, kind) for node in inner.customers.tolist() if node not in used}
+
+
+def _centre(tree: set[Link]) -> int:
+    import networkx
+
+    return min(networkx.center(networkx.Graph(link[:2] for link in tree), usebounds=True))
 
 
 def _at_copies(problem: Problem, links: set[Link], copies: list[tuple[int, int]]) -> set[Link]:

@@ -17,6 +17,7 @@ from ringwood.model.problem import RETURN, Link, Problem, Role, plain
 from ringwood.subproblems.construction import construct, savings_links
 from ringwood.subproblems.contract import Budget, DepotShare, Outcome, Region, Task
 from ringwood.subproblems.curves import locality_order
+from ringwood.subproblems.nesting import most_nodes, nested
 from ringwood.subproblems.regions import DENSE_LIMIT
 
 _OPEN_GROUPS = 3  # A unit joins the first of this many latest groups that has room for it.
@@ -46,6 +47,7 @@ def _attempts(problem: Problem, task: Task, budget: Budget) -> Iterator[Collecti
             yield _shortest_paths(problem)
     links: set[Link] = set()
     for depot, units in _by_viable_depot(problem, _units(problem, rng)).items():
+        units = _swept(problem, depot, units, rng) if problem.no_crossings else units
         links |= _wired(problem, depot, _groups(problem, depot, units), task, budget)
     yield links
 
@@ -122,22 +124,33 @@ def _by_depot(problem: Problem, units: list[_Unit], depots: Ints) -> dict[int, l
     return grouped
 
 
+def _swept(problem: Problem, depot: int, units: list[_Unit], rng: np.random.Generator) -> list[_Unit]:
+    """By angle around the depot, from a random one, and outwards. Paths in this order do not cross."""
+    assert problem.plane is not None
+    places = (problem.plane[[unit.nodes[0] for unit in units]] - problem.plane[depot]) @ [1, 1j]
+    angles = np.angle(places * np.exp(2j * np.pi * rng.random())).round(9)
+    return [units[at] for at in np.lexsort((np.abs(places), angles)).tolist()]
+
+
 def _groups(problem: Problem, depot: int, units: list[_Unit]) -> list[list[int]]:
     """Packs a depot's units, in order, into as many branches as it may have."""
     capacity, most = float(problem.capacity[depot]), int(problem.max_branches[depot])
     groups: list[list[int]] = []
     loads: list[float] = []
+    largest, still_open = most_nodes(problem, depot, len(units)), 1 if problem.no_crossings else _OPEN_GROUPS
     for unit in units:
-        first = max(len(groups) - _OPEN_GROUPS, 0) if len(groups) < most else 0
-        at = next((at for at in range(first, len(groups)) if loads[at] + unit.demand <= capacity), len(groups))
+        latest = range(max(len(groups) - still_open, 0) if len(groups) < most else 0, len(groups))
+        at = next(
+            (at for at in latest if loads[at] + unit.demand <= capacity and len(groups[at]) < largest), len(groups)
+        )
         if at == len(groups):
             groups.append([])
             loads.append(0.0)
         groups[at] += unit.nodes
         loads[at] += unit.demand
-    while len(groups) < problem.min_branches[depot] and len(largest := max(groups, key=len)) > 1:
-        at = groups.index(largest)
-        groups[at : at + 1] = largest[: len(largest) // 2], largest[len(largest) // 2 :]
+    while len(groups) < problem.min_branches[depot] and len(group := max(groups, key=len)) > 1:
+        at = groups.index(group)
+        groups[at : at + 1] = group[: len(group) // 2], group[len(group) // 2 :]
     return groups
 
 
@@ -177,6 +190,8 @@ def _rebuilt(problem: Problem, task: Task, budget: Budget) -> Patch | None:
 
 
 def _in_order(problem: Problem, depot: int, group: list[int]) -> set[Link]:
+    if problem.limits_hops:
+        return set(nested(problem, depot, group))
     links = {plain(*pair) for pair in pairwise([depot, *group])}
     if not problem.topology.has_trees or problem.protected[group].any():
         links.add(plain(depot, group[-1]) if len(group) > 1 else (*plain(depot, group[0])[:2], RETURN))

@@ -6,8 +6,9 @@ from importlib import import_module
 
 import numpy as np
 
-from ringwood.model.arrays import Floats, Ints
+from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.crossings import crossing_pairs, segments
 from ringwood.subproblems.annealing import Annealer
 from ringwood.subproblems.capacity_cuts import touching, violated_sets
 from ringwood.subproblems.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Program
@@ -134,7 +135,10 @@ class Master:
             dual = self.dual + by_demand  # The kernel knows no cuts, so their duals are spread over their nodes.
             self.pricing.price(self.instance, self.walk, self.support(), dual, moves, float(ceiling))
             self.annealer.budget.charge(self.walk.tally[0]["work"] * 3e-9)
-            self.stock = BranchTable.joined([self.stock, self.annealer.polished(self.annealer.drain(self.walk))])
+            found = self.annealer.polished(self.annealer.drain(self.walk))
+            if self.fixed and self.instance.plane.matters:
+                found = found.take(np.flatnonzero(~self._crosses(found, BranchTable.joined(self.fixed))))
+            self.stock = BranchTable.joined([self.stock, found])
         self.annealer.budget.charge(1e-3 + 1e-8 * len(self.stock.nodes))
 
     def fix(self, table: BranchTable) -> None:
@@ -148,6 +152,30 @@ class Master:
         self.program.solve(DUAL_SIMPLEX)
         self.stock = self.stock.within(self.open)
         self.drop(np.flatnonzero(self.columns.sums(~self.open)))
+        if self.instance.plane.matters:
+            self.drop(np.flatnonzero(self._crosses(self.columns, table)))
+            self.stock = self.stock.take(np.flatnonzero(~self._crosses(self.stock, table)))
+
+    def forbid_crossings(self) -> None:
+        """A row for each two links that cross, for the columns that hold them. No column may be added after this."""
+        from scipy.sparse import csr_array
+
+        problem = self.annealer.piece.problem
+        owner, ends = _links(self.columns)
+        ends, link = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True)
+        holders = csr_array((np.ones(len(owner)), (link.ravel(), owner))).sign()
+        one, other = crossing_pairs(problem, segments(problem, ends))
+        rows = (holders[one] + holders[other]).sign()
+        limits = np.zeros(len(one)), np.ones(len(one))
+        self.program.add_rows(*limits, rows.indptr[:-1], rows.indices + len(self.artificial), rows.data)
+
+    def _crosses(self, table: BranchTable, fixed: BranchTable) -> Flags:
+        problem = self.annealer.piece.problem
+        owner, ends = _links(table)
+        pairs, link = np.unique(ends @ [len(problem), 1], return_inverse=True)
+        these = segments(problem, np.stack(np.divmod(pairs, len(problem)), axis=1))
+        crossed = crossing_pairs(problem, these, segments(problem, _links(fixed)[1]))[0]
+        return np.bincount(owner[np.isin(link, crossed)], minlength=table.rows) > 0
 
     def _trim(self) -> None:
         keep = _COLUMNS_A_ROW * self.open.sum()
@@ -155,3 +183,11 @@ class Master:
             reduced = self.reduced_costs(self.columns)
             worst = np.argsort(reduced)[keep:]
             self.drop(worst[reduced[worst] > 1e-6 * self.scale])
+
+
+def _links(table: BranchTable) -> tuple[Ints, Ints]:
+    """Each link's row, and its two ends."""
+    rings = np.flatnonzero(table.ring_size)
+    last = table.nodes[table.start[rings] + table.ring_size[rings] - 1]
+    ends = np.stack([np.append(table.nodes, last), np.append(table.parents, table.depot[rings])], axis=1)
+    return np.append(np.repeat(np.arange(table.rows), np.diff(table.start)), rings), ends

@@ -63,6 +63,8 @@ def recombine(problem: Problem, task: Task, budget: Budget) -> Outcome:
     promising = promising.take(np.flatnonzero(master.reduced_costs(promising) < gap))
     master.drop(np.arange(master.columns.rows))
     master.add(BranchTable.joined([start, promising]))
+    if problem.no_crossings:
+        master.forbid_crossings()
     values = np.zeros(len(master.artificial) + master.columns.rows)
     values[len(master.artificial) :][: start.rows] = 1.0
     if not master.program.solve_in_integers(values):

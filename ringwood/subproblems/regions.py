@@ -221,6 +221,19 @@ def whole_or_neighbourhood(survey: Survey, size: int) -> Region:
     return whole(survey, size) or neighbourhood(survey, min(size, _NEIGHBOURHOOD))
 
 
+def around_depot(survey: Survey, size: int) -> Region | None:
+    """All of a small problem. Else all branches of a depot, and their neighbours, so that it can close."""
+    if len(survey.sites) <= _NEIGHBOURHOOD:
+        return whole(survey, size)
+    plan, centre = survey.plan, survey.centre()
+    own = [plan.branches[gate] for gate in plan.gates_at[plan.branches[plan.gate_of[centre]].depot]]
+    nodes = sum(len(branch.nodes) for branch in own)
+    if nodes > size // 2:
+        return neighbouring_branches(survey, _NEIGHBOURHOOD)
+    chosen = dict.fromkeys(own + survey.branches_of(survey.around(centre, nodes + _NEIGHBOURHOOD // 4)))
+    return survey.region(chosen, []) if sum(len(branch.nodes) for branch in chosen) <= size else None
+
+
 def afresh_part(survey: Survey, size: int) -> Region:
     """Half of `size`, which a short anneal can settle; or all of a small problem that has too few branches to part."""
     return neighbouring_branches(survey, size // 2) or whole(survey, size) or ball(survey, size // 4)

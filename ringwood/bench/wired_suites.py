@@ -1,0 +1,61 @@
+"""The suites for trees with cable types, and with hop or diameter limits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from ringwood.bench.cases import Case, Contender, Suite, references, table_file
+from ringwood.bench.generators import RECIPES, generate
+
+_CABLES = {"cables": "1:1,3:2,10:3"}
+
+
+def _cabled(scratch: Path, customers: int, depot_at: str, seconds: float) -> list[Case]:
+    recipe, cases = replace(RECIPES["cables"], customers=customers, depot_at=depot_at), []
+    for seed in range(10):
+        name = f"{depot_at}-{customers}-{seed}"
+        path = table_file(scratch, name, generate(recipe, seed))
+        cases.append(Case(name, f"{customers} nodes", path, _CABLES, seconds))
+    return cases
+
+
+def _small_cables(_data: Path, scratch: Path) -> list[Case]:
+    return [case for place in ("centre", "edge", "random") for case in _cabled(scratch, 20, place, 5)]
+
+
+def _cables(_data: Path, scratch: Path) -> list[Case]:
+    return [case for size in (50, 100, 150) for case in _cabled(scratch, size, "centre", size / 5)]
+
+
+def _limited(data: Path, column: str = "best_known", seconds: float = 10) -> list[Case]:
+    return [
+        Case(
+            f"{row.needed('file')[:-4].lower()}/{table}-{row.needed(rule)}",
+            table,
+            data / "cmst" / row.needed("file"),
+            {rule: int(row.number(rule, 0))},
+            seconds,
+            row.number(column, 0),
+        )
+        for table, rule in (("hops", "max_hops"), ("diameter", "max_diameter"))
+        for row in references(data, f"{table}.csv", "file", rule, column)
+    ]
+
+
+def _spanning(data: Path, _scratch: Path) -> list[Case]:
+    return [
+        Case(f"{name}-1/{most}", name, data / "estein" / f"{name}.txt", {"instance": 1, "max_diameter": most}, 60)
+        for name, most in (("estein250", 15), ("estein1000", 25))
+    ]
+
+
+SUITES = {
+    "cables-small": Suite(
+        _small_cables, (Contender("auto"), Contender("exact", {"method": "exact"}, time_factor=24)), needs_data=False
+    ),
+    "cables": Suite(_cables, (Contender("auto", seeds=3),), needs_data=False),
+    "cables-grasp": Suite(_cables, (Contender("grasp", {"method": "grasp"}, time_factor=10),), needs_data=False),
+    "hops": Suite(lambda data, _: _limited(data)),
+    "estein": Suite(_spanning, (Contender("auto"), Contender("ant-colony", {"method": "ant-colony"}, time_factor=5))),
+}
