@@ -1,5 +1,21 @@
 """The suites of the papers' own methods."""
 
-from ringwood.bench.cases import Suite
+from __future__ import annotations
 
-SUITES: dict[str, Suite] = {}
+from ringwood.bench import bound_suites
+from ringwood.bench.cases import Contender, Suite
+
+
+def _alone(method: str, *groups: str) -> Suite:
+    every = bound_suites.SUITES["cmst-bound"].cases
+    return Suite(
+        lambda data, scratch: [case for case in every(data, scratch) if case.group in groups],
+        (Contender(method, {"method": method}),),
+    )
+
+
+SUITES: dict[str, Suite] = {
+    "brkga": _alone("brkga", "tc80", "te80", "cm50"),
+    "ramp": _alone("ramp", "tc80", "te80"),
+    "pd-ramp": _alone("pd-ramp", "tc80", "te80"),
+}
