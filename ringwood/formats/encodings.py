@@ -26,7 +26,8 @@ def decode(source: str, content: bytes, code_page: str | None = None) -> str:
     """With Unix line ends. A code page that is not given is guessed, with a notice."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None) or _unmarked_utf16(content)
     if not marked and b"\0" in content:
-        raise InputError(f"{source}: not a text file; save it as CSV, .xlsx, Parquet or GeoJSON")
+        row = content.count(b"\n", 0, content.index(b"\0")) + 1
+        raise InputError(f"{source}, row {row}: a zero byte, so not text; save it as CSV, .xlsx, Parquet or GeoJSON")
     for encoding in filter(None, [marked] if marked else ["utf-8", code_page]):
         try:
             text = content.decode(encoding)
@@ -34,7 +35,7 @@ def decode(source: str, content: bytes, code_page: str | None = None) -> str:
         except UnicodeError as error:
             row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
     else:
-        if marked or code_page:
+        if marked or code_page or _is_mostly_utf8(content):
             raise InputError(f"{source}, row {row}: not {encoding.removesuffix('-sig')} text; save the file as UTF-8")
         text = _guess(f"{source}, row {row}", content)
     text = re.sub(r"\r+\n?", "\n", text).removesuffix("\x1a").lstrip("\ufeff")
@@ -49,6 +50,12 @@ def _unmarked_utf16(content: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 > 5 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A code page would garble all of it, for the sake of a stray byte."""
+    text = content.decode("utf-8", "replace")
+    return len(re.findall("[^\x00-\x7f\ufffd]", text)) >= text.count("\ufffd")
 
 
 def _guess(place: str, content: bytes) -> str:

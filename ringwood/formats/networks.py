@@ -26,7 +26,7 @@ def read_network(path: Location, problem: Problem) -> list[Link]:
         links = sol.parse_links(file.source, file.text, problem)
     elif suffix == ".graphml":
         links = _graphml_links(file)
-    elif (file.is_json or suffix == ".json") and not is_geographic(file.document) and type(file.document) is not list:
+    elif file.is_json and not is_geographic(file.document) and type(file.document) is not list:
         links = result_json.parse_links(file.source, file.text)
     else:
         links = links_in(file.grid(NETWORK))

@@ -42,7 +42,8 @@ class File:
     @property
     def is_json(self) -> bool:
         head = "".join(self.text[:1000].split())[:2] if self.is_text else ""
-        return head.startswith("{") or head in ("[{", "[]")
+        is_named = self.is_text and self.source.lower().endswith((".json", ".geojson"))
+        return is_named or head.startswith("{") or head in ("[{", "[]")
 
     @cached_property
     def document(self) -> Any:

@@ -19,6 +19,8 @@ TITLE_LINES = 100  # The header is among the first lines.
 
 _REMARK = re.compile(r"[(\[].*?[)\]]")
 _UNIT = re.compile(r"_(m|km|ft|deg|degrees|dd|ddm|dms|wgs_?84|kw|mw|kva|mva|eur|usd|gbp|coord|coordinate)$")
+_UNIT_CELL = re.compile(r"([km]?(m|w|va)|ft|met(re|er)s?|deg(rees)?|eur|usd|gbp|units?|pcs)?(_(per_)?k?m)?")
+_TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt", "totaal", "totale", "i_alt")
 _COORDINATES = ("x", "y", "lat", "lon")
 
 Line = tuple[str, Sequence[Any]]  # Its place, as "sites.csv, row 3", and its cells.
@@ -80,7 +82,7 @@ class Table(NamedTuple):
 
 
 def understand(grid: Grid, layout: Layout, decimal: str | None = None) -> Table:
-    """Empty rows and comments are left out."""
+    """Empty rows, comments, a row of units and a row of totals are left out."""
     fit, at = layout.header(grid)
     if not fit and grid.points is None:
         wanted = ", or ".join(" and ".join(map(repr, needed)) for needed in layout.needs)
@@ -89,6 +91,8 @@ def understand(grid: Grid, layout: Layout, decimal: str | None = None) -> Table:
         raise InputError(f"{place}: expected a header with {wanted}; found {found!r}")
     place, header = grid.lines[at]
     lines = [line for line in grid.lines[at + 1 :] if grid.points is not None or _has_content(line[1])]
+    if grid.has_title:
+        lines = _without_units_and_totals(lines, [layout.meaning(cell) for cell in header], layout)
     if grid.delimiter:
         _refuse_long_rows(lines, len(header), grid.delimiter)
     headings = [as_text(cell) or "" for cell in header]
@@ -118,6 +122,33 @@ def _has_content(cells: Sequence[Any]) -> bool:
         if (text := as_text(cell)) is not None:
             return not (text.startswith("# ") and at == 0 and not any(map(as_text, cells[1:])))
     return False
+
+
+def _without_units_and_totals(lines: list[Line], meanings: list[tuple[str, int] | None], layout: Layout) -> list[Line]:
+    """A site may be called Total, so that row must also add up, or lack what every row needs."""
+    columns = {found[0]: at for at, found in enumerate(meanings) if found}
+
+    def text(line: Line, column: str) -> str:
+        return (as_text(line[1][columns[column]]) if columns[column] < len(line[1]) else None) or ""
+
+    def value(line: Line, column: str) -> float:
+        return next((each.value for each in readings(text(line, column))), 0.0)
+
+    numeric = [column for column in layout.numbers if column in columns]
+    units = [text(line, column) for line in lines[:1] for column in numeric]
+    is_nameless = not any(as_word(text(line, column)) for line in lines[:1] for column in columns.keys() - numeric)
+    if is_nameless and set(units) - {"", "-"} and all(_UNIT_CELL.fullmatch(as_word(unit)) for unit in units):
+        lines = lines[1:]
+    if len(lines) > 2 and as_word(next(filter(None, map(as_text, lines[-1][1])))) in _TOTALS:
+        *others, last = lines
+        needed = next((needed for needed in layout.needs if set(needed) <= columns.keys()), ())
+        sums = ((value(last, column), sum(value(line, column) for line in others)) for column in numeric)
+        if not all(text(last, column) for column in needed) or any(
+            own and math.isclose(own, total, rel_tol=1e-6) for own, total in sums
+        ):
+            notice(f"{last[0]}: this row of totals is left out")
+            return others
+    return lines
 
 
 def _carried(cell: Any) -> Any:
@@ -164,10 +195,11 @@ def _mind_near_miss(place: str, heading: str, absent: list[str], layout: Layout)
 
 
 def _refuse_long_rows(lines: list[Line], width: int, delimiter: str) -> None:
-    """A stray delimiter shifts cells to the right. An empty last column can hide that."""
-    ends_empty = delimiter == "," and any(len(cells) == width and not cells[-1].strip() for _, cells in lines)
-    for place, cells in lines:
-        if len(cells) > width and "".join(cells[width - ends_empty :]).strip():
+    """A stray delimiter shifts cells to the right. An empty last cell can hide a decimal comma that did so."""
+    others_fit = delimiter == "," and any(len(cells) == width for _, cells in lines)
+    for place, cells in (line for line in lines if len(line[1]) > width):
+        is_suspect = others_fit and bool(re.search(r"(^|,) *-?\d+,\d+ *,", ",".join(cells)))
+        if "".join(cells[width - is_suspect :]).strip():
             hint = "; a cell with a comma needs quotes" if delimiter == "," else ""
             raise InputError(f"{place}: {len(cells)} cells under a header of {width}{hint}")
 

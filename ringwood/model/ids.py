@@ -15,6 +15,7 @@ class Ids:
     """A name means the id that equals it, or else the only one that does but for letter case and spaces."""
 
     def __init__(self, ids: Sequence[str]) -> None:
+        self._ids = ids
         self._exact = {name: node for node, name in enumerate(ids)}
 
     @cached_property
@@ -28,11 +29,16 @@ class Ids:
         node = self._exact.get(name, self._exact.get(bare))
         return self._loose.get(_key(bare)) if node is None else node
 
+    def spelt(self, name: str) -> str:
+        """As the node table has it; unchanged if that lacks it."""
+        node = self.find(name)
+        return name if node is None else self._ids[node]
+
     def needed(self, name: str, place: str) -> int:
         node = self.find(name)
         if node is None:
             padded = [other for other in self._exact if other.lstrip("0") == name.lstrip("0")]
-            close = padded or get_close_matches(name, list(self._exact)[:10_000], n=1, cutoff=0.7)
+            close = padded or get_close_matches(name, self._ids[:10_000], n=1, cutoff=0.7)
             raise InputError(
                 f"{place}: no node has the id {name!r}" + (f"; did you mean {close[0]!r}?" if close else "")
             )
@@ -45,4 +51,4 @@ class Ids:
 
 
 def _key(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

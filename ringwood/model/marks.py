@@ -59,9 +59,7 @@ def _is_decimal(mark: str | None, column: str, clear: Shown, delimiter: str | No
             return True
         if mark in groups and mark not in decimals:
             return False
-        if decimals:
-            return None
-    return True if mark == ("," if delimiter == ";" else ".") else None
+    return True if not decimals and mark == ("," if delimiter == ";" else ".") else None
 
 
 def _is_uniform(column: str, clear: Shown, delimiter: str | None) -> bool:

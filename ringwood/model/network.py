@@ -66,15 +66,10 @@ def _as_link(place: str, item: Any) -> Link:
 
 
 def _respelt(problem: Problem, links: list[Link]) -> list[Link]:
-    strangers = {name for link in links for name in (link.source, link.target)}.difference(problem.ids)
-    if not strangers:
+    if {name for link in links for name in (link.source, link.target)}.issubset(problem.ids):
         return links
     ids = Ids(problem.ids)
-    meant = {name: problem.ids[node] for name in strangers if (node := ids.find(name)) is not None}
-    return [
-        replace(link, source=meant.get(link.source, link.source), target=meant.get(link.target, link.target))
-        for link in links
-    ]
+    return [replace(link, source=ids.spelt(link.source), target=ids.spelt(link.target)) for link in links]
 
 
 def _with_assignments(problem: Problem, links: list[Link]) -> list[Link]:

@@ -7,7 +7,8 @@ import re
 from typing import NamedTuple
 
 _TIDY = str.maketrans(
-    dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}", "-")
+    {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # Full-width signs.
+    | dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}", "-")
     | dict.fromkeys("\xa0\u2009\u202f", " ")
     | dict.fromkeys("\N{PRIME}\N{RIGHT SINGLE QUOTATION MARK}\N{LEFT SINGLE QUOTATION MARK}\N{ACUTE ACCENT}", "'")
     | dict.fromkeys("\N{DOUBLE PRIME}\N{RIGHT DOUBLE QUOTATION MARK}", '"')

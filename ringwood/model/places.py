@@ -79,19 +79,21 @@ def _planar(table: Table) -> Floats:
 def _angles(table: Table, east: str, north: str) -> Floats:
     """Longitudes may run on past 180, if they then lie together."""
     rows = table.rows
+    if east == "x":
+        rows = [Row(row.place, {"lon": row.cells.get("x"), "lat": row.cells.get("y")}) for row in rows]
     for column, heading in zip((east, north), _headings(table, east, north), strict=True):
         if re.search(r"_(w|west|s|south)$", heading) and not re.search(r"_(e|east|n|north|m)_", heading):
             raise InputError(f"{table.source}: the column {table.headings[column]!r} must count east or north")
     try:
         degrees = np.array(
             [
-                (row.number(east, None, -180, 360, _LONGITUDE), row.number(north, None, -90, 90, _LATITUDE))
+                (row.number("lon", None, -180, 360, _LONGITUDE), row.number("lat", None, -90, 90, _LATITUDE))
                 for row in rows
             ]
         )
         if np.ptp(degrees[:, 0]) > 90:
             for at in np.flatnonzero(degrees[:, 0] > 180):
-                rows[at].number(east, None, -180, 180, _LONGITUDE)
+                rows[at].number("lon", None, -180, 180, _LONGITUDE)
     except InputError as error:
         is_large = table.has_geometry and "must be at" in str(error)
         raise InputError(f"{error}{'; if these are not degrees, give --crs' * is_large}") from None

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ringwood.model.errors import InputError, unknown
 
 MAX_NUMBER = 1e15  # Of a cost, a demand or a coordinate: beyond it, sums lose whole units.
 
-_NOTHING = frozenset(("na", "n/a", "null", "none", "\\n", "-", "\N{EN DASH}", "\N{EM DASH}"))
+_NOTHING = frozenset(("na", "n/a", "nan", "null", "none", "\\n", "-", "\N{EN DASH}", "\N{EM DASH}"))
 _TRUE = ("true", "yes", "1", "1_0", "y", "t", "x", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero")
 _FALSE = ("false", "no", "0", "0_0", "n", "f", "nein", "nee", "falsch", "non", "faux", "falso")
 _FLAGS = dict.fromkeys(_TRUE, "true") | dict.fromkeys(_FALSE, "false")
@@ -45,7 +46,7 @@ def as_text(cell: Any) -> str | None:
 @lru_cache(1024)
 def as_word(text: str) -> str:
     """In lower case, with one underscore for whatever stands between letters and digits."""
-    return "_".join("".join(sign if sign.isalnum() else " " for sign in text.casefold()).split())
+    return "_".join("".join(sign if sign.isalnum() else " " for sign in normalize("NFKC", text).casefold()).split())
 
 
 class Row(NamedTuple):
@@ -86,7 +87,7 @@ class Row(NamedTuple):
         text = self.given(column)
         if text is None:
             if default is None:
-                raise self.error(f"{column} is missing")
+                raise self.error(f"{column} is {self.needed(column)!r}, which is not a number")
             return default
         try:
             value = parse(text)
