@@ -23,6 +23,7 @@ from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.stopping import Limits, is_proven
 from ringwood.methods.catalogue import build_bound, build_method, reformulated
 from ringwood.methods.compilation import ensure_compiled
+from ringwood.model.appraisal import appraise
 from ringwood.model.check import check
 from ringwood.model.errors import InfeasibleError, InputError
 from ringwood.model.feasibility import limits_in_words
@@ -166,7 +167,7 @@ def signals_set(event: threading.Event, *signals: signal.Signals) -> Iterator[No
 
 def _valid_start(problem: Problem, start: Any) -> list[Link]:
     is_file = isinstance(start, str | os.PathLike)
-    links = formats.read_network(start, problem) if is_file else as_links(start)
+    links = formats.read_network(start, problem) if is_file else as_links(start, problem)
     if violations := check(problem, links).violations:
         more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
         raise InputError(f"{start if is_file else 'start'}: not a valid network to start from: {violations[0]}{more}")
@@ -193,7 +194,7 @@ def _result(problem: Problem, form: Reformulation, run: Run, start: list[Link] |
     """The start stands if the search, which could not take it in, did no better."""
     ledger = run.ledger
     found = [] if run.best is None else [_checked(problem, form.outward(run.best.values()))]
-    found += [] if start is None else [_checked(problem, tuple(start))]
+    found += [] if start is None else [appraise(problem, start)]
     if not found and ledger.bound == math.inf:
         raise InfeasibleError(f"no network keeps to {limits_in_words(problem)} (proven by exhaustive search)")
     result = found[0] if found else Result("unsolved", None, None, 0.0, ())

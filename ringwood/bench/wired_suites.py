@@ -28,7 +28,7 @@ def _cables(_data: Path, scratch: Path) -> list[Case]:
     return [case for size in (50, 100, 150) for case in _cabled(scratch, size, "centre", size / 5)]
 
 
-def _limited(data: Path, column: str = "best_known", seconds: float = 10) -> list[Case]:
+def _limited(data: Path, seconds: float) -> list[Case]:
     return [
         Case(
             f"{row.needed('file')[:-4].lower()}/{table}-{row.needed(rule)}",
@@ -36,10 +36,11 @@ def _limited(data: Path, column: str = "best_known", seconds: float = 10) -> lis
             data / "cmst" / row.needed("file"),
             {rule: int(row.number(rule, 0))},
             seconds,
-            row.number(column, 0),
+            row.number("best_known", 0),
+            published_bound=row.number("relax_and_cut_bound", 0),
         )
         for table, rule in (("hops", "max_hops"), ("diameter", "max_diameter"))
-        for row in references(data, f"{table}.csv", "file", rule, column)
+        for row in references(data, f"{table}.csv", "file", rule, "best_known")
     ]
 
 
@@ -56,6 +57,9 @@ SUITES = {
     ),
     "cables": Suite(_cables, (Contender("auto", seeds=3),), needs_data=False),
     "cables-grasp": Suite(_cables, (Contender("grasp", {"method": "grasp"}, time_factor=10),), needs_data=False),
-    "hops": Suite(lambda data, _: _limited(data)),
+    "hops": Suite(lambda data, _: _limited(data, 10)),
+    "hops-bound": Suite(
+        lambda data, _: _limited(data, 60), (Contender("auto", command="bound"),), stops_at_reference=False
+    ),
     "estein": Suite(_spanning, (Contender("auto"), Contender("ant-colony", {"method": "ant-colony"}, time_factor=5))),
 }

@@ -20,9 +20,9 @@ def check(problem: Problem, network: Any) -> Verdict:
     The network is a `Result`, or a list of `Link`, `(from, to)` or `(from, to, kind)`.
     """
     if problem.topology is Topology.FACILITY:
-        return check_facilities(problem, as_links(network))
+        return check_facilities(problem, as_links(network, problem))
     inspection = _Inspection(problem)
-    inspection.read(as_links(network))
+    inspection.read(as_links(network, problem))
     inspection.branches()
     inspection.assignments()
     inspection.totals()
