@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import PurePath
 
-from ringwood.formats import cordeau, estein, or_library, tsplib
+from ringwood.formats import cordeau, estein, or_library, steinlib, tsplib, ufl
 from ringwood.model.errors import InputError
 from ringwood.model.sites import Sites
 
@@ -17,6 +17,12 @@ def parse(source: str, text: str, instance: str | int | None) -> Sites | None:
         return estein.parse(source, text, instance)
     if instance is not None and str(instance) not in ("1", PurePath(source).stem):
         raise InputError(f"{source}: holds one instance, so there is no instance {instance!r}")
+    if steinlib.is_steinlib(text):
+        return steinlib.parse(source, text)
+    if ufl.is_by_facility(text):
+        return ufl.parse_by_facility(source, text)
+    if ufl.is_by_customer(text):
+        return ufl.parse_by_customer(source, text)
     if or_library.is_matrix(text):
         return or_library.parse_matrix(source, text)
     if cordeau.is_cordeau(text):

@@ -2,16 +2,109 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
+
+from ringwood.methods import presolve
 from ringwood.methods.family import Family
-from ringwood.model.errors import InputError
-from ringwood.model.problem import Problem
+from ringwood.model.facility_form import FacilityForm, Pairs, facility_form
+from ringwood.model.plan import Plan
+from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Problem, Role, plain
 from ringwood.model.reformulation import Reformulation
+from ringwood.subproblems import regions
+from ringwood.subproblems.contract import Operator, Region
+from ringwood.subproblems.facilities.piece import ball
 
-
-def family(problem: Problem) -> Family:
-    return Family()
+_WHOLE_LIMIT = 3000  # Tree nodes. Beyond it, workers anneal balls side by side, and no model holds the whole.
 
 
 def reformulate(problem: Problem, seconds: float) -> Reformulation:
-    """The problem as the operators take it, for a run of so many seconds. Raises if it plainly has no network."""
-    raise InputError("topology 'facility' is not supported")
+    """The problem as the operators take it. It is the same for any `seconds`, or a checkpoint would not fit."""
+    return presolve.reformulate(problem)
+
+
+def family(problem: Problem) -> Family:
+    """Of a reformulated problem."""
+    assert isinstance(problem, FacilityForm)
+    is_large = problem.core_size > _WHOLE_LIMIT
+    has_model = not is_large and problem.escape is None
+    search, grasp, models, bounds = _annealing(problem, is_large), _grasp(problem), _models(), _bounds(problem)
+    whole = ["whole-model"] * has_model
+    openers = [replace(search[0], name="construct", where=regions.nothing_built, longest=60.0, alone=is_large)]
+    if has_model:  # Capacities may be too tight for a heuristic, or for any network.
+        openers.append(replace(models[0], name="first-solution", where=regions.nothing_built, options={}))
+    annealing = ["anneal-part"] if is_large else ["anneal", "afresh"]
+    mixes = {"auto": [*annealing, "ball", "local-branching", *whole], "grasp": ["grasp"]}
+    mixes |= {"refinement": ["ball", *whole], "local-branching": ["local-branching"]}
+    by_name = {"dual-ascent": ["dual-ascent"], "branch-and-bound": ["branch-and-bound"]}
+    if has_model:
+        mixes["exact"], by_name["cutting-planes"] = ["anneal", "whole-model"], whole
+    proving = {"whole-model": {"seconds": 2.0, "growth": 4.0, "share": 10.0, "most_columns": UNLIMITED}}
+    return Family(
+        tuple(openers),
+        (*search, grasp, *models, *bounds),
+        mixes,
+        bounds={"background": ["branch-and-bound"], "auto": ["branch-and-bound", *whole], **by_name},
+        own_openers={"grasp": replace(grasp, name="first-grasp", where=regions.nothing_built, alone=False)},
+        tuning={"exact": proving, "bound cutting-planes": proving},
+    )
+
+
+def _operator(name: str, entry: str, where: regions.Picker, size: int = UNLIMITED) -> Operator:
+    return Operator(name, f"ringwood.subproblems.facilities.{entry}", where, size, needs_cuts=True, toy=facility_toy)
+
+
+def _annealing(problem: Problem, is_large: bool) -> list[Operator]:
+    seconds, heats = max(3e-5 * len(problem), 0.02), {"coolest": 0.1, "hottest": 0.6, "cold": 0.02}
+    afresh = _operator("afresh", "annealing:afresh", regions.whole)
+    afresh = replace(afresh, seconds=4 * seconds, growth=1.3, longest=20 * seconds, share=2, options=heats)
+    anneal = _operator("anneal", "annealing:anneal", regions.whole)
+    anneal = replace(anneal, seconds=4 * seconds, growth=1.3, longest=20 * seconds, share=5, options=heats)
+    part = replace(anneal, name="anneal-part", where=ball, size=2000, seconds=1.0, growth=1.0, share=20)
+    return [afresh, anneal, part]
+
+
+def _grasp(problem: Problem) -> Operator:
+    grasp = _operator("grasp", "grasp:grasp", regions.whole)
+    seconds = max(3e-4 * len(problem), 0.05)
+    return replace(grasp, seconds=seconds, growth=1.5, longest=8 * seconds, options={"candidate_share": 0.15})
+
+
+def _models() -> list[Operator]:
+    whole = _operator("whole-model", "exact:whole_model", regions.whole)
+    whole = replace(whole, seconds=0.4, growth=2.0, longest=1e9, alone=True, options={"most_columns": 12_000})
+    part = replace(_operator("ball", "exact:refine", ball, 100), size_range=(8, 1500), seconds=0.4, share=0.3)
+    near = replace(part, name="local-branching", where=_ball_or_all, size=200, share=0.15, options={"flips": 12})
+    return [whole, part, near]
+
+
+def _bounds(problem: Problem) -> list[Operator]:
+    options = {"turns": 12, "roots": 8, "most_facilities": 600}
+    root = replace(_operator("dual-ascent", "bounds:bound", regions.whole), eager=True, alone=True, share=3)
+    root = replace(root, seconds=max(1e-4 * len(problem), 0.25), growth=1.2, longest=max(4e-4 * len(problem), 1.0))
+    return [
+        replace(root, options=options | {"branches": None}),
+        replace(root, name="branch-and-bound", options=options | {"branches": "facilities"}),
+    ]
+
+
+def _ball_or_all(survey: regions.Survey, size: int) -> Region | None:
+    return ball(survey, size) or regions.whole(survey, UNLIMITED)
+
+
+def facility_toy() -> Plan:
+    """A triangle of facilities beside the hub, each with room for two of three customers. One is a terminal."""
+    problem = facility_form(
+        np.repeat([Role.DEPOT, Role.FACILITY, Role.CUSTOMER], [1, 3, 3]),
+        Pairs.of([(0, 1, 3.0), (1, 2, 2.0), (2, 3, 2.5), (1, 3, 3.5)]),
+        Pairs.of([(customer, at, 1.0 + (customer + at) % 3) for customer in (4, 5, 6) for at in (1, 2, 3)]),
+        demand=np.repeat([0.0, 1.0], [4, 3]),
+        capacity=np.full(7, 2.0),
+        open_cost=np.repeat([0.0, 5.0, 0.0], [1, 3, 3]),
+        is_terminal=np.arange(7) == 3,
+    )
+    links = {plain(0, 1), plain(1, 2), plain(2, 3)} | {(3 + at, at, ASSIGNMENT) for at in (1, 2, 3)}
+    plan = Plan.from_links(problem, links)
+    assert plan is not None
+    return plan

@@ -173,7 +173,8 @@ class Problem:
 
     @cached_property
     def mandatory(self) -> Flags:
-        """The nodes that every network holds: customers without a prize, and nodes at a required link."""
-        mandatory = (self.role == Role.CUSTOMER) & (self.prize == np.inf)
+        """The nodes that every network holds: customers without a prize, those that must be open or have a
+        required link."""
+        mandatory = ((self.role == Role.CUSTOMER) & (self.prize == np.inf)) | self.must_open
         mandatory[[node for link in self.required for node in link[:2]]] = True
         return mandatory & (self.role != Role.DEPOT)

@@ -16,7 +16,7 @@ _TOPOLOGIES = {
     "min_branches": (_TREE, *_RINGS),
     "min_ring_size": _RINGS,
     "a protected customer": _RINGS,
-    "assign_to_depot": (_RING_STAR,),
+    "assign_to_depot": (_RING_STAR, _FACILITY),
     "assignment_factor": (_RING_STAR, _FACILITY),
     "cables": (_TREE,),
     "max_hops": (_TREE,),
@@ -49,12 +49,32 @@ def refuse_unsupported(source: str, problem: Problem, chosen: Rules) -> None:
             )
         for other in set(_CLASHES.get(rule, ())) & used.keys():
             raise InputError(f"{rule} is not supported together with {other}{used[other]}")
+    if problem.topology is _FACILITY:
+        _refuse_idle_facility_rules(source, problem, chosen)
     if problem.no_crossings and problem.plane is None:
         raise InputError(f"{source}: no_crossings needs straight links between coordinates")
     depots = [problem.ids[depot] for depot in problem.depots]
     for each in problem.ring_types:
         if each.depot not in (None, *depots):
             raise InputError(f"ring type {each.name}: {unknown('depot', each.depot, depots)}")
+
+
+def _refuse_idle_facility_rules(source: str, problem: Problem, chosen: Rules) -> None:
+    ids, role, costs = problem.ids, problem.role, problem.assignment_costs
+    for rule in ("branch_cost", "assign_to_depot"):
+        if getattr(chosen, rule) and not len(problem.depots):
+            raise InputError(f"{source}: {rule} needs a depot, and there is none")
+    customers, suppliers = np.divmod(costs.listed_pairs[np.isfinite(costs.listed_costs)], costs.size)
+    for at in np.flatnonzero((role[customers] != Role.CUSTOMER) & (problem.demand[customers] == 0)):
+        raise InputError(f"{source}: {ids[customers[at]]} has an assignment, but is a facility without a demand")
+    for at in np.flatnonzero(~np.isin(role[suppliers], (Role.DEPOT, Role.FACILITY))):
+        raise InputError(f"{source}: {ids[customers[at]]} has an assignment to {ids[suppliers[at]]}, no facility")
+    idle = problem.depots[:0] if problem.assign_to_depot else np.setdiff1d(problem.depots, suppliers)
+    for depot in idle[problem.capacity[idle] != (np.inf if chosen.capacity is None else chosen.capacity)]:
+        raise InputError(
+            f"{source}: a capacity on a branch ({ids[depot]}) is not supported with topology 'facility'; "
+            "a depot's capacity limits what assign_to_depot assigns to it"
+        )
 
 
 def _rules_in_use(problem: Problem, chosen: Rules) -> dict[str, str]:

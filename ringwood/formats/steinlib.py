@@ -1,0 +1,74 @@
+"""SteinLib's STP format: a graph with terminals, which become facilities that must be open."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ringwood.formats.numbers import numbered_lines, numbers_in
+from ringwood.model.costs import Costs
+from ringwood.model.errors import InputError
+from ringwood.model.facility_form import Pairs
+from ringwood.model.problem import Role
+from ringwood.model.rows import MAX_NUMBER
+from ringwood.model.rules import Rules
+from ringwood.model.sites import Sites, require_size
+
+_IDLE_SECTIONS = ("comment", "comments", "coordinates", "tree decomposition")
+_KEYS = {"graph": {"nodes": 1, "edges": 1, "e": 3}, "terminals": {"terminals": 1, "t": 1, "root": 1}}  # Their numbers.
+_LACKING = {"a": "directed arcs", "arcs": "directed arcs", "tp": "terminals with prizes", "rootp": "prizes"}
+
+_Entries = dict[str, list[tuple[int, list[float]]]]  # By key: each line's row and numbers.
+
+
+def is_steinlib(text: str) -> bool:
+    return re.search(r"^\s*(33D32945\s|SECTION\s+Graph\s*$)", text[:5000], re.MULTILINE | re.IGNORECASE) is not None
+
+
+def parse(source: str, text: str) -> Sites:
+    """The root, or else the first terminal, is the depot. Of parallel edges the cheapest counts."""
+    entries = _entries(source, text)
+    if not entries["nodes"] or not entries["t"]:
+        raise InputError(f"{source}: {'no terminals' if entries['nodes'] else 'no line Nodes'}")
+    size = int(entries["nodes"][0][1][0])
+    require_size(source, size)
+    for count, key in (("edges", "e"), ("terminals", "t")):
+        for row, (stated,) in entries[count]:
+            if stated != len(entries[key]):
+                raise InputError(f"{source}, row {row}: announces {stated:g} {count}, but {len(entries[key])} follow")
+    for row, numbers in entries["e"] + entries["t"] + entries["root"]:
+        for node in numbers[:2]:
+            if node % 1 or not 1 <= node <= size:
+                raise InputError(f"{source}, row {row}: {node:g} is not a node from 1 to {size}")
+        if numbers[-1] > MAX_NUMBER:
+            raise InputError(f"{source}, row {row}: {numbers[-1]:g} is above {MAX_NUMBER:g}")
+    edges = Pairs.of([(int(one) - 1, int(other) - 1, cost) for _, (one, other, cost) in entries["e"] if one != other])
+    edges = Pairs.joined(edges, edges.reversed())
+    terminals = [int(numbers[0]) - 1 for _, numbers in entries["root"] + entries["t"]]
+    role = np.full(size, Role.JUNCTION)
+    role[terminals], role[terminals[0]] = Role.FACILITY, Role.DEPOT
+    costs = Costs(size).listing(*edges.where(edges.cheapest()))
+    return Sites(
+        source, role, costs, must_open=role == Role.FACILITY, assignments=Costs(size), defaults=Rules("facility")
+    )
+
+
+def _entries(source: str, text: str) -> _Entries:
+    entries: _Entries = {key: [] for keys in _KEYS.values() for key in keys}
+    section = None
+    for row, line in numbered_lines(text):
+        key, *words = line.lower().partition("#")[0].split() or [""]
+        if key == "section":
+            section = " ".join(words)
+            if section not in (*_KEYS, *_IDLE_SECTIONS):
+                raise InputError(f"{source}, row {row}: {line.strip()} is not supported")
+        elif key in ("end", "eof"):
+            section = None
+        elif key and section in _KEYS:
+            if key in _LACKING:
+                raise InputError(f"{source}, row {row}: {_LACKING[key]} are not supported")
+            if len(words) != _KEYS[section].get(key):
+                raise InputError(f"{source}, row {row}: {line.strip()[:40]!r} is no line of the section {section}")
+            entries[key].append((row, numbers_in(source, [(row, " ".join(words))]).tolist()))
+    return entries

@@ -1,0 +1,116 @@
+"""Wong's dual ascent for Steiner arborescences, with terminals that pay up to a cap; and separation of its cuts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ringwood.kernels.jit import kernel, step
+from ringwood.kernels.min_cut import Flow, min_cut
+from ringwood.kernels.plant import HUB, heap_pop, heap_push
+from ringwood.model.arrays import Flags, Floats, Ints
+
+_ASLEEP, _ACTIVE, _ROOTED, _SPENT = range(1, 5)
+
+
+class Ascent(NamedTuple):
+    """The arcs into node `v` are `first[v] : first[v + 1]`. A terminal has `paid` for the cuts around it.
+
+    Any arborescence then costs at least its arcs' `residual`, plus what its nodes have paid.
+    """
+
+    first: Ints
+    tail: Ints
+    residual: Floats
+    paid: Floats
+    status: Ints
+    seen: Ints
+    members: Ints
+    frontier: Ints
+    heap: Any
+    log: Ints  # While there is room: its length in use, then for each cut its size and nodes, terminal first.
+
+
+@kernel
+def ascend(ascent: Ascent, terminals: Ints, caps: Floats, most_steps: int) -> int:
+    """Grows the terminals' cuts, those with fewest arcs first, to the hub or to their caps. Returns its steps."""
+    steps, stamp, status = 0, 0, ascent.status
+    for at in range(len(status)):
+        ascent.seen[at] = 0
+    for terminal in terminals:
+        status[terminal] = _ASLEEP
+    while steps < most_steps:
+        size = 0
+        for terminal in terminals:
+            if status[terminal] == _ASLEEP:
+                status[terminal] = _ACTIVE
+                heap_push(ascent.heap, size, terminal, size * 1e-9)
+                size += 1
+        if not size:
+            break
+        while size and steps < most_steps:
+            terminal, size, stamp = heap_pop(ascent.heap, size)[0], size - 1, stamp + 1
+            arcs, taken = _grow(ascent, terminal, caps[terminal], 1.25 * ascent.heap[0].cost if size else np.inf, stamp)
+            steps += taken
+            if status[terminal] == _ACTIVE:
+                heap_push(ascent.heap, size, terminal, float(arcs))
+                size += 1
+    return steps
+
+
+@step
+def _grow(ascent: Ascent, terminal: int, cap: float, most_arcs: float, stamp: int) -> tuple[int, int]:
+    """Raises the cut around all that reaches the terminal for nothing, until it has too many arcs.
+
+    A terminal that another active one reaches sleeps: that one's cuts lead to it too. Returns the arcs and the steps.
+    """
+    seen, members, frontier, residual = ascent.seen, ascent.members, ascent.frontier, ascent.residual
+    members[0], seen[terminal] = terminal, stamp
+    count, done, arcs, steps, has_risen = 1, 0, 0, 0, False
+    while True:
+        while done < count:
+            node = members[done]
+            done += 1
+            if node == HUB or (node != terminal and ascent.status[node] in (_ACTIVE, _ROOTED)):
+                ascent.status[terminal] = _ASLEEP if node != HUB and ascent.status[node] == _ACTIVE else _ROOTED
+                return 0, steps + arcs
+            for arc in range(ascent.first[node], ascent.first[node + 1]):
+                if seen[ascent.tail[arc]] != stamp and residual[arc] > 0:
+                    frontier[arcs] = arc
+                    arcs += 1
+                elif seen[ascent.tail[arc]] != stamp:
+                    seen[ascent.tail[arc]], members[count] = stamp, ascent.tail[arc]
+                    count += 1
+        kept, rise = 0, cap - ascent.paid[terminal]
+        for arc in frontier[:arcs]:
+            if seen[ascent.tail[arc]] != stamp:
+                frontier[kept], rise = arc, min(rise, residual[arc])
+                kept += 1
+        arcs, steps = kept, steps + 2 * arcs + 10
+        if arcs > most_arcs and (has_risen or arcs > 2 * most_arcs):
+            return arcs, steps
+        is_spent, has_risen = rise >= cap - ascent.paid[terminal], True
+        ascent.paid[terminal] += rise
+        _record(ascent.log, members, count)
+        for arc in frontier[:arcs]:
+            residual[arc] -= rise
+            if residual[arc] <= 0 and seen[ascent.tail[arc]] != stamp:
+                seen[ascent.tail[arc]], members[count] = stamp, ascent.tail[arc]
+                count += 1
+        if is_spent:
+            ascent.status[terminal] = _SPENT
+            return 0, steps
+
+
+@step
+def _record(log: Ints, members: Ints, count: int) -> None:
+    if log[0] + count + 1 < len(log):
+        log[log[0] + 1] = count
+        for at in range(count):
+            log[log[0] + 2 + at] = members[at]
+        log[0] += count + 1
+
+
+@kernel
+def shortfall(flow: Flow, width: Floats, drain: Floats, inside: Flags) -> float:
+    """How much of the drains node 0 cannot fill. `inside` becomes the far side of the cut that is nearest to them."""
+    return min_cut(flow, width, 1, drain, inside)

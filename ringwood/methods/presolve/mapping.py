@@ -1,0 +1,176 @@
+"""Between the presolved instance, the solver's problem, and the networks that the user sees."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+
+import numpy as np
+
+from ringwood.methods.presolve.instance import Instance
+from ringwood.model import network
+from ringwood.model.branch import Branch, links_of
+from ringwood.model.errors import InfeasibleError
+from ringwood.model.facility_form import Pairs, facility_form
+from ringwood.model.problem import ASSIGNMENT, Link, Problem, Role, plain
+
+Pair = tuple[int, int]
+
+
+class Mapping:
+    """`form` is what the solver sees: the instance's nodes that are still in use, then its customers."""
+
+    def __init__(self, problem: Problem, instance: Instance) -> None:
+        self.problem, self.instance = problem, instance
+        size, supply = len(instance.edges), instance.supply
+        role = np.full(size + 1, Role.JUNCTION)  # The last node is the single depot.
+        role[supply.end], role[[instance.hub, *instance.tolled, size]] = Role.FACILITY, Role.DEPOT
+        is_terminal = np.append(instance.is_terminal, False)
+        entries = self._entries(role)
+        is_terminal[instance.slack] = role[instance.slack] == Role.FACILITY
+        links = Pairs.joined(instance.links(), Pairs.of(entries))
+        nodes = np.setdiff1d(np.append(links.start, links.end), [instance.hub])
+        self.nodes, self.customers = np.append(instance.hub, nodes), np.unique(supply.start)
+        self.number = np.full(size + 1, -1)
+        self.number[self.nodes] = np.arange(len(self.nodes))
+
+        def by_node(values: np.ndarray) -> np.ndarray:
+            return np.append(np.append(values, 0)[self.nodes], np.zeros(len(self.customers), values.dtype))
+
+        escape = instance.escape
+        if escape is not None:
+            escape = np.append(np.append(escape[:size], np.inf)[self.nodes], escape[size + self.customers])
+        customer = len(self.nodes) + np.searchsorted(self.customers, supply.start)
+        self.form = facility_form(
+            np.append(role[self.nodes], np.full(len(self.customers), Role.CUSTOMER)),
+            links.renumbered(self.number),
+            Pairs(customer, self.number[supply.end], supply.cost),
+            demand=np.append(np.zeros(len(self.nodes)), instance.demand[self.customers]),
+            capacity=by_node(instance.capacity),
+            open_cost=by_node(instance.open_cost),
+            is_terminal=by_node(is_terminal) > 0,
+            single_depot=int(self.number[size]),
+            escape=escape,
+        )
+
+    def _entries(self, role: np.ndarray) -> list[tuple[int, int, float]]:
+        """The free links to the slack and, without depots, to where the tree may start."""
+        instance = self.instance
+        facilities = np.flatnonzero(role == Role.FACILITY).tolist()
+        entries = [(instance.hub, instance.slack, 0.0)] * (instance.slack in facilities)
+        if instance.is_rooted:
+            return entries
+        if instance.is_terminal.any():
+            return [*entries, (instance.hub, int(np.argmax(instance.is_terminal)), 0.0)]
+        return entries + [(len(instance.edges), node, 0.0) for node in facilities if node != instance.slack]
+
+    def outward(self, branches: Collection[Branch]) -> tuple[network.Link, ...]:
+        """The user's network: no dearer than the branches and the instance's fixed cost."""
+        problem, instance, nodes = self.problem, self.instance, self.nodes.tolist()
+        pairs, supply = set(instance.settled_links), list(instance.settled_supply)
+        for one, other, kind in links_of(self.form, branches):
+            if kind == ASSIGNMENT:
+                supply.append((int(self.customers[one - len(nodes)]), nodes[other]))
+            elif self.form.single_depot not in (one, other) and nodes[other] in instance.edges[nodes[one]]:
+                pairs.update(instance.edges[nodes[one]][nodes[other]].origin)
+        supply = sorted((customer, int(instance.host[node])) for customer, node in supply if node != instance.slack)
+        assigned = [(int(instance.owner[each]), host) for each, host in supply if not instance.is_proxy[each]]
+        required = sorted(link[:2] for link in problem.required if link[2] != ASSIGNMENT)
+        needed = {host for _, host in supply}.union(np.flatnonzero(problem.must_open).tolist(), *required)
+        ordered = sorted(pairs)
+        order = np.argsort(problem.link_costs.between(*np.array(ordered, int).reshape(-1, 2).T), kind="stable")
+        forest = acyclic(problem, required + [ordered[at] for at in order])
+        return _named(problem, _oriented(forest, problem.depots.tolist() or sorted(needed)[:1]), needed, assigned)
+
+    def inward(self, links: Sequence[network.Link]) -> set[Link] | None:
+        """The nearest counterpart of a user's network: its assignments that are left, and paths along its links."""
+        from scipy.sparse.csgraph import dijkstra
+
+        instance, form, number = self.instance, self.form, {name: node for node, name in enumerate(self.problem.ids)}
+        used = {plain(number[link.source], number[link.target])[:2] for link in links if link.kind != "assignment"}
+        host = np.full(len(self.problem), -1)
+        for link in (link for link in links if link.kind == "assignment"):
+            host[number[link.source]] = number[link.target]
+        held = np.array([node for pair in used for node in pair] + host[host >= 0].tolist(), int)
+        proxies = instance.owner[instance.is_proxy]
+        host[proxies] = np.where(np.isin(proxies, held), proxies, -1)
+        supply = Pairs.listed(form.assignment_costs)
+        offered = instance.host[self.nodes[supply.end]]
+        wanted = host[instance.owner[self.customers[supply.start - len(self.nodes)]]]
+        order = np.lexsort((supply.cost, ~np.isin(offered, host), offered != wanted, supply.start))
+        supply = supply.where(order[np.unique(supply.start[order], return_index=True)[1]])
+        arcs, nodes = Pairs.listed(form.link_costs), self.nodes.tolist()
+        needed = np.union1d(supply.end, np.flatnonzero(form.must_open))
+        edges = [*instance.edges, {}]
+        for at, (one, other) in enumerate(zip(arcs.start.tolist(), arcs.end.tolist(), strict=True)):
+            edge = edges[nodes[one]].get(nodes[other])
+            arcs.cost[at] = (not edge or not used.issuperset(edge.origin)) * (arcs.cost[at] + 1e-6) + 1e-9
+        first = needed[self.nodes[needed] != instance.slack][:1]
+        arcs = arcs.where((arcs.start != form.single_depot) | np.isin(arcs.end, first))
+        arcs.cost[np.isin(self.nodes[arcs.start], list(instance.tolled - set(held.tolist())))] += arcs.cost.sum()
+        before = dijkstra(arcs.graph(len(form)), indices=form.depots, min_only=True, return_predecessors=True)[1]
+        tree: set[Link] = set()
+        for node in needed.tolist():
+            while before[node] >= 0 and (step := plain(node, int(before[node]))) not in tree:
+                tree.add(step)
+                node = int(before[node])
+        return tree | {(one, other, ASSIGNMENT) for one, other in np.transpose(supply[:2]).tolist()}
+
+
+def acyclic(problem: Problem, pairs: Iterable[Pair]) -> list[Pair]:
+    """Those that close no cycle with earlier ones, and join no two depots."""
+    leader = np.where(problem.role == Role.DEPOT, problem.depots[:1].sum(), np.arange(len(problem))).tolist()
+
+    def find(node: int) -> int:
+        while leader[node] != node:
+            leader[node] = leader[leader[node]]
+            node = leader[node]
+        return node
+
+    kept = []
+    for one, other in pairs:
+        if (first := find(one)) != (second := find(other)):
+            leader[first] = second
+            kept.append((one, other))
+    return kept
+
+
+def refuse_required_cycles(problem: Problem) -> None:
+    required = sorted(link[:2] for link in problem.required if link[2] != ASSIGNMENT)
+    for one, other in sorted(set(required).difference(acyclic(problem, required))):
+        name = f"{problem.ids[one]} - {problem.ids[other]}"
+        raise InfeasibleError(f"with other required links, {name} closes a cycle or joins two depots")
+
+
+def _oriented(forest: list[Pair], roots: list[int]) -> list[Pair]:
+    """Each node that the roots reach, with its parent; parents first."""
+    neighbours = defaultdict(list)
+    for one, other in sorted(forest):
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    found = [(root, -1) for root in roots]
+    for node, parent in found:
+        found += [(child, node) for child in neighbours[node] if child != parent]
+    return found[len(roots) :]
+
+
+def _named(problem: Problem, tree: list[Pair], needed: set[int], assigned: list[Pair]) -> tuple[network.Link, ...]:
+    """Leaves out the links that lead to no needed node."""
+    ids, demand, load = problem.ids, problem.demand.tolist(), dict.fromkeys(needed, 0.0)
+    for customer, supplier in assigned:
+        load[supplier] += demand[customer]
+    for node, parent in tree[::-1]:
+        if node in load:
+            load[parent] = load.get(parent, 0.0) + load[node]
+    named = []
+    for kind, pairs, costs, carried in (
+        ("tree", [pair for pair in tree if pair[0] in load], problem.link_costs, load),
+        ("assignment", assigned, problem.assignment_costs, demand),
+    ):
+        starts, ends = np.array(pairs, np.int64).reshape(-1, 2).T
+        prices, lengths = (np.where(starts == ends, 0.0, each(starts, ends)) for each in (costs.between, costs.lengths))
+        named += [
+            network.Link(ids[one], ids[other], kind, price, carried[one], length)
+            for (one, other), price, length in zip(pairs, prices.tolist(), lengths.tolist(), strict=True)
+        ]
+    return tuple(named)

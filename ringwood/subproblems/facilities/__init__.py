@@ -1,0 +1,1 @@
+"""The operators for connected facilities. They take a `FacilityForm`."""

@@ -1,0 +1,170 @@
+"""Constructs and anneals networks of connected facilities."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ringwood.kernels import facility_search, plant
+from ringwood.kernels.chance import new_state
+from ringwood.kernels.facility_search import Climate
+from ringwood.kernels.plant import Plant
+from ringwood.model.arrays import Ints
+from ringwood.model.facility_form import HUB, Pairs
+from ringwood.model.problem import Problem
+from ringwood.subproblems.contract import Budget, Outcome, Task
+from ringwood.subproblems.facilities.layout import Layout, by_cost, starts
+from ringwood.subproblems.facilities.piece import Piece
+
+STEP_SECONDS = 6e-9
+_SLICE_SECONDS = 0.01
+_REPORT_SECONDS = 0.15
+
+
+def new_plant(layout: Layout, rng: np.random.Generator) -> Plant:
+    """With nothing built."""
+    problem, size = layout.problem, layout.size
+    supply = Pairs.joined(by_cost(layout.supply.reversed()), layout.supply)
+    arcs = Pairs.joined(layout.arcs, supply)
+    arcs = arcs.where(np.argsort(arcs.start, kind="stable"))
+    site, arc, node, mark, tally, heap, saved = (
+        np.zeros(count, kind).view(np.recarray)
+        for kind, count in (
+            *((plant.SITE, size), (plant.ARC, len(arcs.cost)), (plant.NODE, size), (plant.MARK, size)),
+            *((plant.TALLY, 1), (plant.ARC, 4 * (len(arcs.cost) + size)), (plant.NODE, size)),
+        )
+    )
+    arc.head, arc.cost, first = arcs.end, arcs.cost, starts(arcs.start, size)
+    site.links, site.supply, site.end = first[:-1], first[:-1] + np.bincount(layout.arcs.start, None, size), first[1:]
+    site.is_terminal, site.is_depot, site.is_tight = problem.must_open, layout.is_depot, layout.is_tight
+    site.open_cost, site.capacity, site.demand = problem.open_cost, problem.capacity, problem.demand
+    node.parent = node.child = node.customer = plant.OUT
+    node.parent[HUB], site.is_terminal[HUB] = plant.TOP, True
+    tally.core, tally.single_depot, tally.unserved = layout.core, problem.single_depot, size - layout.core
+    tally.unserved_before, tally.best_cost, tally.barred, tally.move = tally.unserved, np.inf, -1, 1
+    lists = (np.zeros(2 * size + 32, np.int64) for _ in range(3))
+    return Plant(site, arc, node, mark, tally, heap, saved, *lists, new_state(rng))  # type: ignore[call-arg]
+
+
+def network_of(layout: Layout, parents: Ints) -> Ints:
+    return np.where(layout.is_depot, -1, parents).astype(np.int64)
+
+
+def loaded(layout: Layout, network: Ints, rng: np.random.Generator) -> Plant:
+    state, parents, prices = new_plant(layout, rng), network.copy(), layout.prices(network)
+    depots = np.setdiff1d(layout.opened(network), [HUB])
+    depots = depots[layout.is_depot[depots]]
+    parents[depots], prices[depots] = HUB, layout.problem.open_cost[depots]
+    nodes = np.flatnonzero(parents >= 0)
+    facility_search.load(state, nodes, parents[nodes], prices[nodes])
+    return state
+
+
+def bar_unreachable(layout: Layout, state: Plant, rng: np.random.Generator) -> None:
+    """A tree without a depot lies in one component, drawn at random. No facility in another has any room."""
+    if (single := layout.problem.single_depot) >= 0:
+        from scipy.sparse.csgraph import connected_components
+
+        arcs = layout.arcs.where((layout.arcs.start != single) & (layout.arcs.end != single))
+        component = connected_components(arcs.graph(layout.size))[1]
+        chosen = rng.choice(layout.arcs.end[layout.arcs.start == single])
+        state.site.capacity[(component != component[chosen]) & (component != component[HUB])] = -1.0
+
+
+def constructed(layout: Layout, rng: np.random.Generator, noise: float) -> Plant | None:
+    """Large demands first. Customers that found no room are left for the anneal."""
+    state, customers = new_plant(layout, rng), layout.problem.customers
+    bar_unreachable(layout, state, rng)
+    order = np.argsort(-layout.problem.demand[customers] * rng.uniform(1, 1.5, len(customers)))
+    return state if facility_search.construct(state, customers[order], noise) else None
+
+
+def cool(
+    layout: Layout,
+    state: Plant,
+    heats: tuple[float, float],
+    seconds: float,
+    budget: Budget,
+    target: float = -math.inf,
+    on_best: Callable[[Ints], None] | None = None,
+) -> Ints | None:
+    """Anneals from the first heat to the second. Returns the best whole network that it met."""
+    best, tally = np.zeros(layout.size, np.int64), state.tally[0]
+    began = told_at = budget.spent
+    seconds, told = min(seconds, budget.left), tally.cost
+    steps = int(min(_SLICE_SECONDS, seconds / 30) / STEP_SECONDS) + 1
+    climate, scales, done = *_climate(layout, state), 0.0
+    while True:
+        climate.heat[:] = scales * heats[0] * (heats[1] / heats[0]) ** done
+        facility_search.anneal(state, climate, steps, best)
+        budget.charge(steps * STEP_SECONDS + 2e-5)
+        before, done = done, (budget.spent - began) / max(seconds, 1e-9)
+        if done >= 1 or not budget.left or tally.best_cost <= target:
+            return network_of(layout, best) if tally.best_cost < math.inf else None
+        if int(8 * done) > int(8 * before):
+            climate, scales = _climate(layout, state)
+        if on_best and tally.best_cost < told and budget.spent > told_at + _REPORT_SECONDS + 5e-5 * layout.size:
+            on_best(network_of(layout, best))
+            told, told_at = tally.best_cost, budget.spent
+
+
+def _climate(layout: Layout, state: Plant) -> tuple[Climate, np.ndarray]:
+    """Each kind of move has a scale of its own: the cost of a key path, of a facility, and of a customer's detour."""
+    node, core, problem = state.node, layout.core, layout.problem
+    held, opened = node.parent[:core] >= 0, node.customer[:core] >= 0
+    tree = float(node.price[:core][held].sum())
+    key_path = tree / max(int((held & (opened | problem.must_open[:core] | (node.children[:core] > 1))).sum()), 1)
+    if core == layout.size:
+        return Climate(np.zeros(3), np.array([1.0, 0.0, 0.0]), np.ones(3), key_path), np.array([key_path, 0.0, 0.0])
+    first = starts(layout.supply.start, layout.size)[core:-1]
+    detours = float(np.maximum(node.price[core:] - layout.supply.cost[first], 0.0).sum())
+    facility = key_path + (float(problem.open_cost[:core][opened].sum()) + detours) / max(int(opened.sum()), 1)
+    weight = min(0.1 + 3 * key_path / (facility + 1e-30), 1.0) if tree else 0.02
+    shares = np.array([weight, 1.0, 0.4 if layout.is_tight.any() else 0.02])
+    customer = (detours + 0.1 * facility * opened.sum()) / (layout.size - core)
+    return Climate(np.zeros(3), shares, np.ones(3), key_path), np.array([key_path, 0.2 * facility, customer])
+
+
+def _heats(options: Mapping[str, Any], rng: np.random.Generator) -> tuple[float, float]:
+    return float(np.exp(rng.uniform(*np.log(sorted([options["coolest"], options["hottest"]]))))), options["cold"]
+
+
+def anneal(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Anneals the whole incumbent, or a ball of it."""
+    rng, layout = np.random.default_rng(task.seed), Layout(problem)
+    start = layout.network(task.region.branches)
+    layout, heats = layout.without(task.useless, start), _heats(task.options, rng)
+    if task.region.free is not None:
+        piece = Piece(layout, start, np.array(task.region.free))
+        best = cool(piece.layout, loaded(piece.layout, piece.start, rng), heats, budget.left, budget)
+        return Outcome(patch=None if best is None else piece.patch(best))
+    return _from(layout, loaded(layout, start, rng), start, heats, task, budget)
+
+
+def afresh(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Constructs a network, and anneals it. As an opener, it adds a first bound."""
+    rng, layout = np.random.default_rng(task.seed), Layout(problem)
+    state, start = constructed(layout, rng, 0.3 if task.region.branches else 0.0), layout.network(task.region.branches)
+    outcome = Outcome() if state is None else _from(layout, state, start, _heats(task.options, rng), task, budget)
+    return Outcome(patch=outcome.patch, bound=_cheapest_ways_in(layout))
+
+
+def _from(layout: Layout, state: Plant, start: Ints, heats: tuple[float, float], task: Task, budget: Budget) -> Outcome:
+    def report(network: Ints) -> None:
+        if state.tally[0].best_cost < task.best_cost:
+            budget.report(Outcome(patch=layout.patch(start, network)))
+
+    best = cool(layout, state, heats, budget.left, budget, task.target, report)
+    return Outcome(patch=None if best is None else layout.patch(start, best))
+
+
+def _cheapest_ways_in(layout: Layout) -> float:
+    """A lower bound: each terminal has a link to its parent, and each customer an assignment."""
+    problem = layout.problem
+    least = np.full(layout.size, np.inf) if problem.escape is None else problem.escape.copy()
+    for pairs in (layout.arcs, layout.supply):
+        np.minimum.at(least, pairs.start, pairs.cost)
+    return float(least[problem.mandatory].sum())

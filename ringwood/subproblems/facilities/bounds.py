@@ -1,0 +1,93 @@
+"""The operator that bounds connected facilities by their `Dual`: at the root, and then branching on facilities."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.kernels.facility_prices import CLOSED, FREE, OPEN
+from ringwood.model.arrays import Floats, Ints
+from ringwood.model.problem import Problem
+from ringwood.subproblems.contract import Budget, Outcome, Task
+from ringwood.subproblems.facilities.dual import Dual
+from ringwood.subproblems.facilities.layout import Layout
+
+_MOST_BYTES = 20e6  # Of the open nodes, which travel with every task.
+
+
+class _Node(NamedTuple):
+    bound: float
+    order: int
+    status: Ints
+    prices: Floats
+
+
+@dataclass
+class _Progress:
+    """What one task leaves to the next."""
+
+    roots: int = 0
+    bound: float = 0.0
+    prices: Floats | None = None
+    nodes: list[_Node] = field(default_factory=list)  # A heap.
+    made: int = 0
+
+
+def bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Bounds the root, less what is useless by then, up to `roots` times. With `branches`, it goes on to branch."""
+    progress: _Progress = task.state or _Progress()
+    progress = _Progress(**vars(progress) | {"nodes": list(progress.nodes)})
+    dual = Dual(Layout(problem).without(task.useless), task.best_cost, budget, np.random.default_rng(task.seed))
+    branches = task.options["branches"] and 0 < len(problem.facilities) <= task.options["most_facilities"]
+    useless = None
+    if not progress.nodes:
+        if progress.prices is not None:
+            dual.prices = progress.prices.copy()
+        dual.tighten(task.options["turns"])
+        has_settled = bool(budget.left) and dual.bound < progress.bound + 0.05 * (task.best_cost - progress.bound)
+        progress.roots += bool(budget.left)
+        progress.prices, progress.bound, useless = dual.prices, max(progress.bound, dual.bound), dual.useless()
+        if branches and (has_settled or progress.roots >= task.options["roots"]):
+            progress.nodes = [_Node(progress.bound, 0, dual.market.status.astype(np.int8), dual.prices)]
+    is_done = not branches and progress.roots >= task.options["roots"]
+    if progress.nodes:
+        is_done = _branch(dual, progress)
+        progress.bound = progress.nodes[0].bound if progress.nodes else math.inf
+    return Outcome(bound=dual.proven(progress.bound), useless=useless, state=progress, retires=is_done)
+
+
+def _branch(dual: Dual, progress: _Progress) -> bool:
+    """Best bound first. Returns whether that can rise no further: all is fixed there, or the nodes are too many."""
+    nodes, market = progress.nodes, dual.market
+    while nodes and dual.budget.left:
+        node = nodes[0]
+        if node.bound >= dual.cutoff:
+            nodes.clear()
+        if not nodes or node.order < 0 or len(nodes) * (node.status.nbytes + 2 * len(node.prices)) > _MOST_BYTES:
+            return True
+        heapq.heappop(nodes)
+        market.status[:], prices = node.status, node.prices.astype(float).clip(max=market.ceiling)
+        dual.priced(dual.shares, prices, 0, 0.0)
+        margin = (dual.upper - node.bound) / max(market.usage.sum(), 1.0)
+        shares = dual.ascended(dual.surplus + 0.3 * margin)
+        own = dual.priced(shares, prices, 60, 0.3) if np.isfinite(shares.paid).all() else math.inf
+        if own >= dual.cutoff:
+            continue
+        status, loss = node.status.copy(), market.charge - market.income
+        is_decided = (status == FREE) & (own + np.abs(loss) >= dual.cutoff)
+        status[is_decided] = np.where(loss > 0, CLOSED, OPEN)[is_decided]
+        least, free, kept = max(own, node.bound), np.flatnonzero(status == FREE), prices.astype(np.float32)
+        progress.made += 2
+        if not len(free):
+            heapq.heappush(nodes, _Node(least, progress.made if is_decided.any() else -progress.made, status, kept))
+            continue
+        chosen = free[np.argmax(np.minimum(market.usage, 0.6 * (1.5 - market.usage))[free] * (1 + market.income[free]))]
+        for side, (fixed, rise) in enumerate(((OPEN, loss[chosen]), (CLOSED, -loss[chosen]))):
+            status = status.copy()
+            status[chosen] = fixed
+            heapq.heappush(nodes, _Node(max(least, own + rise), progress.made + side, status, kept))
+    return not nodes

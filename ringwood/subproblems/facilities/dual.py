@@ -1,0 +1,192 @@
+"""A lower bound without a linear program: dual ascent for the tree, and Lagrangian prices for the customers.
+
+The ascent splits the tree's cost into what each node pays if it is connected. A facility's charge is that and its
+opening cost. What remains is facility location, which the prices bound. The two take turns.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.kernels.dual_ascent import Ascent, ascend
+from ringwood.kernels.facility_prices import FREE, OPEN, Market, raise_prices
+from ringwood.kernels.plant import ARC
+from ringwood.model.arrays import Floats, Ints
+from ringwood.model.facility_form import HUB, Pairs
+from ringwood.subproblems.contract import Budget
+from ringwood.subproblems.facilities.layout import Layout, by_cost, starts
+
+_STEP_SECONDS = 3e-9
+_LOG = 400_000
+_ROUNDING = 1e-10  # Relative: what sums of floats may have gained.
+
+
+class Shares(NamedTuple):
+    """Any tree costs at least its arcs' `residual` and what its nodes have `paid`, less the `rebate`."""
+
+    residual: Floats
+    paid: Floats
+    rebate: float = 0.0
+
+    def blended(self, other: Shares, weight: float) -> Shares:
+        return Shares(*((1 - weight) * old + weight * new for old, new in zip(self, other, strict=True)))
+
+
+def arborescence_arcs(layout: Layout) -> Pairs:
+    """Sorted by head. The only arc into a depot comes from the hub, at its opening cost."""
+    depots = layout.problem.depots[1:]
+    arcs = layout.arcs.where(~layout.is_depot[layout.arcs.end])
+    arcs = Pairs.joined(arcs, Pairs(depots * 0 + HUB, depots, layout.problem.open_cost[depots]))
+    if (escape := layout.problem.escape) is not None:
+        nodes = np.flatnonzero(np.isfinite(escape[: layout.core]) & ~layout.is_depot[: layout.core])
+        arcs = Pairs.joined(arcs, Pairs(nodes * 0 + HUB, nodes, escape[nodes]))
+    return arcs.where(np.argsort(arcs.end, kind="stable"))
+
+
+class Dual:
+    """`bound` holds for the networks of the layout. `prices` and `shares` prove it."""
+
+    def __init__(self, layout: Layout, upper: float, budget: Budget, rng: np.random.Generator) -> None:
+        problem, core = layout.problem, layout.core
+        self.layout, self.upper, self.budget, self.rng = layout, upper, budget, rng
+        self.arcs, self.facilities = arborescence_arcs(layout), problem.facilities
+        self.terminals = np.flatnonzero(problem.must_open)
+        self.shares, self.bound = Shares(self.arcs.cost, np.zeros(core)), 0.0
+        self._first, self._log = starts(self.arcs.end, core), np.zeros(1, np.int64)
+        self._scratch = *(np.zeros(count, np.int64) for count in (core, core, len(self.arcs.cost))), _heap(core)
+        offers, count, customers = by_cost(layout.supply.reversed()), len(self.facilities), layout.size - core
+        ceiling = np.full(customers, np.inf) if problem.escape is None else problem.escape[core:].copy()
+        self.prices = np.minimum(ceiling, upper)
+        np.minimum.at(self.prices, offers.end - core, offers.cost)
+        self.market = Market(
+            np.searchsorted(offers.start, np.append(self.facilities, core)),
+            offers.end - core,
+            offers.cost,
+            problem.demand[core:].copy(),
+            ceiling,
+            problem.capacity[self.facilities] * (1 + 1e-9),
+            np.zeros(count),
+            np.full(count, FREE),
+            *(np.zeros(size) for size in (count, count, customers, customers, customers)),
+            _heap(customers),
+        )
+
+    @property
+    def cutoff(self) -> float:
+        """A bound that reaches this leaves nothing cheaper than `upper`."""
+        noise = _ROUNDING * self.upper
+        return self.upper - (max(noise, 1 - 1e-5 - noise) if self.layout.is_integral else noise)
+
+    def proven(self, bound: float) -> float:
+        """What a computed bound allows us to claim."""
+        if bound >= self.cutoff:
+            return self.upper
+        bound -= _ROUNDING * self.upper
+        return float(math.ceil(bound - 1e-5) if self.layout.is_integral else bound)
+
+    def tighten(self, turns: int, keeps_cuts: bool = False) -> None:
+        """Each turn lets a facility pay a margin more than its income would cover, and the margin shrinks."""
+        self._log = np.zeros(_LOG if keeps_cuts else 1, np.int64)
+        if not len(self.prices):
+            for _ in range(turns):
+                shares = self.ascended(np.zeros(0))
+                if (bound := float(shares.paid.sum())) >= self.bound:
+                    self.shares, self.bound = shares, bound
+                if self.bound >= self.cutoff or not self.budget.left:
+                    break
+            return
+        best = self.priced(self.shares, self.prices, 150, 0.5), self.shares, self.prices.copy()
+        shares, margin = self.shares, self.first_margin()
+        for turn in range(turns):
+            if best[0] >= self.cutoff or not self.budget.left:
+                break
+            fresh = self.ascended(self.surplus + margin)
+            if not np.isfinite(fresh.paid).all():
+                self.bound = math.inf
+                return
+            shares = shares.blended(fresh, max(1 / (turn + 1), 0.3) if not self.bound else 0.3)
+            bound = self.priced(shares, self.prices, 100, 0.2)
+            best = max(best, (bound, shares, self.prices.copy()), key=lambda each: each[0])
+            margin *= 0.05 ** (1 / turns)
+        _, self.shares, self.prices = best
+        self.bound = self.priced(self.shares, self.prices, 300 if self.budget.left else 0, 0.05)
+
+    def first_margin(self) -> float:
+        """A guess at what an open facility pays for the tree."""
+        return max(self.upper - self.priced(self.shares, self.prices, 0, 0.0), 0.0) / max(self.market.usage.sum(), 1.0)
+
+    @property
+    def surplus(self) -> Floats:
+        """What each facility earns at the latest prices, beyond its opening cost."""
+        return self.market.income - self.layout.problem.open_cost[self.facilities]
+
+    def ascended(self, caps: Floats) -> Shares:
+        """Terminals and the facilities that are fixed open pay what it takes; then the free ones, up to their caps."""
+        problem, core, status = self.layout.problem, self.layout.core, self.market.status
+        certain = np.union1d(self.terminals, self.facilities[status == OPEN])
+        limits = np.zeros(core)
+        limits[self.facilities[: len(caps)]] = caps * (status == FREE)[: len(caps)]
+        limits[certain] = np.inf
+        residual, rebate = self.arcs.cost.copy(), 0.0
+        if problem.single_depot >= 0:  # The tree may start anywhere, but once: at a price, or where one is known to be.
+            roots, known = self.arcs.start == problem.single_depot, self.facilities[status == OPEN]
+            known = known[~problem.must_open[known]]
+            rebate = 0.0 if len(known) else float(limits[np.isfinite(limits)].max(initial=0.0))
+            residual[roots] = np.where(self.arcs.end[roots] == known[0], 0.0, 2 * self.upper) if len(known) else rebate
+        self._log[0] = 0
+        ascent = Ascent(
+            self._first, self.arcs.start, residual, np.zeros(core), np.zeros(core, np.int64), *self._scratch, self._log
+        )
+        for nodes in (certain, np.flatnonzero((limits > 0) & (limits < np.inf))):
+            most = int(min(self.budget.left + 0.05, 1e3) / _STEP_SECONDS)
+            self.budget.charge(1e-4 + _STEP_SECONDS * ascend(ascent, self.rng.permutation(nodes), limits, most))
+        return Shares(residual, ascent.paid, rebate)
+
+    def priced(self, shares: Shares, prices: Floats, rounds: int, pace: float) -> float:
+        """Raises the prices in place. Returns their bound."""
+        problem, market, facilities = self.layout.problem, self.market, self.facilities
+        market.charge[:] = problem.open_cost[facilities] + np.where(
+            problem.must_open[facilities], 0.0, shares.paid[facilities]
+        )
+        certain = float(shares.paid[self.terminals].sum()) - shares.rebate
+        self.budget.charge(1e-4 + 1e-9 * (rounds + 2) * len(market.cost) * float((market.status >= FREE).mean()))
+        return certain + raise_prices(market, prices, self.upper - certain, self.cutoff - certain, rounds, pace)
+
+    def useless(self) -> Ints:
+        """Straight after `tighten`: the keys of the links and assignments that no network below `upper` needs."""
+        from scipy.sparse.csgraph import dijkstra
+
+        layout, core, supply = self.layout, self.layout.core, self.layout.supply
+        if self.bound >= self.cutoff or layout.problem.escape is not None:
+            return np.empty(0, np.int64)
+        room, arcs = (
+            self.cutoff - self.bound + 2 * _ROUNDING * self.upper,
+            self.arcs._replace(cost=self.shares.residual),
+        )
+        opening = np.full(core, np.inf)
+        opening[self.facilities] = np.maximum(self.market.charge - self.market.income, 0.0)
+        leaves = np.union1d(self.facilities, self.terminals)
+        ends = Pairs(leaves * 0 + core, leaves, np.where(layout.problem.must_open[leaves], 0.0, opening[leaves]))
+        before = dijkstra(arcs.graph(core), indices=HUB)
+        after = dijkstra(Pairs.joined(arcs.reversed(), ends).graph(core + 1), indices=core)
+        is_useful = (before[arcs.start] + arcs.cost + after[arcs.end] < room) | (
+            arcs.start == layout.problem.single_depot
+        )
+        loss = (before + opening)[supply.end] + np.maximum(supply.cost - self.prices[supply.start - core], 0.0)
+        links = np.setdiff1d(layout.keys(layout.arcs), layout.keys(arcs.where(is_useful)))
+        return np.append(links, layout.keys(supply.where(loss >= room)))
+
+    def cuts(self) -> Iterator[list[int]]:
+        """The latest ascent's: the nodes of each, terminal first."""
+        log, at = self._log[: self._log[0] + 1].tolist(), 1
+        while at < len(log):
+            yield log[at + 1 : at + 1 + log[at]]
+            at += log[at] + 1
+
+
+def _heap(size: int) -> np.recarray:
+    return np.zeros(size + 1, ARC).view(np.recarray)

@@ -1,0 +1,92 @@
+"""Operators that hand the arborescence model to branch-and-cut: for the whole problem, a ball, or local branching."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.model.arrays import Ints
+from ringwood.model.branch import Branch, assemble
+from ringwood.model.problem import Problem
+from ringwood.subproblems.branch_and_cut import BranchAndCut
+from ringwood.subproblems.contract import Budget, Cut, Outcome, Task
+from ringwood.subproblems.facilities.arborescence import REACH, ArborescenceModel
+from ringwood.subproblems.facilities.dual import Dual
+from ringwood.subproblems.facilities.layout import Layout
+from ringwood.subproblems.facilities.piece import Piece
+
+_TURNS = 6
+_REDUCTIONS = 4
+
+
+class _Answer(NamedTuple):
+    best: Ints | None = None
+    bound: float = 0.0
+    cuts: Sequence[Cut] = ()
+    is_solved: bool = False
+
+
+def whole_model(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Its cuts go to its next task. While the model has more than `most_columns`, it asks for little effort."""
+    layout = Layout(problem).without(task.useless)
+    start = layout.network(task.region.branches)
+
+    def report(network: Ints) -> None:
+        budget.report(Outcome(patch=layout.patch(start, network)))
+
+    answer = _solve(layout, start if task.region.branches else None, task, budget, report=report)
+    patch = None if answer.best is None else layout.patch(start, answer.best)
+    promise = 1.0 if answer.cuts or answer.is_solved else 0.1
+    return Outcome(patch=patch, bound=answer.bound, state=answer.cuts, solved=answer.is_solved, promise=promise)
+
+
+def refine(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Solves a ball; with the option `flips`, only near the incumbent."""
+    layout = Layout(problem)
+    start = layout.network(task.region.branches)
+    free = np.arange(layout.core) if task.region.free is None else np.array(task.region.free)
+    piece = Piece(layout.without(task.useless, start), start, free)
+    answer = _solve(piece.layout, piece.start, task, budget)
+    return Outcome(patch=None if answer.best is None else piece.patch(answer.best), solved=answer.is_solved)
+
+
+def _solve(
+    layout: Layout,
+    start: Ints | None,
+    task: Task,
+    budget: Budget,
+    report: Callable[[Ints], None] = lambda network: None,
+) -> _Answer:
+    """The dual rules pairs out first, and gives the first cuts."""
+    upper, cuts, bound = math.inf, list(task.state or ()), 0.0
+    prices = np.zeros(layout.size - layout.core)
+    if start is not None:
+        upper, rng = layout.cost(start), np.random.default_rng(task.seed)
+        for _ in range(_REDUCTIONS):
+            dual = Dual(layout, upper, budget, rng)
+            dual.tighten(_TURNS, keeps_cuts=True)
+            bound, prices = max(bound, dual.proven(dual.bound)), dual.prices
+            layout.without(useless := dual.useless())
+            if len(useless) < 0.1 * (len(layout.arcs.cost) + len(layout.supply.cost)) or not budget.left:
+                break
+        cuts += [Cut(REACH, (nodes[0],), tuple(sorted(nodes))) for nodes in dual.cuts() if len(nodes) > 1]
+    is_large = len(layout.arcs.cost) + len(layout.supply.cost) > task.options.get("most_columns", math.inf)
+    if bound >= upper or is_large or not budget.left:
+        return _Answer(bound=bound, is_solved=bound >= upper)
+    model = ArborescenceModel(layout, budget, prices)
+    if start is not None and "flips" in task.options:
+        model.limit_flips(start, task.options["flips"])
+    branches = None if start is None else _branches(layout, start)
+    search = BranchAndCut(model, branches, cuts)
+    search.run(on_improvement=lambda: report(layout.network(search.best or ())))
+    best = None if search.best is branches else layout.network(search.best or ())
+    return _Answer(best, max(min(bound, search.cost), search.bound), search.root_cuts or model.cuts, search.is_solved)
+
+
+def _branches(layout: Layout, network: Ints) -> list[Branch]:
+    branches = assemble(layout.problem, layout.links(network, np.arange(layout.size)))
+    assert branches is not None
+    return branches

@@ -1,0 +1,73 @@
+"""The operator of the method `grasp` for connected facilities: the multi-start loop of Hill and Ljubic."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ringwood.kernels import facility_grasp, facility_search
+from ringwood.kernels.plant import Plant
+from ringwood.model.arrays import Ints
+from ringwood.model.problem import Problem
+from ringwood.subproblems.contract import Budget, Outcome, Task
+from ringwood.subproblems.facilities.annealing import STEP_SECONDS, bar_unreachable, network_of, new_plant
+from ringwood.subproblems.facilities.layout import Layout
+
+_BATCH = 16  # Facilities tried between two looks at the clock.
+
+
+def grasp(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Over a cycle of iterations, a fifth as many as facilities, the candidate list grows from 1 to its share."""
+    rng, layout = np.random.default_rng(task.seed), Layout(problem)
+    start, facilities = layout.network(task.region.branches), problem.facilities
+    cycle, iteration = max(len(facilities) // 5, 2), task.state or task.number
+    best, least = None, task.best_cost if task.region.branches else np.inf
+    while budget.left and least > task.target:
+        length = 1 + round(iteration % cycle / (cycle - 1) * task.options["candidate_share"] * len(facilities))
+        state = _greedy(layout, length, rng, budget, noise=0.2 * bool(iteration))
+        iteration += 1
+        if state is not None:
+            while _sweep(state, rng.permutation(facilities), True, budget):
+                pass
+            while _sweep(state, rng.permutation(facilities), False, budget):
+                pass
+            if state.tally[0].cost < least:
+                best, least = network_of(layout, state.node.parent), state.tally[0].cost
+            if not task.region.branches:
+                break
+    return Outcome(patch=None if best is None else layout.patch(start, best), state=iteration)
+
+
+def _greedy(layout: Layout, length: int, rng: np.random.Generator, budget: Budget, noise: float) -> Plant | None:
+    """Opens one of the `length` best facilities, until all are supplied. Noise varies the tree of the terminals."""
+    state, facilities = new_plant(layout, rng), layout.problem.facilities
+    bar_unreachable(layout, state, rng)
+    facility_search.construct(state, facilities[:0], noise)
+    shortest = float(layout.arcs.cost[layout.arcs.cost > 0].min(initial=np.inf if layout.arcs.cost.any() else 1.0))
+    scores, is_tried = np.zeros(len(facilities)), np.zeros(len(facilities), bool)
+    while state.tally[0].unserved:
+        facility_grasp.rank(state, facilities, shortest, scores)
+        candidates = np.flatnonzero(np.isfinite(scores) & ~is_tried)
+        if not len(candidates) or not budget.left:
+            return None
+        chosen = rng.choice(candidates[np.argsort(scores[candidates], kind="stable")[:length]])
+        is_tried[chosen] = True
+        facility_grasp.open_greedily(state, facilities[chosen])
+        if layout.is_tight.any():
+            facility_grasp.supply_the_rest(state)
+        _charge(state, budget)
+    _charge(state, budget)
+    return state
+
+
+def _sweep(state: Plant, facilities: Ints, opens: bool, budget: Budget) -> bool:
+    has_paid = False
+    for first in range(0, len(facilities), _BATCH):
+        if budget.left:
+            has_paid |= facility_grasp.try_moves(state, facilities[first : first + _BATCH], opens)
+            _charge(state, budget)
+    return has_paid
+
+
+def _charge(state: Plant, budget: Budget) -> None:
+    budget.charge(state.tally[0].steps * STEP_SECONDS + 1e-4)
+    state.tally.steps = 0
