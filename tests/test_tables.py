@@ -277,6 +277,19 @@ def test_a_plain_list_of_links_is_priced_in_any_topology(saved, topology, rows, 
     assert ringwood.check(problem, network) == ringwood.Verdict(cost, ())
 
 
+def test_a_plain_list_of_links_is_priced_with_facilities(saved):
+    sites = {
+        **SQUARE,
+        "role": ["depot", "facility", "facility", ""],
+        "demand": [0, 0, 1, 1],
+        "open_cost": [0, 9, 20, 0],
+    }
+    problem = Problem.from_table(sites, assignment_factor=2)
+    for rows, cost in (("D,a a,b b,b b,=c", 3 + 4 + 20 + 6), ("D,a a,b a,=c", 3 + 9 + 8 + 10)):
+        network = ringwood.read_network(saved("from,to\n" + rows.replace(" ", "\n")), problem)
+        assert ringwood.check(problem, network) == ringwood.Verdict(cost, ())
+
+
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "geojson", "graphml", "json"])
 def test_every_written_network_reads_back(tmp_path, suffix):
     problem = Problem.from_table(SQUARE, topology="ring-star")

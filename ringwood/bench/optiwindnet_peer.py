@@ -48,7 +48,7 @@ def main() -> None:
     parser.add_argument("--no-crossings", action="store_true")
     rules = vars(parser.parse_args())
     if find_spec("optiwindnet") is None:
-        print("OptiWindNet is not installed; run: pip install 'optiwindnet>=0.3.2'", file=sys.stderr)
+        print("OptiWindNet is not installed; install ringwood with its 'optiwindnet' extra", file=sys.stderr)
         sys.exit(2)
     settings, out = tomllib.loads(Path(rules.pop("config")).read_text()), Path(rules.pop("out"))
     problem = ringwood.read(rules.pop("path"), **rules)

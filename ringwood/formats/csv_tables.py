@@ -10,17 +10,10 @@ from typing import Any
 
 from ringwood.model.errors import InputError
 from ringwood.model.grids import TITLE_LINES, Grid, Layout, Line, understand
-from ringwood.model.problem import Problem
-from ringwood.model.result import Result
 from ringwood.model.rows import Row
 from ringwood.model.sites import MAX_NODES, require_size
 
 _DELIMITERS = ",;\t|"
-
-
-def dumps(_problem: Problem, result: Result) -> str:
-    rows = ([link.source, link.target, link.kind, link.cost, link.load] for link in result.links)
-    return format_rows(["from", "to", "kind", "cost", "load"], rows)
 
 
 def format_records(records: Sequence[Mapping[str, object]]) -> str:

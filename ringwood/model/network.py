@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from ringwood.model.frames import grid_of, is_table
 from ringwood.model.grids import Grid, understand
 from ringwood.model.ids import Ids
 from ringwood.model.layouts import NETWORK
-from ringwood.model.problem import Problem
+from ringwood.model.problem import Problem, Role, Topology
 
 KINDS = ("tree", "ring", "assignment", "link")
 
@@ -73,17 +74,30 @@ def _respelt(problem: Problem, links: list[Link]) -> list[Link]:
 
 
 def _with_assignments(problem: Problem, links: list[Link]) -> list[Link]:
-    """Where a topology has assignments, a customer's only link is one, whichever way it is listed."""
-    if not problem.topology.has_assignments:
+    """Where a topology has assignments, a customer's only link is one, whichever way it is listed.
+
+    So is a facility's link to itself, and a link between a customer and a facility that cannot be built.
+    """
+    if not problem.topology.has_assignments or all(link.kind != "link" for link in links):
         return links
     degree = Counter(name for link in links for name in (link.source, link.target))
-    leaves = {name for node in problem.customers.tolist() if degree[name := problem.ids[node]] == 1}
+    number = {name: node for node, name in enumerate(problem.ids)}
+    is_customer = (problem.role == Role.CUSTOMER) | (problem.demand > 0)
+    listed = set(problem.link_costs.listed_pairs[problem.link_costs.listed_costs < math.inf].tolist())
+
+    def is_assigned(customer: int, supplier: int) -> bool:
+        is_leaf = degree[problem.ids[customer]] == 1
+        if problem.topology is not Topology.FACILITY:
+            return is_leaf and bool(is_customer[customer])
+        is_no_wire = problem.role[customer] == Role.CUSTOMER and customer * len(problem) + supplier not in listed
+        can_be = is_customer[customer] and problem.role[supplier] in (Role.DEPOT, Role.FACILITY)
+        return bool(can_be) and (is_leaf or is_no_wire or customer == supplier)
 
     def recognised(link: Link) -> Link:
-        if link.kind != "link" or (link.source in leaves) == (link.target in leaves):
-            return link
-        if link.source in leaves:
-            return replace(link, kind="assignment")
-        return replace(link, source=link.target, target=link.source, kind="assignment")
+        if link.kind == "link" and link.source in number and link.target in number:
+            for source, target in ((link.source, link.target), (link.target, link.source)):
+                if is_assigned(number[source], number[target]):
+                    return replace(link, source=source, target=target, kind="assignment")
+        return link
 
     return [recognised(link) for link in links]
