@@ -45,7 +45,7 @@ def to_excel(problem: Problem, result: Result) -> bytes:
 
     inventory, book, content = Inventory(problem, result), Workbook(write_only=True), io.BytesIO()
     figures = {"cost": result.cost, "lower bound": result.lower_bound}
-    sheets = {
+    sheets: dict[str, list[list[Any]]] = {
         "Links": _link_rows(inventory),
         "Nodes": _rows(inventory.nodes),
         "Bill of materials": _rows(inventory.costs),

@@ -175,7 +175,7 @@ class Inventory:
     def costs(self) -> list[Record]:
         """The bill of materials, and then what is paid for other things than links. It adds up to the cost."""
         problem, result = self.problem, self.result
-        lines = [(self.item(name), *figures) for name, *figures in result.bill_of_materials]
+        lines: list[tuple[Any, ...]] = [(self.item(name), *figures) for name, *figures in result.bill_of_materials]
         used = [depot for depot in problem.depots.tolist() if self.states[depot] != "unused"]
         for item, nodes, price in (
             ("depots opened", used, problem.open_cost),

@@ -6,14 +6,14 @@ const data = JSON.parse(byId("data").textContent);
 const [map, network, overlay, tip] = ["map", "network", "overlay", "tip"].map(byId);
 const [nodes, links] = [new Map(data.nodes), new Map(data.links)];
 const ids = nodes.get("id");
-const MOST_NAMES = 400;
+const MOST_NAMES = 200;
 const REACH = 12; // Pixels within which the pointer picks a node or a link.
 
 const shown = ids.map((_, node) => node).filter((node) => data.places[node]);
 shown.sort((one, other) => data.ranks[other] - data.ranks[one]);
 const routes = data.routes ?? data.pairs.map((pair) => pair.map((node) => data.places[node]));
 const everything = [[0, 0], data.size];
-let view; // The map's point in the middle, and pixels a unit.
+let view; // The map's point in the middle, pixels a unit, the size in pixels, and how fine lines are.
 let framed = everything; // What a resized map must still show; null once the user has moved it.
 let marked = []; // Highlighted routes. A node is a route of one point.
 
@@ -57,7 +57,8 @@ function draw() {
   Object.assign(view, { width: map.clientWidth, height: map.clientHeight });
   network.setAttribute("viewBox", [...toMap([0, 0]), view.width / view.scale, view.height / view.scale].join(" "));
   overlay.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
-  network.style.setProperty("--fineness", Math.min(1, data.fineness * (view.scale / fitting(...data.size)) ** 0.7));
+  view.fineness = Math.min(1, data.fineness * (view.scale / fitting(...data.size)) ** 0.7);
+  network.style.setProperty("--fineness", view.fineness);
   drawNames();
   drawScale();
   mark(marked);
@@ -67,7 +68,7 @@ function drawNames() {
   const isVisible = ([x, y]) => x > 0 && y > 0 && x < view.width && y < view.height;
   let named = byId("names").checked ? shown.filter((node) => isVisible(toScreen(data.places[node]))) : [];
   if (named.length > 25) named = named.filter((node) => nodes.get("state")[node] !== "unused");
-  if (named.length > MOST_NAMES / 2) named = named.filter((node) => nodes.get("role")[node] === "depot");
+  if (named.length > MOST_NAMES || view.fineness < 0.72) named = named.filter((node) => nodes.get("role")[node] === "depot");
   if (named.length > MOST_NAMES) named = [];
   const taken = named.map((node) => [...toScreen(data.places[node]), 3, 3]); // Middles and half sizes of boxes.
   const isFree = ([x, y, across, up]) => taken.every((box) => Math.abs(x - box[0]) > across + box[2] || Math.abs(y - box[1]) > up + box[3]);

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
@@ -52,6 +53,7 @@ def _figure(scene: Scene) -> Figure:
     corner, size = scene.frame
     inches = size * (_MAP_INCHES / size).min()
     figure = Figure(figsize=tuple(inches))
+    FigureCanvasAgg(figure)  # To measure text.
     axes = figure.add_axes((0, 0, 1, 1), xlim=(corner[0], corner[0] + size[0]), ylim=(corner[1], corner[1] + size[1]))
     axes.set_axis_off()
     axes.plot(*_joined(list(scene.streets)).T, color=STREET, linewidth=1 + 3 * scene.fineness, solid_capstyle="round")
@@ -61,13 +63,15 @@ def _figure(scene: Scene) -> Figure:
     for marker, colour, places in scene.node_layers():
         axes.plot(*places.T, **_dot(marker, scene.colours_branches and colour, scene.size_of(marker)))
     _label(axes, scene, 72 * inches[0] / size[0])
+    overhang = max((text.get_window_extent().x1 / figure.bbox.width for text in axes.texts), default=1.0)
     _head(axes, scene)
-    _legend(axes, scene)
+    _legend(axes, scene, max(overhang, 1.0) + 0.03)
     if not scene.is_schematic:
         length = round_below(size[0] / 5)
         left = corner[0] + 0.01 * size[0]
         axes.plot([left, left + length], [corner[1]] * 2, "|-", color=GREY, linewidth=1, clip_on=False)
-        _text(axes, wording.distance(scene.inventory, length), (left + length, corner[1]), (6, 0), size=8, va="center")
+        label = wording.distance(scene.inventory, length).replace(".00 km", " km")
+        _text(axes, label, (left + length, corner[1]), (6, 0), size=8, va="center")
     return figure
 
 
@@ -150,7 +154,7 @@ def _head(axes: Axes, scene: Scene) -> None:
     _text(axes, "  ·  ".join(parts), (0, 1), (4, 8), xycoords="axes fraction", size=9.5, color="#52606d")
 
 
-def _legend(axes: Axes, scene: Scene) -> None:
+def _legend(axes: Axes, scene: Scene, left: float) -> None:
     entries = []
     for line in scene.inventory.result.bill_of_materials:
         stroke = scene.strokes[line.name]
@@ -161,7 +165,7 @@ def _legend(axes: Axes, scene: Scene) -> None:
         [Line2D([], [], **style) for style, _ in entries],
         [f" {wording.printable(label)}" for _, label in entries],  # A label that began with _ would be hidden.
         loc="upper left",
-        bbox_to_anchor=(1.03, 0.98),
+        bbox_to_anchor=(left, 0.98),
         frameon=False,
         fontsize=9,
         labelspacing=0.9,

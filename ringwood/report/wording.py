@@ -35,7 +35,7 @@ def distance(inventory: Inventory, length: float) -> str:
     """Lengths are known to be metres only where the sites have degrees."""
     if inventory.problem.annex.degrees is None:
         return rounded(length)
-    return f"{rounded(length / 1000)} km" if length >= 1000 else f"{length:.3g} m"
+    return f"{length / 1000:,.2f} km" if length >= 1000 else f"{rounded(round(length, 1))} m"
 
 
 def counted(count: int, noun: str) -> str:
