@@ -1,6 +1,7 @@
 # For Ray's cluster launcher, on machines of your own. Fill in the addresses and the user; then, from the
-# repository's root: ray get-auth-token --generate && RAY_AUTH_MODE=token ray up deploy/cluster.yaml
+# repository's root: ray up deploy/cluster.yaml
 cluster_name: ringwood
+auth_mode: token # `ray up` makes a token if you have none, and ships it to every node.
 provider:
   type: local
   head_ip: HEAD_ADDRESS
@@ -10,13 +11,12 @@ auth:
 max_workers: 2
 file_mounts:
   ~/ringwood: .
-  ~/.ray/auth_token: ~/.ray/auth_token
 rsync_exclude: ["**/.git", "**/.venv"]
 setup_commands:
   - cd ~/ringwood && pip install ".[cluster]"
 head_start_ray_commands:
   - ray stop
-  - RAY_AUTH_MODE=token ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
+  - ray start --head --port=6379 --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 worker_start_ray_commands:
   - ray stop
-  - RAY_AUTH_MODE=token ray start --address=$RAY_HEAD_IP:6379
+  - ray start --address=$RAY_HEAD_IP:6379

@@ -7,9 +7,12 @@ metadata:
 spec:
   schedule: "17 2 * * *"
   jobTemplate:
+    # One quoted command, or KubeRay's submitter would run the second suite itself, outside the cluster.
     entrypoint: >-
-      python -m ringwood bench scaling --workers 28 --history s3://BUCKET/history.parquet &&
-      python -m ringwood bench nightly --workers 28 --history s3://BUCKET/history.parquet
+      sh -c 'failed=0;
+      python -m ringwood bench scaling --workers 28 --history s3://BUCKET/history.parquet || failed=1;
+      python -m ringwood bench nightly --workers 28 --history s3://BUCKET/history.parquet || failed=1;
+      exit $failed'
     shutdownAfterJobFinishes: true
     rayClusterSpec:
       rayVersion: "2.61.0"

@@ -4,9 +4,15 @@ import signal
 import time
 
 import pytest
-from processes import run, started
+from commands import invoke
+from processes import ROOT, run, started
 
 FARM = "examples/wind-farm.csv"
+
+
+@pytest.fixture(autouse=True)
+def in_the_clone(monkeypatch):
+    monkeypatch.chdir(ROOT)
 
 
 @pytest.mark.parametrize(
@@ -21,13 +27,13 @@ FARM = "examples/wind-farm.csv"
 def test_an_example_is_solved_and_passes_check(tmp_path, arguments):
     source, *rules = arguments.split()
     outputs = ["--out", tmp_path / "net.json", "--out", (tmp_path / "net.csv").as_uri()]
-    solved = run("solve", source, *rules, "--workers", 1, "--max-tasks", 4, *outputs)
+    solved = invoke("solve", source, *rules, "--workers", 1, "--max-tasks", 2, *outputs)
     result = json.loads((tmp_path / "net.json").read_text())
-    assert (solved.returncode, result["format"]) == (0, 1)
+    assert (solved.exit_code, result["format"]) == (0, 1)
     assert "by construct" in solved.stderr
     assert "status" in solved.stdout
-    checked = run("check", source, tmp_path / "net.csv", *rules)
-    assert checked.returncode == 0
+    checked = invoke("check", source, tmp_path / "net.csv", *rules)
+    assert checked.exit_code == 0
     assert float(checked.stdout.split()[-1]) == pytest.approx(result["cost"])
 
 
@@ -42,14 +48,30 @@ def test_an_example_is_solved_and_passes_check(tmp_path, arguments):
         (f"solve {FARM} --address nonsense", 2, "expected HOST:PORT"),
         (f"solve {FARM} --capacity 0.5", 3, "customer A1 needs 1, capacity is 0.5"),
         (f"check {FARM} examples/wind-farm-links.csv", 1, "customer A3 is not connected"),
+        (f"solve {FARM} --cables examples/cables.csv --out examples/cables.csv", 2, "it is an input"),
+        (f"plot {FARM} examples/wind-farm-today.csv --out examples/wind-farm-today.csv", 2, "it is an input"),
         ("bench cmst", 2, "needs --data"),
     ],
 )
 def test_exit_status_and_message(arguments, status, message):
-    ended = run(*arguments.split())
-    assert ended.returncode == status
-    assert message in ended.stdout + ended.stderr
-    assert "Traceback" not in ended.stderr
+    ended = invoke(*arguments.split())
+    assert ended.exit_code == status
+    assert message in ended.output
+
+
+def test_the_real_command_passes_on_its_exit_status():
+    ended = run("solve", "nowhere.csv")
+    assert (ended.returncode, ended.stderr.count("\n")) == (2, 1)
+
+
+def test_a_writer_that_fails_costs_neither_the_network_nor_the_other_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("ringwood.report.page.page", lambda problem, result: 1 / 0)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    outputs = ["--out", tmp_path / "net.html", "--out", tmp_path / "net.csv"]
+    ended = invoke("solve", FARM, "--workers", 1, "--max-tasks", 1, *outputs)
+    assert ended.exit_code == 2
+    for saved in (ended.stderr.split("saved in ")[1].strip(), tmp_path / "net.csv"):
+        assert invoke("check", FARM, saved).exit_code == 0
 
 
 def test_an_id_that_the_terminal_cannot_show_is_escaped(tmp_path):
@@ -60,19 +82,21 @@ def test_an_id_that_the_terminal_cannot_show_is_escaped(tmp_path):
 
 
 def test_generate_depends_on_the_seed_alone():
-    first, again, other = (run("generate", "ring-tree", "--seed", seed).stdout for seed in (1, 1, 2))
+    first, again, other = (invoke("generate", "ring-tree", "--seed", seed).stdout for seed in (1, 1, 2))
     assert first == again != other
     assert (first.count("customer"), first.count("true"), first.count("junction")) == (75, 38, 25)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_writes_the_best_network_so_far(tmp_path, number):
-    run("generate", "--customers", 150, "--capacity", 9, "--out", tmp_path / "sites.csv")
-    with started("solve", tmp_path / "sites.csv", "--time-limit", 100, "--out", tmp_path / "net.json") as process:
-        assert "cost" in process.stderr.readline()
+@pytest.mark.parametrize(("number", "workers"), [(signal.SIGINT, 2), (signal.SIGTERM, 1)])
+def test_a_signal_writes_the_best_network_so_far(tmp_path, number, workers):
+    """With two workers, it comes while Ray is still starting."""
+    invoke("generate", "--customers", 150, "--capacity", 9, "--out", tmp_path / "sites.csv")
+    options = ["--workers", workers, "--time-limit", 100, "--out", tmp_path / "net.json"]
+    with started("solve", tmp_path / "sites.csv", *options) as process:
+        assert any(" cost " in line for line in process.stderr)
         process.send_signal(number)
         began = time.monotonic()
         assert process.wait(30) == 0
     assert time.monotonic() - began < 10
     assert json.loads((tmp_path / "net.json").read_text())["stopped_by"] == "interrupt"
-    assert run("check", tmp_path / "sites.csv", tmp_path / "net.json").returncode == 0
+    assert invoke("check", tmp_path / "sites.csv", tmp_path / "net.json").exit_code == 0

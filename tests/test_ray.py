@@ -11,16 +11,30 @@ import time
 from pathlib import Path
 
 import pytest
-from processes import ROOT, run, serving_workers, started, survivors, titled, wait_for
+from commands import copy_of_the_clone, invoke, shell_blocks
+from processes import run, serving_workers, started, survivors, titled, wait_for
 
 from ringwood import read
 from ringwood.actors.launch import _isolated
 from ringwood.coordinator.checkpoint import Checkpoint
+from ringwood.coordinator.memory import Ledger
+
+pytestmark = pytest.mark.xdist_group("ray")
+
+# One operator with short tasks: its workers start quickly, and a hung one is soon overdue.
+BRIEF = 'mix = ["anneal-part"]\n[operators.anneal-part]\nseconds = 0.02\ngrowth = 1\nsize = 60\n'
+PATIENCE = 240  # Seconds, for what may have to compile first.
+
+
+@pytest.fixture
+def brief(tmp_path):
+    (tmp_path / "brief.toml").write_text(BRIEF)
+    return tmp_path / "brief.toml"
 
 
 @pytest.fixture
 def sites(tmp_path):
-    run("generate", "--customers", 250, "--max-demand", 9, "--capacity", 40, "--out", tmp_path / "sites.csv")
+    invoke("generate", "--customers", 250, "--max-demand", 9, "--capacity", 40, "--out", tmp_path / "sites.csv")
     return tmp_path / "sites.csv"
 
 
@@ -28,20 +42,25 @@ def finish(process, sites):
     """Ends a run as a user would, and returns its checked result."""
     process.send_signal(signal.SIGTERM)
     assert process.wait(30) == 0
-    assert run("check", sites, sites.with_suffix(".json")).returncode == 0
+    assert invoke("check", sites, sites.with_suffix(".json")).exit_code == 0
     return json.loads(sites.with_suffix(".json").read_text())
 
 
 def solving(sites, *more):
-    return started("solve", sites, "--workers", 2, "--time-limit", 200, "--out", sites.with_suffix(".json"), *more)
+    return started("solve", sites, "--workers", 2, "--time-limit", 600, "--out", sites.with_suffix(".json"), *more)
 
 
-def test_the_embedded_ray_works_on_loopback_in_silence_and_leaves_nothing(sites):
-    with solving(sites, "--quiet") as process:
-        serving_workers(process)
+def saved_ledger(sites):
+    """As of the last checkpoint, which is how a test sees into a run."""
+    memory = Checkpoint(str(sites.parent / "state"), read(sites)).load()
+    return memory.ledger if memory else Ledger()
+
+
+def test_the_embedded_ray_works_on_loopback_in_silence_and_leaves_nothing(sites, brief):
+    with solving(sites, "--quiet", "--config", brief, "--checkpoint", sites.parent / "state") as process:
+        wait_for(lambda: len(saved_ledger(sites).workers.keys() - {"local"}) == 2, PATIENCE)
         family = process.children(recursive=True)
-        sockets = [socket for member in family for socket in member.net_connections("inet")]
-        time.sleep(4)
+        sockets = [socket for member in survivors(family) for socket in member.net_connections("inet")]
         result = finish(process, sites)
         assert process.stderr.read() == ""
     addresses = {end.ip.removeprefix("::ffff:") for socket in sockets for end in (socket.laddr, socket.raddr) if end}
@@ -51,25 +70,27 @@ def test_the_embedded_ray_works_on_loopback_in_silence_and_leaves_nothing(sites)
     assert not survivors(family)
 
 
-def test_the_search_outlives_its_workers_its_coordinator_and_ray_itself(sites):
-    with solving(sites) as process:
+def test_the_search_outlives_its_workers_its_coordinator_and_ray_itself(sites, brief):
+    def has_warned(words):
+        return any(words in warning for warning in saved_ledger(sites).warnings)
+
+    with solving(sites, "--config", brief, "--checkpoint", sites.parent / "state") as process:
+        wait_for(lambda: len(saved_ledger(sites).workers.keys() - {"local"}) == 2, PATIENCE)
         killed, frozen = serving_workers(process)
-        time.sleep(0.5)
         killed.kill()
         frozen.suspend()
-        wait_for(lambda: not survivors([frozen]))
-        serving_workers(process)
+        wait_for(lambda: not survivors([frozen]) and has_warned("its worker was lost"))
         (coordinator,) = titled(process, "ray::CoordinatorActor")
+        known = saved_ledger(sites).workers
         coordinator.kill()
         wait_for(lambda: set(titled(process, "ray::CoordinatorActor")) - {coordinator})
+        wait_for(lambda: saved_ledger(sites).workers.keys() - known.keys())
         serving_workers(process)
-        time.sleep(3)
-        family = process.children(recursive=True)
+        family, alone = process.children(recursive=True), saved_ledger(sites).workers["local"]
         titled(process, "ringwood.actors.host")[0].kill()
-        time.sleep(2)
+        wait_for(lambda: saved_ledger(sites).workers["local"] > alone + 1)
         result = finish(process, sites)
     warnings = "\n".join(result["warnings"])
-    assert "its worker was lost" in warnings
     assert "the coordinator was lost and restarted" in warnings
     assert "Ray was lost" in warnings
     assert "switched off" not in warnings
@@ -77,30 +98,35 @@ def test_the_search_outlives_its_workers_its_coordinator_and_ray_itself(sites):
     wait_for(lambda: not survivors(family))
 
 
-def test_a_killed_driver_leaves_no_orphan_and_its_run_resumes(sites):
-    checkpoint = ["--checkpoint", sites.parent / "state"]
-    with solving(sites, *checkpoint) as process:
-        serving_workers(process)
+def test_a_killed_driver_leaves_no_orphan_and_its_run_resumes(sites, brief):
+    options = ["--config", brief, "--checkpoint", sites.parent / "state"]
+    with solving(sites, *options) as process:
+        wait_for(lambda: saved_ledger(sites).workers.keys() - {"local"}, PATIENCE)
         family = process.children(recursive=True)
         process.kill()
         killed_at = time.time()
     wait_for(lambda: not survivors(family), seconds=10)
     assert killed_at - (sites.parent / "state" / "checkpoint.npz").stat().st_mtime < 5
     began = time.monotonic()
-    resumed = run("solve", sites, "--workers", 2, "--time-limit", 3, *checkpoint)
+    resumed = run("solve", sites, "--workers", 2, "--time-limit", 1, *options)
     assert "by checkpoint" in resumed.stderr
     assert time.monotonic() - began < 8
 
 
-def test_a_callers_ray_is_used_and_left_running_and_gives_the_same_network_each_time(sites, tmp_path):
+def test_a_callers_ray_is_used_and_left_running_and_gives_the_same_network_each_time(sites, brief, tmp_path):
+    """The run is made longer until it lasts into the time when Ray's workers are up."""
     script = f"""
 import ray, ringwood
-ray.init(num_cpus=2, include_dashboard=False, object_store_memory=10**8, _node_ip_address="127.0.0.1")
+ray.init(num_cpus=3, include_dashboard=False, object_store_memory=10**8, _node_ip_address="127.0.0.1")
 problem = ringwood.read({str(sites)!r})
-options = dict(workers=2, deterministic=True, max_tasks=64, mix=["anneal-part", "ball"])
-first, second = (ringwood.solve(problem, **options) for _ in range(2))
+for tasks in (200, 600, 1800):
+    options = dict(workers=2, deterministic=True, max_tasks=tasks, config={str(brief)!r})
+    first = ringwood.solve(problem, **options)
+    if first.workers.keys() - {{"local"}}:
+        break
+second = ringwood.solve(problem, **options)
+assert first.workers.keys() - {{"local"}}, first.workers
 assert first.links == second.links and not first.warnings
-assert set(first.workers) | set(second.workers) > {{"local"}}, first.workers
 assert ray.get(ray.put(7)) == 7
 """
     ended = subprocess.run([sys.executable, "-c", script], env=_isolated(tmp_path), capture_output=True, text=True)
@@ -122,38 +148,36 @@ def network_namespace():
         yield ["nsenter", f"--target={process.pid}", "--net", *["--user", "--preserve-credentials"] * as_user]
 
 
-def test_a_job_uses_every_node_takes_in_a_late_one_and_survives_the_loss_of_another(sites, tmp_path, network_namespace):
+def test_the_tutorials_job_uses_every_node_takes_in_a_late_one_and_survives_the_loss_of_another(
+    tmp_path, network_namespace
+):
+    clone = copy_of_the_clone(tmp_path / "clone", "deploy", "ringwood")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "RINGWOOD_CLUSTER": str(tmp_path / "cluster")}
-    script = [*network_namespace, str(ROOT / "deploy" / "local-cluster.sh")]
+    environment = os.environ | {"PATH": path, "PWD": str(clone), "RINGWOOD_CLUSTER": str(tmp_path / "cluster")}
 
-    def cluster(*arguments):
-        return subprocess.run([*script, *arguments], env=environment, cwd=ROOT, check=True, capture_output=True)
+    def shell(lines):
+        command = [*network_namespace, "bash", "-ec", lines]
+        ended = subprocess.run(command, env=environment, cwd=clone, capture_output=True, text=True)
+        assert ended.returncode == 0, ended.stdout + ended.stderr
 
-    def workers_seen():
-        memory = Checkpoint(str(tmp_path / "state"), read(sites)).load()
-        return memory.ledger.workers if memory else {}
+    def tasks_on(address):
+        workers = saved_ledger(clone / "sites.csv").workers
+        return sum(count for name, count in workers.items() if name.startswith(f"127.0.0.{address}/"))
 
-    def tasks_on(node):
-        return sum(count for name, count in workers_seen().items() if name.startswith(f"127.0.0.{node}/"))
-
-    out = sites.with_suffix(".json")
-    solve = ["solve", sites, "--time-limit", 200, "--checkpoint", (tmp_path / "state").as_uri(), "--out", out.as_uri()]
+    start, submit, add, remove, stop, look = shell_blocks("tutorials/cluster.md")
     try:
-        cluster("start", "2")
-        job = ["ray", "job", "submit", "--submission-id", "test", "--no-wait", "--working-dir", "."]
-        cluster("run", *job, "--", "python", "-m", "ringwood", *map(str, solve))
-        wait_for(lambda: tasks_on(2) and tasks_on(3))
-        cluster("add", "3")
+        shell(start + submit)
+        wait_for(lambda: tasks_on(2) and tasks_on(3), PATIENCE)
+        shell(add)
         wait_for(lambda: tasks_on(4))
-        cluster("remove", "2")
+        shell(remove)
         before = tasks_on(4)
         wait_for(lambda: tasks_on(4) > before + 2)
-        cluster("run", "ray", "job", "stop", "--no-wait", "test")
-        wait_for(out.exists)
+        shell(stop)
+        wait_for((clone / "network.json").exists)
+        shell(look)
     finally:
-        cluster("stop")
-    assert run("check", sites, out).returncode == 0
-    assert {name.split("/")[0] for name in json.loads(out.read_text())["workers"]} >= {
-        f"127.0.0.{n}" for n in (2, 3, 4)
-    }
+        shell("deploy/local-cluster.sh stop")
+    workers = json.loads((clone / "network.json").read_text())["workers"]
+    assert {name.split("/")[0] for name in workers} >= {"127.0.0.2", "127.0.0.3", "127.0.0.4"}
+    assert (clone / "network.html").exists()

@@ -19,7 +19,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: pip install --constraint .ci/constraints.txt --editable ".[bench]"
+      - run: pip install --constraint .ci/constraints.txt --editable .
       - uses: actions/cache/restore@v4
         with:
           path: bench-history.parquet

@@ -7,6 +7,7 @@ import os
 import tempfile
 from typing import TYPE_CHECKING, Any
 
+from ringwood.cli.options import input_files
 from ringwood.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def require_outputs(locations: tuple[str, ...], problem: Problem, flags: dict[st
 
     writers = [writer_for(location, problem) for location in locations]
     for location in locations:
-        require_writable(location, keep=[flags["source"], flags["links"], *keep])
+        require_writable(location, keep=[*input_files(flags), *keep])
     return sum(writer.seconds + writer.seconds_a_node * len(problem) for writer in writers)
 
 

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 _EXAMPLES = """\b
 Examples:
-  ringwood plot examples/wind-farm.csv network.json --capacity 6 --out report.html
-  ringwood plot sites.xlsx today.csv --cables 3:1,8:1.9 --out today.png --out today.xlsx"""
+  ringwood plot sites.csv network.csv --capacity 8 --out network.png --out network.xlsx
+  ringwood plot examples/wind-farm.csv examples/wind-farm-today.csv --cables 3:1,8:1.9 --out today.html"""
 _MOST_VIOLATIONS = 5
 
 

@@ -59,6 +59,7 @@ function draw() {
   overlay.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
   view.fineness = Math.min(1, data.fineness * (view.scale / fitting(...data.size)) ** 0.7);
   network.style.setProperty("--fineness", view.fineness);
+  network.style.setProperty("--pixel", 1 / view.scale);
   drawNames();
   drawScale();
   mark(marked);

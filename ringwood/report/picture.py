@@ -13,6 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import offset_copy
 
 from ringwood.model.arrays import Floats
 from ringwood.model.inventory import Inventory
@@ -59,7 +60,9 @@ def _figure(scene: Scene) -> Figure:
     axes.plot(*_joined(list(scene.streets)).T, color=STREET, linewidth=1 + 3 * scene.fineness, solid_capstyle="round")
     for stroke, colour, routes in scene.link_layers():
         style = _line(stroke, scene.colours_branches and colour, scene.fineness)
-        axes.plot(*_joined(routes).T, **style)
+        shift = scene.lane(colour) * scene.fineness
+        lane = offset_copy(axes.transData, figure, shift, shift, units="points")
+        axes.plot(*_joined(routes).T, transform=lane, **style)
     for marker, colour, places in scene.node_layers():
         axes.plot(*places.T, **_dot(marker, scene.colours_branches and colour, scene.size_of(marker)))
     _label(axes, scene, 72 * inches[0] / size[0])
@@ -158,7 +161,7 @@ def _legend(axes: Axes, scene: Scene, left: float) -> None:
     entries = []
     for line in scene.inventory.result.bill_of_materials:
         stroke = scene.strokes[line.name]
-        length = f": {wording.distance(scene.inventory, line.length)}" if line.length else ""
+        length = f", length {wording.distance(scene.inventory, line.length)}" if line.length else ""
         entries.append((_line(stroke, scene.colours_branches and INK), _shortened(stroke.label, 40) + length))
     entries += [(_dot(marker, None, marker.size), marker.label) for marker in scene.markers_in_use()]
     legend = axes.legend(

@@ -21,6 +21,7 @@ BRANCH_COLOURS = (
     *("#d0451b", "#2fa8d8", "#7a8b12", "#8c5a3c", "#12707a"),
 )
 _TYPE_COLOURS = ("#3aa0d8", "#e08a00", "#a3195b", "#009e73", "#6b4fbb", "#8c5a3c", "#12707a", "#d0451b")
+_LANES, _LANE_POINTS = (0, 1, -1, 2, -2), 2.6
 
 
 class Stroke(NamedTuple):
@@ -152,6 +153,12 @@ class Scene:
     def markers_in_use(self) -> list[Marker]:
         used = {self.markers[node] for node in self.shown.tolist()}
         return [marker for marker in reversed(MARKERS) if marker in used]
+
+    def lane(self, colour: str | None) -> float:
+        """Points to the north-east by which a branch's lines are moved, so that those in one street lie side by side."""
+        if colour is None or not len(self.streets):
+            return 0.0
+        return _LANES[BRANCH_COLOURS.index(colour) % len(_LANES)] * _LANE_POINTS
 
     def size_of(self, marker: Marker) -> float:
         """Depots stay visible in a crowd."""

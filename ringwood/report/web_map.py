@@ -26,7 +26,8 @@ class WebMap:
     def element(self) -> Element:
         scene = self.scene
         layers = [tag("path.street", d=self._lines(list(scene.streets)), style=f"--colour:{STREET};--width:5")]
-        layers += [_stroke(stroke, colour, self._lines(routes)) for stroke, colour, routes in scene.link_layers()]
+        for stroke, colour, routes in scene.link_layers():
+            layers.append(_stroke(stroke, colour, self._lines(routes), scene.lane(colour)))
         for marker, colour, places in scene.node_layers():
             dots = "".join(f"M{x} {y}h0" for x, y in self._drawn(places).tolist())
             layers += _marker(marker, colour, dots, scene.size_of(marker) / scene.fineness)
@@ -97,10 +98,9 @@ def _key(*shapes: Element) -> Element:
     return tag("svg.key", *shapes, viewBox="0 0 28 18")
 
 
-def _stroke(stroke: Stroke, branch_colour: str | None, path: str) -> Element:
-    return tag(
-        "path.link" + ".dashed" * stroke.is_dashed, d=path, style=_style(stroke.colour, branch_colour, stroke.width)
-    )
+def _stroke(stroke: Stroke, branch_colour: str | None, path: str, lane: float = 0.0) -> Element:
+    style = f"{_style(stroke.colour, branch_colour, stroke.width)};--lane:{lane * _PIXELS_A_POINT:.2f}"
+    return tag("path.link" + ".dashed" * stroke.is_dashed, d=path, style=style)
 
 
 def _marker(marker: Marker, branch_colour: str | None, path: str, size: float) -> list[Element]:
