@@ -16,7 +16,7 @@ import psutil
 from ringwood import formats
 from ringwood.actors.processes import usable_cores
 from ringwood.bench.cases import Case, Contender
-from ringwood.methods.catalogue import build_bound, build_method
+from ringwood.methods.catalogue import build_bound, build_method, reformulated
 from ringwood.methods.compilation import ensure_compiled
 from ringwood.model.check import check
 from ringwood.model.errors import InputError
@@ -59,12 +59,12 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
     out, config = scratch / "network.json", scratch / "config.toml"
     out.unlink(missing_ok=True)
     settings = {"time_limit": case.seconds, "seed": seed, **options, **contender.options}
-    method = settings.get("method", "auto")
+    method, inner = settings.get("method", "auto"), reformulated(problem, settings["time_limit"]).problem
     if contender.command == "bound":
         settings.pop("target", None)  # A good network is no reason to stop.
-        ensure_compiled(build_bound(problem, method))
+        ensure_compiled(build_bound(inner, method))
     else:
-        ensure_compiled(build_method(problem, method, settings.get("mix")))
+        ensure_compiled(build_method(inner, method, settings.get("mix")))
     settings["time_limit"] *= contender.time_factor
     config.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in settings.items()))
     flags = [
