@@ -177,7 +177,7 @@ def test_bad_input_is_refused_with_its_place_and_cause(read, content, extras, me
 
 @settings(max_examples=400)
 @given(
-    sample=st.sampled_from([TABLE, MATRIX, COLLECTION, VRP, CORDEAU]),
+    sample=st.sampled_from([TABLE, MATRIX, COLLECTION, VRP, CORDEAU, TSP.format("GEO")]),
     edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.text('019-.,;:e"\n x²', max_size=4)), max_size=3),
 )
 def test_a_damaged_file_gives_a_problem_or_an_input_error(tmp_path_factory, sample, edits):

@@ -113,6 +113,7 @@ SAME = {
     "tabs with decimal commas": (GERMAN.replace(";", "\t").replace("1200", "1\u202f200"), {}),
     "quoted decimal commas": (CLEAN.replace("55.525", '"55,525"').replace("1.5", ' "1,5" '), {}),
     "title, units and totals": ('Name,"Farm\n\n' + CLEAN.replace("\nS", "\n,,deg,°,MW\nS") + "Total,,,,1201.5\n", {}),
+    "dashes for units": (CLEAN.replace("\nS", "\n,,-,-,-\nS"), {}),
     "synonyms": (
         CLEAN.replace("id,role,lat,lon,demand", " NAME ,Type,Latitude (deg),lng,Demand_MW")
         .replace("depot", "Sub-station")
@@ -287,7 +288,8 @@ def test_a_plain_list_of_links_is_priced_with_facilities(saved):
     problem = Problem.from_table(sites, assignment_factor=2)
     for rows, cost in (("D,a a,b b,b b,=c", 3 + 4 + 20 + 6), ("D,a a,b a,=c", 3 + 9 + 8 + 10)):
         network = ringwood.read_network(saved("from,to\n" + rows.replace(" ", "\n")), problem)
-        assert ringwood.check(problem, network) == ringwood.Verdict(cost, ())
+        verdict = ringwood.check(problem, network)
+        assert (verdict.cost, verdict.violations) == (cost, ())
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet", "geojson", "graphml", "json"])
@@ -357,6 +359,10 @@ def test_no_locale_is_misread(tmp_path_factory, numbers, locale):
 
 
 STREETS = {"type": "MultiLineString", "coordinates": [[[-7.3, 55.5], [-7.2, 55.5]], [[-7.25, 55.4], [-7.25, 55.6]]]}
+GRAPHML = (
+    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><key id="k" for="edge" attr.name="kind" attr.type="string"/>'
+    '<graph edgedefault="directed"><edge source="007" target="Süd"><data key="k">tree</data></edge></graph></graphml>'
+)
 SAMPLES = [
     *(("path", content) for content, options in SAME.values() if not options),
     ("links", "from,to,cost,kind,status\nSüd,007,2.5,link,required\n007,Tårn,,,forbidden\n"),
@@ -364,6 +370,8 @@ SAMPLES = [
     ("ring_types", "name,capacity,count,cost,depot\nsmall,12,,400,\nlarge,2400,1,900,Süd\n"),
     ("streets", json.dumps(STREETS)),
     ("network", "from,to,kind\n007,Süd,tree\nTårn,007,\n"),
+    ("network.sol", "Route #1: 1 2\nCost 9\n"),
+    ("network.graphml", GRAPHML),
     ("network", '{"format": 1, "links": [{"from": "007", "to": "Süd"}]}'),
 ]
 
@@ -371,11 +379,12 @@ SAMPLES = [
 def read_as(folder, role, content):
     """Passes if the content gives a problem, a network or an InputError."""
     (folder / "clean").write_text(CLEAN, encoding="utf-8")
-    (folder / "fuzzed").write_bytes(content)
-    options = {"path": folder / "clean", role: folder / "fuzzed"}
+    role, dot, suffix = role.partition(".")
+    options = {"path": folder / "clean", role: folder / f"fuzzed{dot}{suffix}"}
+    options[role].write_bytes(content)
     network = options.pop("network", None)
     try:
-        problem = ringwood.read(**options, topology="ring" if role == "ring_types" else None)
+        problem = ringwood.read(**options, topology="ring" if role == "ring_types" or suffix == "sol" else None)
         assert len(problem.depots) and not np.isnan(problem.link_costs.among(np.arange(len(problem)))).any()
         json.dumps(problem.annex.columns, allow_nan=False)
         if network:

@@ -137,7 +137,8 @@ def _without_units_and_totals(lines: list[Line], meanings: list[tuple[str, int] 
     numeric = [column for column in layout.numbers if column in columns]
     units = [text(line, column) for line in lines[:1] for column in numeric]
     is_nameless = not any(as_word(text(line, column)) for line in lines[:1] for column in columns.keys() - numeric)
-    if is_nameless and set(units) - {"", "-"} and all(_UNIT_CELL.fullmatch(as_word(unit)) for unit in units):
+    says_something = set(units) - ({""} if "id" in columns else {"", "-"})  # Without ids, dashes may be a site's.
+    if is_nameless and says_something and all(_UNIT_CELL.fullmatch(as_word(unit)) for unit in units):
         lines = lines[1:]
     if len(lines) > 2 and as_word(next(filter(None, map(as_text, lines[-1][1])))) in _TOTALS:
         *others, last = lines
