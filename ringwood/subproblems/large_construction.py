@@ -21,6 +21,7 @@ from ringwood.subproblems.nesting import most_nodes, nested
 from ringwood.subproblems.regions import DENSE_LIMIT
 
 _OPEN_GROUPS = 3  # A unit joins the first of this many latest groups that has room for it.
+_WIDE_GAP = 1.0  # Radians.
 
 
 class _Unit(NamedTuple):
@@ -125,10 +126,13 @@ def _by_depot(problem: Problem, units: list[_Unit], depots: Ints) -> dict[int, l
 
 
 def _swept(problem: Problem, depot: int, units: list[_Unit], rng: np.random.Generator) -> list[_Unit]:
-    """By angle around the depot, from a random one, and outwards. Paths in this order do not cross."""
+    """By angle around the depot, and outwards. Paths in this order do not cross, unless they span a wide gap."""
     assert problem.plane is not None
     places = (problem.plane[[unit.nodes[0] for unit in units]] - problem.plane[depot]) @ [1, 1j]
-    angles = np.angle(places * np.exp(2j * np.pi * rng.random())).round(9)
+    bearings = np.sort(np.angle(places))
+    gaps = np.diff(bearings, append=bearings[0] + 2 * np.pi)
+    first = (bearings + gaps / 2)[gaps.argmax()] if gaps.max() > _WIDE_GAP else 2 * np.pi * rng.random()
+    angles = np.angle(-places * np.exp(-1j * first)).round(9)
     return [units[at] for at in np.lexsort((np.abs(places), angles)).tolist()]
 
 
@@ -148,6 +152,8 @@ def _groups(problem: Problem, depot: int, units: list[_Unit]) -> list[list[int]]
             loads.append(0.0)
         groups[at] += unit.nodes
         loads[at] += unit.demand
+    if len(groups) > 1 and not problem.topology.has_trees and (lack := problem.min_ring_size - len(groups[-1])) > 0:
+        groups[-2:] = groups[-2][:-lack], groups[-2][-lack:] + groups[-1]
     while len(groups) < problem.min_branches[depot] and len(group := max(groups, key=len)) > 1:
         at = groups.index(group)
         groups[at : at + 1] = group[: len(group) // 2], group[len(group) // 2 :]
