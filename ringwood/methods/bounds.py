@@ -2,9 +2,97 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from ringwood.methods import operators
 from ringwood.methods.family import Family
-from ringwood.model.problem import Problem
+from ringwood.model.branch import assemble
+from ringwood.model.plan import Plan
+from ringwood.model.problem import Problem, plain
+from ringwood.subproblems import regions
+from ringwood.subproblems.bounding.outline import Outline
+from ringwood.subproblems.contract import Operator, Region
+
+_TINY = 12  # Up to so many sites, `whole-model` needs no help.
+_PRICED = 250  # The most sites for column generation,
+_LINKED = 300  # and for the link model in the background.
+_HOME = "ringwood.subproblems.bounding"
+
+
+def _no_region(_survey: regions.Survey, _size: int) -> Region:
+    """For an operator that has no use for the network, which may be too large to send."""
+    return Region((), (), (), is_whole=True)
+
+
+def _star() -> Plan:
+    """A poor network, on so few nodes that a short task gets as far as cuts."""
+    problem = Problem.from_arrays(points=[(0, 0), (9, 0), (9, 1), (8, 1)], capacity=2)
+    return Plan(problem, assemble(problem, {plain(0, node) for node in (1, 2, 3)}) or ())
+
+
+QUICK = Operator("quick-bound", f"{_HOME}.quick:quick_bound", _no_region, seconds=0.01, eager=True, alone=True)
+DEGREE_ASCENT = Operator("degree-ascent", f"{_HOME}.degrees:degree_ascent", _no_region, seconds=0.4, alone=True)
+LOAD_ASCENT = replace(DEGREE_ASCENT, name="load-ascent", entry=f"{_HOME}.load_ascent:load_ascent", toy=_star)
+LINK_CUTS = Operator(
+    "link-cuts",
+    f"{_HOME}.link_search:link_bound",
+    regions.whole,
+    size=operators.EXACT_LIMIT,
+    seconds=0.2,
+    growth=1.4,
+    longest=4.0,
+    alone=True,
+    needs_cuts=True,
+)
+Q_ARBORESCENCES = replace(
+    LINK_CUTS,
+    name="q-arborescences",
+    entry=f"{_HOME}.branch_and_price:branch_and_price",
+    options={"loads": 200},
+    toy=_star,
+)
 
 
 def family(problem: Problem) -> Family:
-    return Family(bounds={"auto": ["whole-model"]})
+    outline, sites = Outline.of(problem), len(problem) - len(problem.depots)
+    named = {}
+    if _has_loads(outline):
+        named["load-ascent"] = LOAD_ASCENT
+        named |= {"q-arborescences": Q_ARBORESCENCES} if sites <= _PRICED else {}
+    if not (problem.cables or problem.limits_hops) and sites <= operators.EXACT_LIMIT:
+        named["link-cuts"] = LINK_CUTS
+    if outline.is_rings_alone and outline.mandatory[outline.depots :].all():
+        named["degree-ascent"] = DEGREE_ASCENT
+    helps = {
+        "q-arborescences": outline.mandatory.sum() >= 0.7 * len(outline.sites) or problem.virtual.any(),
+        "link-cuts": sites <= _LINKED,
+        "load-ascent": sites > _PRICED and not problem.coverage,
+        "degree-ascent": sites > 100,
+    }
+    background = [name for name in named if helps[name] and sites > _TINY]
+    proving = (
+        [*background, "link-cuts" if "link-cuts" in named else "whole-model"]
+        if sites <= operators.EXACT_LIMIT
+        else background
+    )
+    return Family(
+        operators=(QUICK, *named.values()),
+        mixes={"exact": [name for name in background if name == "q-arborescences"]},
+        bounds={
+            "auto": [QUICK.name, *proving],
+            "background": [QUICK.name, *background],
+            "quick": [QUICK.name],
+            **{name: [name] for name in named},
+        },
+        tuning={
+            "exact": {"q-arborescences": {"share": 60.0, "seconds": 1.0}} if "q-arborescences" in background else {}
+        },
+    )
+
+
+def _has_loads(outline: Outline) -> bool:
+    """Whether branches are trees or plain rings, and their loads matter."""
+    problem = outline.problem
+    if outline.has_assignments or problem.max_diameter is not None or not outline.depots or not len(outline.sites):
+        return False
+    return bool(problem.cables) or outline.branches_needed(outline.demand.sum()) > 1

@@ -1,0 +1,223 @@
+"""Branch-cut-and-price over q-arborescences (Uchoa et al. 2008), or over q-routes; best bound first."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ringwood.kernels.q_arborescences import Trees
+from ringwood.model.arrays import Floats, Ints
+from ringwood.model.branch import links_of
+from ringwood.model.plan import Patch, Plan
+from ringwood.model.problem import RETURN, Link, Problem, Topology, plain
+from ringwood.subproblems.bounding.ascent import Ascent
+from ringwood.subproblems.bounding.ceiling import Ceiling
+from ringwood.subproblems.bounding.column_generation import Master, Part
+from ringwood.subproblems.bounding.load_ascent import first_prices
+from ringwood.subproblems.bounding.load_separation import Sets, violated
+from ringwood.subproblems.bounding.loads import Arcs, Loads, all_arcs, lengths, prices_of, whole_loads
+from ringwood.subproblems.bounding.outline import Outline
+from ringwood.subproblems.bounding.pricing import Pricing
+from ringwood.subproblems.bounding.useless import is_among, links_but
+from ringwood.subproblems.bounding.vicinity import heights
+from ringwood.subproblems.contract import Budget, Outcome, Task
+
+_MOST_CELLS = 1.2e7  # Arcs times loads.
+_MOST_PARTS = 600
+_WARM_STEPS = 150
+_CUTS_A_ROUND = 30
+_WATCHING = 4e5  # The work that a pricing may spend on watched arcs.
+_LOOSE, _TIGHT = 0.15, 0.02  # How nearly columns converge between rounds of cuts, and after the last.
+_WHOLE = 1e-5
+
+
+@dataclass
+class _Progress:
+    """What one task leaves to the next."""
+
+    loads: Loads
+    is_integral: bool
+    parts: list[Part]
+    arcs: Arcs  # The root's.
+    ascent: Ascent | None  # It finds the root's first prices.
+    steps: int = 0
+    stuck_at: float = math.inf  # The least bound of a part whose best mix of trees has whole links.
+
+
+def branch_and_price(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    outline = Outline.of(problem)
+    progress = task.state or _begin(outline, task)
+    if progress is None:
+        return Outcome(retires=True)
+    search = _Search(outline, progress, task, budget)
+    search.run()
+    present = links_of(problem, task.region.branches)
+    return Outcome(
+        patch=None if search.found is None else Patch.between(present, search.found),
+        bound=search.ceiling.proven(min([progress.stuck_at, *(part.bound for part in progress.parts)])),
+        useless=_useless(outline, progress.arcs),
+        state=progress,
+        retires=not 0 < len(progress.parts) < _MOST_PARTS,
+    )
+
+
+def _begin(outline: Outline, task: Task) -> _Progress | None:
+    problem, size = outline.problem, len(outline)
+    loads = (
+        whole_loads(outline, int(min(task.options["loads"], _MOST_CELLS // size**2)))
+        if len(outline.sites) and outline.depots
+        else None
+    )
+    if loads is None or not task.best_cost:
+        return None
+    arcs = all_arcs(outline, loads)
+    length, fixed, closing, factor = prices_of(outline, loads, arcs)
+    ceiling = Ceiling.over(0.0, np.outer(length, np.unique(factor)), fixed, closing, outline.skip, outline.opening_cost)
+    place = {
+        node: at for at, node in enumerate(outline.nodes.tolist()) if at >= outline.depots * problem.topology.has_rings
+    }
+    has_all_links = problem.topology is Topology.TREE or outline.is_rings_alone
+    links = tuple(
+        (place[one], place[other])
+        for one, other, _ in sorted(problem.required)
+        if has_all_links and {one, other} <= place.keys()
+    )
+    pricing = Pricing(outline, loads, arcs, 0, links)
+    height = heights([(problem.link_costs, 1.0)], outline.nodes, outline.depots).height
+    prices, scale = first_prices(outline, loads, pricing, height)
+    trees = Trees(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64))
+    root = Part(arcs, links, trees, Sets.none(size), prices, np.zeros(0))
+    return _Progress(loads, ceiling.is_integral, [root], arcs, Ascent(prices, scale))
+
+
+def _useless(outline: Outline, arcs: Arcs) -> Ints | None:
+    """The arcs say nothing of the link that closes a ring."""
+    problem, tail, head = outline.problem, arcs.tail, arcs.head
+    if outline.is_rings_alone:
+        is_inner = tail >= outline.depots
+        return links_but(problem, outline.sites, tail[is_inner] - outline.depots, head[is_inner] - outline.depots)
+    if problem.topology is Topology.TREE or not (problem.protected.any() or problem.required):
+        return links_but(problem, outline.nodes, tail, head)
+    return None
+
+
+class _Search:
+    def __init__(self, outline: Outline, progress: _Progress, task: Task, budget: Budget) -> None:
+        self.outline, self.progress, self.loads, self.budget = outline, progress, progress.loads, budget
+        self.ceiling, self.rng = Ceiling(task.best_cost, progress.is_integral), np.random.default_rng(task.seed)
+        self.found: set[Link] | None = None
+        if len(progress.parts) == 1 and (root := progress.parts[0]).arcs is progress.arcs:
+            gone = is_among(outline.problem, outline.nodes[root.arcs.tail], outline.nodes[root.arcs.head], task.useless)
+            progress.parts = [root.without(gone)]
+            progress.arcs = progress.parts[0].arcs
+
+    def run(self) -> None:
+        progress = self.progress
+        if progress.ascent is not None:
+            self._warm_up(progress.ascent, progress.parts[0])
+        while True:
+            limit = min(self.ceiling.cutoff, progress.stuck_at)
+            progress.parts = sorted(
+                (part for part in progress.parts if part.bound < limit), key=lambda part: part.bound
+            )
+            if not (progress.parts and self.budget.left) or progress.ascent is not None:
+                return
+            progress.parts[:1] = self._work_on(progress.parts[0])
+
+    def _pricing(self, part: Part) -> Pricing:
+        loads = len(self.loads.factor)
+        joins = len(self.outline) * loads * (1 if self.outline.is_rings_alone else 1 + loads / 40)
+        return Pricing(self.outline, self.loads, part.arcs, int(np.clip(_WATCHING // joins, 3, 12)), part.links)
+
+    def _warm_up(self, ascent: Ascent, root: Part) -> None:
+        pricing, progress = self._pricing(root), self.progress
+        while progress.steps < min(_WARM_STEPS, 2 * len(self.outline)) and not ascent.is_over:
+            if not self.budget.left:
+                return
+            ascent.advance(lambda prices: pricing.relax(prices, self.budget))
+            root.prices, root.bound = ascent.prices, max(ascent.bound, 0.0)
+            progress.steps += 1
+        progress.ascent = None
+        progress.parts = [self._narrowed(root, pricing, np.append(root.prices, root.cut_prices))]
+
+    def _narrowed(self, part: Part, pricing: Pricing, prices: Floats, at_least: float = 0.0) -> Part:
+        """The part itself, unless reduced costs rule out this share of its arcs' loads."""
+        narrower = part.within(pricing.narrowed(prices, self.ceiling.cutoff, self.budget))
+        if narrower.arcs.cells >= (1 - at_least) * part.arcs.cells:
+            return part
+        if part.arcs is self.progress.arcs:
+            self.progress.arcs = narrower.arcs
+        return narrower
+
+    def _work_on(self, part: Part) -> list[Part]:
+        """Rounds of columns and cuts. Returns the part's two halves, or itself if it is to be taken up again."""
+        outline, cutoff, is_root = self.outline, self.ceiling.cutoff, part.arcs is self.progress.arcs
+        master = Master(outline, self.loads, part, self._pricing(part), self.ceiling.cost, self.budget)
+        tolerance = _LOOSE
+        while master.converge(cutoff, tolerance):
+            if part.bound >= cutoff:
+                return []
+            flows = master.flows()
+            links = flows.matrix(len(outline))
+            links = np.triu(links + links.T)
+            links[: outline.depots] *= not outline.is_rings_alone
+            is_whole = bool((np.abs(links - links.round()) < _WHOLE).all())
+            part.rounds.append(master.value)
+            is_tiring = not is_whole and _tails_off(part.rounds, cutoff, is_root)
+            sets = (
+                Sets.none(0)
+                if is_tiring
+                else violated(outline, self.loads, flows, part.sets, _CUTS_A_ROUND, self.rng, self.budget)
+            )
+            if not len(sets.inside) and tolerance > (final := 0.0 if is_whole else _TIGHT):
+                tolerance = final
+                part.rounds.pop()
+                continue
+            master.tidy()
+            if not len(sets.inside):
+                return (
+                    self._settle(part, links)
+                    if is_whole
+                    else self._halves(self._narrowed(part, master.pricing, master.prices), links)
+                )
+            master.add_cuts(sets)
+            if (narrower := self._narrowed(part, master.pricing, master.prices, 0.25)) is not part:
+                return [narrower]
+        if self.budget.left:  # The linear program has failed.
+            self.progress.stuck_at = min(self.progress.stuck_at, part.bound)
+        return [part]
+
+    def _halves(self, part: Part, links: Floats) -> list[Part]:
+        """Without a fractional link, and with it."""
+        one, other = np.nonzero(np.abs(links - links.round()) >= _WHOLE)
+        length, value = lengths(self.outline, one, other), links[one, other]
+        at = np.argmax(np.minimum(value, 1 - value) * (length + length.mean()))
+        link, arcs = (int(one[at]), int(other[at])), part.arcs
+        if link in part.links:  # An artificial column fills the rest.
+            self.progress.stuck_at = min(self.progress.stuck_at, part.bound)
+            return []
+        is_link = np.isin(arcs.tail, link) & np.isin(arcs.head, link)
+        without = part.without(is_link)
+        with_it = replace(part, arcs=Arcs(*arcs), links=(*part.links, link), prices=np.append(part.prices, 0.0))
+        return [replace(half, rounds=[]) for half in (with_it, without)]
+
+    def _settle(self, part: Part, links: Floats) -> list[Part]:
+        """Takes whole links as a network, if they are one."""
+        outline, nodes = self.outline, self.outline.nodes.tolist()
+        chosen = {plain(nodes[one], nodes[other]) for one, other in np.argwhere(links > 0.5).tolist()}
+        degree = (links + links.T).sum(axis=0).round()
+        for end in np.flatnonzero((degree < 2) & ((degree > 0) | outline.mandatory) & outline.is_rings_alone):
+            gate = plain(nodes[np.argmin(lengths(outline, np.arange(outline.depots), end))], nodes[end])
+            chosen |= {gate} if degree[end] else {gate, (*gate[:2], RETURN)}
+        plan = Plan.from_links(outline.problem, chosen)
+        if plan is not None and plan.cost < self.ceiling.cost:
+            self.found, self.ceiling = chosen, self.ceiling._replace(cost=plan.cost)
+        self.progress.stuck_at = min(self.progress.stuck_at, part.bound)
+        return []
+
+
+def _tails_off(values: list[float], cutoff: float, is_root: bool) -> bool:
+    span, share = (4, 0.03) if is_root else (1, 0.1)
+    return len(values) > span and values[-1] - values[-1 - span] < share * (cutoff - values[-1])

@@ -1,0 +1,129 @@
+"""Whole loads for any demands, and the arcs that may carry them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ringwood.kernels.load_cuts import Prices
+from ringwood.kernels.q_arborescences import LoadGraph
+from ringwood.model.arrays import Flags, Floats, Ints
+from ringwood.model.problem import Topology
+from ringwood.subproblems.bounding.outline import Outline
+
+
+class Loads(NamedTuple):
+    """Weights of at least 1, such that whatever fits a capacity also fits its limit."""
+
+    weight: Ints  # By node.
+    limit: Ints  # By depot.
+    factor: Floats  # By load: the least that a unit of length costs.
+
+
+class Arcs(NamedTuple):
+    """Away from the depots, with the loads that each may carry. Sorted by tail, and then by length."""
+
+    tail: Ints
+    head: Ints
+    low: Ints
+    high: Ints
+
+    def take(self, kept: Flags | Ints) -> Arcs:
+        return Arcs(*(part[kept] for part in self))
+
+    @property
+    def cells(self) -> int:
+        return int((self.high - self.low + 1).sum())
+
+
+def whole_loads(outline: Outline, most: int) -> Loads | None:
+    """Of the scales that keep loads within `most`, the one whose rounding loses least. None if there is none."""
+    demands, counts = np.unique(outline.demand[outline.depots :], return_counts=True)
+    capacity, best, chosen = outline.capacity.max(), 0.0, None
+    for scale in np.arange(1, most + 2) / capacity * (1 + 1e-8):
+        weights = np.floor(demands * scale).clip(1)
+        limit = _heaviest(demands, weights, counts, [capacity])[0]
+        if 0 < limit <= most and (tightness := (weights * counts).sum() / limit) > best * (1 + 1e-9):
+            best, chosen = tightness, weights
+    if chosen is None:
+        return None
+    limit, cables = _heaviest(demands, chosen, counts, outline.capacity), outline.problem.cables
+    carried = _heaviest(demands, chosen, counts, [min(cable.capacity * (1 + 1e-9), capacity) for cable in cables[:-1]])
+    factor = np.array([cable.cost for cable in cables] or [1.0])[np.searchsorted(carried, np.arange(limit.max() + 1))]
+    weight = chosen[np.searchsorted(demands, outline.demand).clip(max=len(demands) - 1)].astype(np.int64)
+    weight[: outline.depots] = 0
+    return Loads(weight, limit, factor)
+
+
+def _heaviest(demands: Floats, weights: Floats, counts: Ints, capacities: Floats | list[float]) -> Ints:
+    """The most weight within each capacity, by the fractional knapsack."""
+    order = np.argsort(demands / weights, kind="stable")
+    demand, weight = (np.cumsum(np.append(0.0, (part * counts)[order])) for part in (demands, weights))
+    return np.floor(np.interp(capacities, demand, weight) + 1e-6).astype(np.int64)
+
+
+def arcs_between(outline: Outline, loads: Loads, one: Ints, other: Ints) -> Arcs:
+    """Those from the depots, and those between these pairs of sites, that exist and have room."""
+    depots, size, problem = outline.depots, len(outline), outline.problem
+    gates = (np.arange(depots)[:, None] * size + np.arange(depots, size)).ravel()
+    tail, head = np.divmod(np.unique(np.concatenate([gates, one * size + other, other * size + one])), size)
+    length, is_gate = lengths(outline, tail, head), tail < depots
+    low = loads.weight[head] + (is_gate & outline.is_rings_alone & (problem.min_ring_size > 1))
+    high = np.where(is_gate, loads.limit[tail * is_gate], loads.limit.max() - loads.weight[tail])
+    room = np.where(is_gate, outline.capacity[tail * is_gate], outline.capacity.max())
+    kept = np.flatnonzero(np.isfinite(length) & (low <= high) & (outline.demand[tail] + outline.demand[head] <= room))
+    return Arcs(tail, head, low, high).take(kept[np.lexsort((length[kept], tail[kept]))])
+
+
+def all_arcs(outline: Outline, loads: Loads) -> Arcs:
+    one, other = np.triu_indices(len(outline.sites), 1)
+    arcs = arcs_between(outline, loads, one + outline.depots, other + outline.depots)
+    return arcs.take(~is_dominated(outline, arcs.tail, arcs.head))
+
+
+def lengths(outline: Outline, tail: Ints, head: Ints) -> Floats:
+    return outline.problem.link_costs.between(outline.nodes[tail], outline.nodes[head])
+
+
+def is_dominated(outline: Outline, tail: Ints, head: Ints) -> Flags:
+    """The arcs that no optimal network has, as their head is cheaper to hang off a depot that is sure to take it."""
+    problem, depots = outline.problem, outline.nodes[: outline.depots]
+    has_other_rules = problem.no_crossings or problem.required or problem.min_branches.any()
+    if problem.topology is not Topology.TREE or has_other_rules or any(not cable.cost for cable in problem.cables):
+        return np.zeros(len(tail), bool)
+    is_ample = (outline.capacity == outline.capacity.max()) & (problem.max_branches[depots] >= len(outline.sites))
+    is_ample &= (problem.open_cost[depots] == 0) & (problem.branch_cost[depots] == 0)
+    direct = lengths(outline, np.flatnonzero(is_ample)[:, None], np.arange(len(outline))).min(axis=0, initial=np.inf)
+    return (tail >= outline.depots) & (lengths(outline, tail, head) > direct[head])
+
+
+def closing_costs(outline: Outline) -> Floats:
+    """By node: what it costs if nothing hangs off it. A ring has to return to a depot."""
+    if not outline.is_rings_alone:
+        return np.zeros(len(outline))
+    return lengths(outline, np.arange(outline.depots)[:, None], np.arange(len(outline))).min(axis=0)
+
+
+def prices_of(outline: Outline, loads: Loads, arcs: Arcs) -> Prices:
+    fixed = outline.problem.branch_cost[outline.nodes[arcs.tail]] * (arcs.tail < outline.depots)
+    return Prices(lengths(outline, arcs.tail, arcs.head), fixed, closing_costs(outline)[arcs.head], loads.factor)
+
+
+def graph_of(outline: Outline, loads: Loads, arcs: Arcs, watched: int, is_all: bool) -> LoadGraph:
+    """Each site watches so many of its shortest arcs. `is_all` says that no arc is left out."""
+    tail, head, low, high = (part.astype(np.int64) for part in arcs)
+    size = len(outline)
+    first_arc = np.searchsorted(tail, np.arange(size + 1))
+    count = np.minimum(np.diff(first_arc), watched) * (np.arange(size) >= outline.depots)
+    first_row = np.append(0, np.cumsum(count + 1))
+    rank = np.arange(len(tail)) - first_arc[tail]
+    seen = np.flatnonzero(rank < count[tail])
+    _, back, forth = np.intersect1d((head * size + tail)[seen], tail * size + head, True, return_indices=True)
+    row = first_row[head]
+    row[forth] += 1 + rank[seen[back]]
+    room = np.full(size, 0 if is_all else loads.limit.max())
+    np.maximum.at(room, head, high)
+    room -= loads.weight
+    shape = (outline.depots, outline.is_rings_alone, loads.weight, room, first_arc, first_row)
+    return LoadGraph(*shape, tail, head, row, low, high)

@@ -1,0 +1,153 @@
+"""The bound that comes at once, at any size: the best of a spanning, a degree and a radial argument."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ringwood.kernels.kruskal import spanning_forest
+from ringwood.model.arrays import Floats, Ints
+from ringwood.model.equipment import Cable
+from ringwood.model.problem import Problem
+from ringwood.subproblems.bounding.outline import Outline
+from ringwood.subproblems.bounding.vicinity import Vicinity, heights, vicinity
+from ringwood.subproblems.contract import Budget, Outcome, Task
+
+_LEVELS = 32  # Of load, in the radial bound.
+_PAIRS = 50_000  # A small problem gets more neighbours a node.
+
+
+def quick_bound(problem: Problem, _task: Task, budget: Budget) -> Outcome:
+    budget.charge(1e-3 + 2e-5 * len(problem))
+    return Outcome(bound=least_cost(problem), retires=True)
+
+
+def least_cost(problem: Problem) -> float:
+    """No network costs less. O(n log n), unless the costs are a matrix."""
+    outline = Outline.of(problem)
+    if not outline.depots or not len(outline.sites):
+        return 0.0
+    bound = _QuickBounds(outline).best()
+    return max(bound * (1 - 1e-12), 0.0) if math.isfinite(bound) else 0.0
+
+
+def neighbours_for(size: int) -> int:
+    return max(8, _PAIRS // size)
+
+
+def cheapest_forest(start: Ints, end: Ints, cost: Floats, size: int) -> Ints:
+    """The links of a minimum spanning forest, cheapest first."""
+    order = np.argsort(cost)
+    return order[: spanning_forest(start, end, order, np.arange(size))]
+
+
+class _QuickBounds:
+    """Its arrays have an entry for each site. Each bound takes what the sites may pay to stay out."""
+
+    def __init__(self, outline: Outline) -> None:
+        self.outline, self.problem = outline, outline.problem
+        sites, depots = outline.sites, outline.nodes[: outline.depots]
+        self.demand, self.skip = outline.demand[outline.depots :], outline.skip[outline.depots :]
+        self.near = [vicinity(costs, sites, sites, neighbours_for(len(sites))) for costs in outline.ways]
+        self.gate, *guest = (vicinity(costs, sites, depots, 1).least() for costs in outline.ways)
+        self.guest = np.full(len(sites), np.inf)  # One that is assigned to a depot is in no branch either.
+        if guest and self.problem.assign_to_depot:
+            self.guest = np.where(self.problem.protected[sites], np.inf, guest[0])
+        self.carried = np.isinf(self.skip) & np.isinf(self.guest)
+        self.cables = self.problem.cables or (Cable("", math.inf, 1.0),)
+        self.arms = 2 if self.problem.topology.has_assignments or outline.is_rings_alone else 1
+        self.radial, self.loss = self._radial_shares()
+
+    def best(self) -> float:
+        outline, depots = self.outline, self.outline.nodes[: self.outline.depots]
+        bounds = [self._with_coverage(bound) for bound in (self._spanning, self._degree, self._radial)]
+        if len(self.near) == 1 and self.carried[self.demand > 0].all() and self.radial.any():
+            bounds.append(
+                self._radial(self.skip) + self._light_links(self._forest(np.where(self.carried, np.inf, 0.0)))
+            )
+        branches = max(outline.branches_needed(self.demand[self.carried].sum()), int(self.carried.any()))
+        return max(bounds) + branches * self.problem.branch_cost[depots].min() + outline.opening_cost
+
+    def _with_coverage(self, bound: Callable[[Floats], float]) -> float:
+        """Tries a few Lagrangian prices on the demand that stays out."""
+        spare, may = self.outline.spare_demand, np.isfinite(self.skip) & (self.demand > 0)
+        if spare >= self.demand[may].sum():
+            return bound(self.skip)
+        worth = (self.radial + self.cables[0].cost * np.minimum(self.near[0].least(), self.gate))[may] / self.demand[
+            may
+        ]
+        typical = float(np.median(worth[np.isfinite(worth)])) if np.isfinite(worth).any() else 0.0
+        prices = typical * np.array([0.0, 0.5, 1.0, 1.5, 2.5])
+        return max(bound(self.skip + price * self.demand) - price * spare for price in prices)
+
+    def _forest(self, skip: Floats, factor: float = 1.0) -> Floats:
+        """A floor under the costs, in rising order, of one link a site towards the depots.
+
+        A site that stays out, or takes a link that is not among its near ones, counts as hung off a depot.
+        """
+        size = len(skip)
+        rooted = np.minimum.reduce([factor * self.gate, skip, self.guest, *(factor * near.far for near in self.near)])
+        near = Vicinity(*map(np.concatenate, zip(*self.near, strict=True)))
+        useful = factor * near.cost < np.maximum(rooted[near.node], rooted[near.target])
+        start = np.append(near.node[useful], np.arange(size))
+        cost = np.append(factor * near.cost[useful], rooted)
+        return cost[cheapest_forest(start, np.append(near.target[useful], np.full(size, size)), cost, size + 1)]
+
+    def _spanning(self, skip: Floats) -> float:
+        return float(self._forest(skip, self.cables[0].cost).sum()) if self.cables[0].cost else 0.0
+
+    def _degree(self, skip: Floats) -> float:
+        """A site on a ring pays half of two links. One that hangs off it pays its own."""
+        if not self.problem.topology.has_rings:
+            return 0.0
+        first, second = self.near[0].least(), self.near[0].least(1)
+        two = np.minimum(
+            first + np.minimum(second, self.gate), 2 * self.gate if self.problem.min_ring_size < 2 else np.inf
+        )
+        share = np.minimum(two / 2, np.minimum(skip, self.guest))
+        if not self.outline.is_rings_alone:
+            hung = self.near[-1].least() if len(self.near) > 1 else np.minimum(first, self.gate)
+            share = np.where(self.problem.protected[self.outline.sites], share, np.minimum(share, hung))
+        return float(share.sum())
+
+    @property
+    def _flow(self) -> float:
+        """The most that a link carries. A ring is fed from both ends."""
+        return float(self.outline.capacity.max()) / self.arms
+
+    @property
+    def _rate(self) -> float:
+        """The least that it costs to carry a unit of demand a unit of length."""
+        return min(cost / min(capacity * (1 + 1e-9), self._flow) for _, capacity, cost in self.cables)
+
+    def _radial_shares(self) -> tuple[Floats, float]:
+        """What it costs at least to carry each site's demand from a depot; and what cheap links may save in all."""
+        outline, heaviest = self.outline, self.demand.max()
+        if not heaviest or not self._rate or (outline.capacity.max() >= self.demand.sum() and not self.problem.cables):
+            return np.zeros(len(self.demand)), 0.0
+        ways = list(zip(outline.ways, (1.0, 1 / (heaviest * self._rate)), strict=False))
+        height, excess, _ = heights(ways, outline.nodes, outline.depots)
+        loss = self._rate * max(self._flow, heaviest) * excess[outline.depots :].sum()
+        return self._rate * self.demand * height[outline.depots :], float(loss)
+
+    def _radial(self, skip: Floats) -> float:
+        return float(np.minimum(self.radial, np.minimum(skip, self.guest)).sum()) - self.loss
+
+    def _light_links(self, forest: Floats) -> float:
+        """What the links cost beyond the radial bound, which charges each only for the load that it carries.
+
+        The sites whose links carry at most a load t hold a share (t - heaviest) / flow of all demand, or more.
+        At best, they have the cheapest links of the spanning forest.
+        """
+        levels = np.linspace(0, self._flow, _LEVELS + 1)
+        lighter = [0.0, *(capacity for _, capacity, _ in self.cables[:-1])]
+        margins = [
+            np.where(levels >= below, cost - self._rate * np.minimum(levels, capacity * (1 + 1e-9)), np.inf)
+            for below, (_, capacity, cost) in zip(lighter, self.cables, strict=True)
+        ]
+        margin = np.append(np.min(margins, axis=0).clip(0), 0.0)  # Of a link with at most each load.
+        held = self.demand.sum() * (levels - self.demand.max()) / self._flow
+        counts = np.searchsorted(np.cumsum(np.append(0.0, -np.sort(-self.demand))), held * (1 - 1e-9))
+        return float(-np.diff(margin) @ np.cumsum(np.append(0.0, forest))[counts])

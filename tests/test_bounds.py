@@ -1,0 +1,147 @@
+"""No bound exceeds the optimum: under every rule, from any ceiling, and wherever it is stopped."""
+
+import math
+import pickle
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from brute_force import optimum
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from instances import TOPOLOGIES, mixed, run_operator
+
+import ringwood
+from ringwood import Problem
+from ringwood.methods import bounds
+from ringwood.methods.catalogue import reformulated
+from ringwood.methods.compilation import rehearse
+from ringwood.subproblems.bounding import degrees, load_ascent, load_separation, pricing, quick, vicinity
+from ringwood.subproblems.bounding.loads import whole_loads
+from ringwood.subproblems.bounding.outline import Outline
+from ringwood.subproblems.contract import Method
+from ringwood.subproblems.regions import Survey, nothing_built
+
+seeds = st.integers(0, 10**6)
+
+
+def outcomes(operator, problem, ceiling, seconds=0.003, tasks=12):
+    """Of short tasks, each of which takes up the last one's state. Bounds count only below the ceiling."""
+    survey, state = Survey(problem, np.random.default_rng(0)), None
+    for seed in range(tasks):
+        region = nothing_built(survey, len(problem))
+        outcome = run_operator(operator, survey, region, seed, seconds * 1.5**seed, state=state, best_cost=ceiling)
+        yield outcome
+        if outcome.retires:
+            return
+        state = pickle.loads(pickle.dumps(outcome.state))
+
+
+def without(problem, inner, pairs):
+    one, other = np.divmod(pairs, len(inner))
+    one, other = one[other < len(problem)], other[other < len(problem)]
+    names = ("link_costs", "assignment_costs")
+    costs = {name: getattr(problem, name).listing([one, other], [other, one], np.inf) for name in names}
+    return replace(problem, **costs)
+
+
+def hold_against_brute_force(problem, above, only=None):
+    best = optimum(problem)
+    if not 0 < best < math.inf:
+        return
+    inner = reformulated(problem, 1).problem
+    for operator in bounds.family(inner).operators:
+        if only is None or operator.name in only:
+            found = list(outcomes(operator, inner, best * above, tasks=4 if "ascent" in operator.name else 12))
+            assert max(outcome.bound or 0 for outcome in found) <= best * (1 + 2e-7), operator.name
+            useless = next((outcome.useless for outcome in found[::-1] if outcome.useless is not None), ())
+            if len(useless) and not problem.ring_types:
+                assert optimum(without(problem, inner, useless)) == pytest.approx(best), operator.name
+
+
+@pytest.mark.parametrize("topology", TOPOLOGIES)
+@settings(max_examples=60)
+@given(seed=seeds, above=st.sampled_from([1.001, 1.1, 2]))
+def test_no_bound_exceeds_the_optimum_and_no_useless_link_is_missed_by_it(topology, seed, above):
+    hold_against_brute_force(mixed(seed, topology), above)
+
+
+@pytest.mark.parametrize("topology", TOPOLOGIES)
+@settings(max_examples=60)
+@given(seed=seeds)
+def test_the_bounds_of_large_problems_hold_for_the_links_that_they_never_see(topology, seed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(vicinity, "SCAN_LIMIT", seed % 3 * 2 if seed % 4 else 100)
+        patch.setattr(load_ascent, "_NEIGHBOURS", (1, 1 + seed % 2))
+        for module in (quick, degrees):
+            patch.setattr(module, "neighbours_for", lambda _size: 1 + seed % 2)
+        hold_against_brute_force(mixed(seed, topology), 2, only=("quick-bound", "load-ascent", "degree-ascent"))
+
+
+def scattered(seed, topology, customers=13):
+    """Beyond brute force, with capacities that bind."""
+    rng = np.random.default_rng(seed)
+    points = rng.random((customers + 1, 2)) * 100
+    points[0] *= rng.choice([0, 1, 3])
+    demand = [np.ones(customers), rng.integers(1, 4, customers), 0.2 + 1.8 * rng.random(customers)][seed % 3]
+    rules = {"topology": topology, "capacity": int(rng.integers(4, 8)), "round": bool(seed % 2)}
+    return Problem.from_arrays(points=points, demand=np.append(0, demand), **rules)
+
+
+@cache
+def proven(seed, topology):
+    result = ringwood.solve(scattered(seed, topology), workers=1, max_tasks=40, method="exact", mix=["whole-model"])
+    assert result.status == "optimal"
+    return result.cost
+
+
+@pytest.mark.parametrize("topology", ["tree", "ring"])
+@pytest.mark.parametrize("seed", range(6))
+def test_branch_and_price_closes_on_the_whole_models_optimum_and_the_others_stay_below(seed, topology):
+    problem, best = scattered(seed, topology), proven(seed, topology)
+    floors = {"q-arborescences": 1 - 1e-6, "link-cuts": 0.93, "load-ascent": 0.7}
+    for operator in bounds.family(problem).operators:
+        is_search = operator.name in ("q-arborescences", "link-cuts")
+        found = outcomes(operator, problem, 1.05 * best, 0.01, tasks=10 if is_search else 5)
+        bound = max(outcome.bound or 0 for outcome in found)
+        assert floors.get(operator.name, 0.3) * best <= bound <= best * (1 + 2e-7), operator.name
+
+
+@given(seed=seeds, most=st.integers(8, 40))
+def test_whatever_fits_the_capacity_fits_the_limit_on_whole_loads(seed, most):
+    rng = np.random.default_rng(seed)
+    demand = np.append(0, rng.choice([0, 0.1, 0.2, 1, *rng.random(4) * 3], 8))
+    problem = Problem.from_arrays(points=rng.random((9, 2)), demand=demand, capacity=float(rng.choice([3, 3.3, 7])))
+    loads = whole_loads(Outline.of(problem), most)
+    subsets = (np.arange(256)[:, None] >> np.arange(8)) & 1
+    fitting = subsets[subsets @ demand[1:] <= problem.capacity[0] + 1e-12]
+    assert loads.weight[1:].min() >= 1
+    assert (fitting @ loads.weight[1:]).max() <= loads.limit[0] <= most
+
+
+def test_the_quick_bound_is_the_spanning_tree_where_nothing_else_binds():
+    points = [(0, 0), (3, 4), (3, 6), (-1, 0)]
+    assert quick.least_cost(Problem.from_arrays(points=points)) == pytest.approx(8)
+
+
+def test_the_quick_bound_counts_each_long_way_from_the_depot():
+    points = [(0, 0), *[(100, 0)] * 6]
+    assert quick.least_cost(Problem.from_arrays(points=points, capacity=2)) == pytest.approx(300)
+    assert quick.least_cost(Problem.from_arrays(points=points, capacity=2, topology="ring")) == pytest.approx(600)
+
+
+def test_rehearsal_compiles_every_kernel_of_column_generation(monkeypatch):
+    called = set()
+    names = [(pricing, name) for name in ("price", "trace", "narrow", "tally")] + [(load_separation, "improve_sets")]
+    for module, name in names:
+        kernel = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given, name=name, kernel=kernel: called.add(name) or kernel(*given))
+    rehearse(Method((), (bounds.Q_ARBORESCENCES,)))
+    assert called == {name for _, name in names}
+
+
+def test_a_search_reports_a_bound_and_stops_at_the_gap():
+    result = ringwood.solve(scattered(0, "tree", 70), workers=1, max_tasks=60, gap=40)
+    assert result.stopped_by == "gap"
+    assert 0.6 * result.cost <= result.lower_bound < result.cost
