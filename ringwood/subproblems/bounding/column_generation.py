@@ -2,6 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ringwood.kernels.q_arborescences import Trees
+from ringwood.model.arrays import Flags, Floats
+from ringwood.subproblems.bounding.dense_program import DenseProgram
+from ringwood.subproblems.bounding.load_separation import Flows, Sets
+from ringwood.subproblems.bounding.loads import Arcs, Loads
+from ringwood.subproblems.bounding.outline import Outline
+from ringwood.subproblems.bounding.pricing import Pricing
+from ringwood.subproblems.contract import Budget
+from ringwood.subproblems.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX
+
 _COLUMNS_A_ROUND = 30
 _COLUMNS_A_ROW = 2  # Kept when the program is tidied, which happens at twice as many.
 _SMOOTHING = 0.8  # The weight of the best prices so far, against the program's (Wentges).
@@ -47,11 +61,11 @@ class Master:
         self.part, self.pricing, self._loads, self._budget = part, pricing, loads, budget
         self.value = np.inf  # Of the linear program, which has only some columns and so bounds nothing.
         self._unit, self._artificial = cost / len(outline) / 10, len(outline.sites) + 1
-        self._program, self._strategy = Program(budget), DUAL_SIMPLEX
+        self._program, self._strategy = DenseProgram(budget), DUAL_SIMPLEX
         self._at_prices = -np.inf  # The bound that the part's prices give.
         pricing.cuts, count = part.sets.cuts(loads), len(part.cut_prices)
         lower, upper = np.append(pricing.lower, np.ones(count)), np.append(pricing.upper, np.full(count, np.inf))
-        self._program.add_rows(lower, upper, np.zeros(len(lower), int), np.empty(0, int), np.empty(0))
+        self._program.add_dense_rows(lower, upper, np.empty((len(lower), 0)))
         stand_ins = np.eye(self._artificial, len(lower), outline.depots)
         stand_ins[-1] = lower * ~stand_ins[:-1].any(axis=0)
         self._add_columns(np.append(outline.skip[outline.depots :], np.inf).clip(max=3 * cost), stand_ins)
@@ -102,7 +116,7 @@ class Master:
         part, count = self.part, len(sets.inside)
         dense = self.pricing.coefficients(part.trees, sets.cuts(self._loads))[:, len(self.pricing.lower) :].T
         dense = np.hstack([np.zeros((count, self._artificial - 1)), np.ones((count, 1)), dense])
-        self._program.add_rows(np.ones(count), np.full(count, np.inf), *_sparse(dense))
+        self._program.add_dense_rows(np.ones(count), np.full(count, np.inf), dense)
         part.sets, part.cut_prices = part.sets.then(sets), np.append(part.cut_prices, np.zeros(count))
         self.pricing.cuts, self._strategy = part.sets.cuts(self._loads), DUAL_SIMPLEX
 
@@ -133,11 +147,4 @@ class Master:
             self.part.trees = _taken(self.part.trees, kept)
 
     def _add_columns(self, cost: Floats, dense: Floats) -> None:
-        start, rows, values = _sparse(dense)
-        limits = np.zeros(len(cost)), np.full(len(cost), np.inf)
-        self._program.highs.addCols(len(cost), cost / self._unit, *limits, len(values), start, rows, values)
-
-
-def _sparse(dense: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
-    major, minor = np.nonzero(dense)
-    return np.searchsorted(major, np.arange(len(dense))).astype(np.int32), minor.astype(np.int32), dense[major, minor]
+        self._program.add_dense_columns(cost / self._unit, dense)
