@@ -55,6 +55,8 @@ def hold_against_brute_force(problem, above, only=None):
         if only is None or operator.name in only:
             found = list(outcomes(operator, inner, best * above, tasks=4 if "ascent" in operator.name else 12))
             assert max(outcome.bound or 0 for outcome in found) <= best * (1 + 2e-7), operator.name
+            if any(outcome.patch for outcome in found):  # That network has lowered the ceiling.
+                continue
             useless = next((outcome.useless for outcome in found[::-1] if outcome.useless is not None), ())
             if len(useless) and not problem.ring_types:
                 assert optimum(without(problem, inner, useless)) == pytest.approx(best), operator.name

@@ -14,14 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.model.arrays import Floats
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.plan import Plan
+from ringwood.subproblems.bounding.ceiling import Ceiling
 from ringwood.subproblems.contract import Cut
 from ringwood.subproblems.model import Model
 
 _WHOLE = 1e-6
-_PRECISION = 1e-7  # Relative: a bound this close to a cost proves it optimal.
+_PRECISION = 1e-7  # Of a linear program's value, relative.
 _PROBES = 6
 
 Fixings = tuple[tuple[int, float], ...]
@@ -31,6 +32,16 @@ class _Node(NamedTuple):
     bound: float
     order: int
     fixings: Fixings
+
+
+class Frontier(NamedTuple):
+    """A search between two tasks. Its nodes and pseudo-costs name columns by their places in `names`."""
+
+    cost: float
+    names: Ints
+    cuts: list[Cut]
+    open: list[_Node]
+    rise: dict[int, list[float]]
 
 
 class BranchAndCut:
@@ -60,8 +71,31 @@ class BranchAndCut:
     def is_solved(self) -> bool:
         return self.bound >= self.cost
 
-    def run(self, on_improvement: Callable[[], None] = lambda: None) -> None:
-        """Searches until the tree or the budget is exhausted."""
+    @property
+    def frontier(self) -> Frontier:
+        return Frontier(self.cost, self.model.names, self.model.cuts, self._open, self._rise)
+
+    def resume(self, earlier: Frontier) -> None:
+        """Takes up a search on a model that was built alike. Drops the columns that a lower cost now rules out."""
+        model, self.cost = self.model, min(self.cost, earlier.cost)
+        model.drop_columns(~np.isin(model.names, earlier.names))
+        model.add_cuts(earlier.cuts)
+        if (bound := self._solve()) is not None and bound < self._cutoff:
+            self._shrink(bound, self.program.values)
+        place = {name: at for at, name in enumerate(model.names.tolist())}
+        now = [place.get(name) for name in earlier.names.tolist()]
+        self._rise = {at: rise for column, rise in earlier.rise.items() if (at := now[column]) is not None}
+        self._open = []
+        for node in earlier.open:
+            fixings = tuple((at, value) for column, value in node.fixings if (at := now[column]) is not None)
+            if sum(value for _, value in fixings) == sum(value for _, value in node.fixings):
+                self._open.append(node._replace(fixings=fixings))
+        if roots := [node for node in self._open if not node.fixings]:  # One holds all the others' networks.
+            self._open = [roots[0]._replace(bound=min(node.bound for node in self._open))]
+        heapq.heapify(self._open)
+
+    def run(self, on_improvement: Callable[[], None] = lambda: None, plunges: bool = True) -> None:
+        """Searches until the tree or the budget is exhausted. Without plunging, the bound rises fastest."""
         node: _Node | None = None
         while (node or self._open) and self.program.budget.left:
             node, cost = node or heapq.heappop(self._open), self.cost
@@ -72,9 +106,9 @@ class BranchAndCut:
             if children is None:
                 node = node._replace(bound=max(node.bound, self._reached))
                 break
-            for child in children[1:]:
+            for child in children[plunges:]:
                 heapq.heappush(self._open, child)
-            node = children[0] if children else None
+            node = children[0] if children and plunges else None
             if self.cost < cost:
                 on_improvement()
         if node:
@@ -83,10 +117,7 @@ class BranchAndCut:
     @property
     def _cutoff(self) -> float:
         """A node whose bound reaches this holds nothing better than `best`."""
-        if self.cost == math.inf:
-            return self.cost
-        margin = _PRECISION * self.cost
-        return self.cost - (max(margin, 1 - 1e-4 - margin) if self.model.is_integral else margin)
+        return Ceiling(self.cost, self.model.is_integral and self.cost < math.inf).cutoff
 
     def _process(self, node: _Node) -> list[_Node] | None:
         """Cuts a node and branches on it. Returns its children, the more promising first; None if unfinished."""

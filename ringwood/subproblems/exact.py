@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ringwood.model.arrays import Flags
 from ringwood.model.branch import links_of
 from ringwood.model.problem import Problem
 from ringwood.subproblems.branch_and_cut import BranchAndCut
@@ -15,7 +16,9 @@ from ringwood.subproblems.piece import Piece
 def refine(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Solves the region. If that is the whole problem, the outcome has a bound."""
     piece = Piece(problem, task.region)
-    return _search(piece, model_of(piece, task, budget), task, proves=task.region.is_whole)
+    return _search(
+        piece, model_of(piece.problem, budget, piece.import_pairs(task.useless)), task, proves=task.region.is_whole
+    )
 
 
 def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
@@ -30,7 +33,7 @@ def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
         [options["small_ball"], options["large_ball"]],
         [options["most_flips"], options["least_flips"]],
     )
-    model = model_of(piece, task, budget)
+    model = model_of(piece.problem, budget, piece.import_pairs(task.useless))
     present = links_of(piece.problem, piece.start)
     weights = np.where(model.is_link, -1.0, 0.0)
     weights[model.columns_of(present)] = 1.0
@@ -39,8 +42,7 @@ def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
     return _search(piece, model, task, proves=False)
 
 
-def model_of(piece: Piece, task: Task, budget: Budget) -> LinkModel:
-    problem, useless = piece.problem, piece.import_pairs(task.useless)
+def model_of(problem: Problem, budget: Budget, useless: Flags | None) -> LinkModel:
     if not problem.is_wired:
         return LinkModel(problem, budget, useless)
     from ringwood.subproblems.layered_model import LayeredModel

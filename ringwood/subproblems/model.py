@@ -39,6 +39,7 @@ class Model(ABC):
         self.unit = float(np.median(cost[cost > 0]) / 16) if cost.any() else 1.0
         self.program = Program(budget)
         self.program.add_columns(cost / self.unit, 1.0, np.zeros(len(cost), int), np.empty(0, int))
+        self.names = np.arange(len(cost))  # Of the columns: their places before any was dropped.
         self._rows: list[Cut | None] = []  # None for a row that must stay.
         self._least: list[float] = []
 
@@ -77,16 +78,19 @@ class Model(ABC):
     def require(self, columns: Ints, weights: Floats, least: float, most: float = np.inf) -> None:
         self._add_rows(np.zeros(len(columns), int), columns, weights, np.array([least]), np.array([most]))
 
-    def add_cuts(self, cuts: Iterable[Cut], values: Floats) -> int:
-        """Adds those of the cuts that these values violate, up to a round's worth. Returns how many."""
+    def add_cuts(self, cuts: Iterable[Cut], values: Floats | None = None) -> int:
+        """Adds all the cuts; or those that these values violate, up to a round's worth. Returns how many."""
         present, added = set(self._rows), []
         for cut in cuts:
             if cut in present:
                 continue
             present.add(cut)
-            self.program.budget.charge(2e-5 + 1e-8 * len(values))
-            row = self._inequality(cut)
-            if row is not None and np.einsum("i,i", row.weights, values[row.columns]) < row.least - _VIOLATED:
+            self.program.budget.charge(2e-5 + 1e-8 * len(self.names))
+            if (row := self._inequality(cut)) is None:
+                continue
+            if values is None:
+                added.append((cut, *row))
+            elif np.einsum("i,i", row.weights, values[row.columns]) < row.least - _VIOLATED:
                 added.append((cut, *row))
                 if len(added) == self.cuts_a_round:
                     break
@@ -111,6 +115,7 @@ class Model(ABC):
 
     def drop_columns(self, gone: Flags) -> None:
         self.program.delete_columns(np.flatnonzero(gone))
+        self.names = self.names[~gone]
         self._keep(~gone)
 
     def _columns_among(self, nodes: list[int]) -> Ints:
