@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ringwood.bench import bound_suites
+from ringwood.bench import bound_suites, wired_suites
 from ringwood.bench.cases import Contender, Suite
 
 
@@ -18,4 +18,9 @@ SUITES: dict[str, Suite] = {
     "brkga": _alone("brkga", "tc80", "te80", "cm50"),
     "ramp": _alone("ramp", "tc80", "te80"),
     "pd-ramp": _alone("pd-ramp", "tc80", "te80"),
+    "relax-and-cut": Suite(
+        wired_suites.SUITES["hops"].cases,
+        (Contender("relax-and-cut", {"method": "relax-and-cut"}, command="bound"),),
+        stops_at_reference=False,
+    ),
 }

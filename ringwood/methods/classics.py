@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from ringwood.methods import toys
+from ringwood.methods import toys, wired
 from ringwood.methods.family import Family
 from ringwood.model.problem import Problem, Topology
 from ringwood.subproblems import regions
 from ringwood.subproblems.contract import Operator, Region
 
+_BARE_START = {"construct": {"seconds": 1e-3, "growth": 1.2}}  # Or the opener's annealing would do the method's work.
+_JUMP_SIZES = range(14, 400)  # The problems on which the jumps' bound is worth its time unasked.
+
 
 def family(problem: Problem) -> Family:
     """The methods that can honour all of this problem's rules."""
+    if problem.is_wired:
+        return _relax_and_cut(problem) if wired.is_levelled(problem) else Family()
     is_spanning = problem.mandatory.sum() + len(problem.depots) == len(problem)
     if problem.topology is not Topology.TREE or not is_spanning or problem.has_open_costs:
         return Family()
-    return Family() if problem.is_wired else _capacitated()
+    return _capacitated()
 
 
 def _capacitated() -> Family:
@@ -33,7 +39,37 @@ def _capacitated() -> Family:
         _operator("ramp", "ramp:search", dual),
         _operator("pd-ramp", "ramp:search", dual | primal),
     )
-    return Family(operators=every, mixes={name: [name] for name in ("brkga", "ramp", "pd-ramp")})
+    mixes = {name: [name] for name in ("brkga", "ramp", "pd-ramp")}
+    return Family(operators=every, mixes=mixes, tuning=dict.fromkeys(mixes, _BARE_START))
+
+
+def _relax_and_cut(problem: Problem) -> Family:
+    options = {"jumps": 2000, "new_jumps": 10, "patience": 30, "ascent_share": 0.5, "generalized_share": 0.0}
+    bound = Operator(
+        "jump-bound",
+        "ringwood.subproblems.relax_and_cut:jump_bound",
+        regions.whole,
+        size=regions.DENSE_LIMIT,
+        seconds=0.25,
+        growth=1.3,
+        alone=True,
+        options=options,
+        toy=toys.levelled,
+    )
+    method = replace(
+        bound,
+        name="relax-and-cut",
+        entry="ringwood.subproblems.levels:relax_and_cut",
+        alone=False,
+        options={**options, "kernel": "ringwood.kernels.levels", "heuristic_share": 0.4},
+    )
+    helping = [bound.name] if len(problem) in _JUMP_SIZES else []
+    return Family(
+        operators=(method, bound),
+        mixes={method.name: [method.name]},
+        bounds={method.name: [bound.name], "auto": helping, "background": helping},
+        tuning={method.name: {bound.name: {"share": 0.0}}},
+    )
 
 
 def _operator(name: str, entry: str, options: Mapping[str, Any]) -> Operator:

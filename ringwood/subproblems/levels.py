@@ -1,4 +1,4 @@
-"""Operators on levels, for a hop or diameter limit alone: the constructions, and the ant colony."""
+"""Operators on levels, for a hop or diameter limit alone: the constructions, the ant colony, and relax-and-cut."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.level_descent import descend, send_ant
+from ringwood.kernels.level_search import adopt_parents
 from ringwood.kernels.levels import Levels, grow, new_levels
 from ringwood.model.arrays import Floats
 from ringwood.model.problem import Problem
 from ringwood.subproblems.annealing import Annealer, best_of
 from ringwood.subproblems.contract import Budget, Outcome, Task
 from ringwood.subproblems.piece import Piece
+from ringwood.subproblems.relax_and_cut import Relaxation, reduced_costs
 
 _SECONDS_A_STEP = 2.5e-9
 _ALL_NEIGHBOURHOODS, _TREE_NEIGHBOURHOODS = 4, 2
@@ -53,11 +55,27 @@ def ant_colony(problem: Problem, task: Task, budget: Budget) -> Outcome:
             return Outcome(annealer.outcome(best_of(levels)).patch, state=_Colony(pheromone, guide))
 
 
+def relax_and_cut(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Carries a worker's subgradient method on. Its Lagrangian heuristic gets `heuristic_share` of the work."""
+    annealer, levels = _prepare(problem, task, budget)
+    relaxation = Relaxation(annealer.piece.problem, task.options, budget, annealer.rng, task.state)
+    upper_bound, heuristic_work, best = task.best_cost, 0.0, levels.tally[0]
+    while True:
+        relaxation.advance(upper_bound)
+        if heuristic_work <= task.options["heuristic_share"] * budget.work:
+            before = budget.work
+            levels.node["parent"][relaxation.sites] = relaxation.parents()
+            adopt_parents(levels)
+            descend(levels, _ALL_NEIGHBOURHOODS)
+            _charge(levels, budget)
+            upper_bound, heuristic_work = min(upper_bound, best["best_cost"]), heuristic_work + budget.work - before
+        if not budget.left or upper_bound <= max(relaxation.bound, annealer.target):
+            return Outcome(annealer.outcome(best_of(levels)).patch, bound=relaxation.bound, state=relaxation.dual)
+
+
 def _new_colony(annealer: Annealer, levels: Levels, task: Task, budget: Budget) -> _Colony:
     size, guide = len(levels.node), np.ones((1, 1))
     if task.options["heuristic_share"]:
-        from ringwood.subproblems.relax_and_cut import reduced_costs
-
         guide = reduced_costs(annealer.piece.problem, task.best_cost, budget, 0.8 * budget.left) / annealer.scale
         guide = np.ascontiguousarray(guide.clip(1e-3, 1e12))
     return _Colony(np.full((size, levels.deepest + 1), 1 / (size * (task.best_cost or 1.0))), guide)
