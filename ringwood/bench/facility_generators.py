@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,29 +21,28 @@ _CHOICES = 16  # The facilities that a house's copper can reach: its nearest.
 def random_graph(
     seed: int,
     facilities: int = 50,
+    junctions: int = 0,
     customers: int = 50,
     link_density: float = 0.5,
     assignment_density: float = 0.55,
-    supplier_share: float = 1.0,
     open_cost: tuple[int, int] = (150, 200),
 ) -> Tables:
     """The unrooted instances of Hill's papers i and ii: each pair exists by chance, and costs from 50 to 100.
 
     A random spanning tree and one assignment for each customer are added, so that there is always a network.
     """
-    require_size("generate", facilities + customers, is_matrix=True)
-    rng = np.random.default_rng(seed)
-    suppliers = max(round(supplier_share * facilities), 1)
-    linked, later = np.tril(rng.random((facilities, facilities)) < link_density, -1), np.arange(1, facilities)
+    rng, core = np.random.default_rng(seed), facilities + junctions
+    require_size("generate", core + customers, is_matrix=True)
+    linked, later = np.tril(rng.random((core, core)) < link_density, -1), np.arange(1, core)
     linked[later, rng.integers(later)] = True
-    offered = rng.random((customers, suppliers)) < assignment_density
-    offered[np.arange(customers), rng.integers(suppliers, size=customers)] |= ~offered.any(axis=1)
-    costs = rng.integers(open_cost[0], open_cost[1] + 1, suppliers).tolist()
+    offered = rng.random((customers, facilities)) < assignment_density
+    offered[np.arange(customers), rng.integers(facilities, size=customers)] |= ~offered.any(axis=1)
+    costs = rng.integers(min(open_cost), max(open_cost) + 1, facilities).tolist()
     nodes: list[Record] = [{"id": f"F{at + 1}", "role": "facility", "open_cost": cost} for at, cost in enumerate(costs)]
-    nodes += [{"id": f"J{at + 1}", "role": "junction"} for at in range(facilities - suppliers)]
+    nodes += [{"id": f"J{at + 1}", "role": "junction"} for at in range(junctions)]
     nodes += [{"id": f"C{at + 1}", "role": "customer"} for at in range(customers)]
     links, supply = (Pairs(*np.nonzero(each), rng.integers(50, 101, each.sum())) for each in (linked, offered))
-    return nodes, link_records(nodes, links, supply._replace(start=facilities + supply.start))
+    return nodes, link_records(nodes, links, supply._replace(start=core + supply.start))
 
 
 def street_grid(
@@ -53,6 +53,7 @@ def street_grid(
     depots: int = 1,
     capacity: float = 48,
     max_demand: int = 4,
+    open_cost: tuple[int, int] = (1500, 3000),
 ) -> Tables:
     """Crossings of uneven blocks, of which some are depots and some facilities. A tenth of the streets are missing.
 
@@ -77,7 +78,7 @@ def street_grid(
     for number, at in enumerate(special[:depots].tolist(), 1):
         nodes[at] = {"id": f"D{number}", "role": "depot"}
     for number, at in enumerate(special[depots:].tolist(), 1):
-        cost = int(rng.integers(1500, 3001))
+        cost = int(rng.integers(min(open_cost), max(open_cost) + 1))
         nodes[at] = {"id": f"F{number}", "role": "facility", "open_cost": cost, "capacity": capacity}
     demands = rng.integers(1, max_demand + 1, customers).tolist()
     nodes += [{"id": f"C{at + 1}", "role": "customer", "demand": demand} for at, demand in enumerate(demands)]
@@ -95,3 +96,6 @@ def link_records(nodes: list[Record], links: Pairs, supply: Pairs) -> list[Recor
         for kind, pairs in (("link", links), ("assignment", supply))
         for start, end, cost in zip(*(column.tolist() for column in pairs), strict=True)
     ]
+
+
+MAKERS: dict[str, Callable[..., Tables]] = {"facility": random_graph, "street-grid": street_grid}

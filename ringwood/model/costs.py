@@ -30,6 +30,7 @@ class Costs:
     longest: float = np.inf  # No longer link exists, unless it is listed.
     listed_pairs: Ints = field(default_factory=lambda: np.empty(0, np.int64))  # from * size + to, sorted
     listed_costs: Floats = field(default_factory=lambda: np.empty(0))
+    listed_factor: float = 1.0  # Without distances: a listed pair's cost for a unit of its length.
 
     @property
     def is_sparse(self) -> bool:
@@ -68,7 +69,7 @@ class Costs:
     def lengths(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
         """The distance between each pair; its cost, where the input has no distances."""
         if self.is_sparse:
-            return self.between(starts, ends)
+            return self.between(starts, ends) / self.listed_factor
         return self._distances(np.asarray(starts, np.int64), np.asarray(ends, np.int64))
 
     def between(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
@@ -111,7 +112,13 @@ class Costs:
         return np.where(exists, np.take_along_axis(candidates, order, 1), -1).astype(np.int32)
 
     def _scaled_distances(self, starts: Ints, ends: Ints) -> Floats:
-        distances = self._distances(starts, ends)
+        return self._priced(self._distances(starts, ends))
+
+    def of_lengths(self, lengths: ArrayLike) -> Floats:
+        """What links of these lengths cost."""
+        return self._priced(np.floor(np.add(lengths, 0.5)) if self.rounded else np.asarray(lengths, float))
+
+    def _priced(self, distances: Floats) -> Floats:
         if self.longest < np.inf:
             distances = np.where(distances > self.longest, np.inf, distances)
         if self.factor == 0:

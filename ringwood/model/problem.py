@@ -115,10 +115,11 @@ class Problem:
         return from_table(nodes, links, **rules)
 
     @staticmethod
-    def from_networkx(graph: Any, weight: str = "weight", **rules: Any) -> Problem:
+    def from_networkx(graph: Any, weight: str | None = None, **rules: Any) -> Problem:
         """Builds a problem whose only links are the graph's edges. Node attributes are the node table's
-        columns; edges have `weight`, and may have `status` and `kind`."""
-        from ringwood.model.sources import from_networkx
+        columns; edges have a `weight` or else a `length`, and may have `status` and `kind`. Of parallel edges
+        the shortest counts, whatever its direction."""
+        from ringwood.model.graphs import from_networkx
 
         return from_networkx(graph, weight, **rules)
 

@@ -62,6 +62,7 @@ class Sites:
     is_plain_benchmark: bool = False  # Its default capacity is for plain capacitated trees alone.
     defaults: Rules = field(default_factory=Rules)
     links: list[LinkRow] = field(default_factory=list)
+    lists_lengths: bool = False  # The numbers of `links` are lengths, to which the factors apply.
     streets: StreetMap | None = None
 
     def problem(self, chosen: Rules) -> Problem:
@@ -83,8 +84,8 @@ class Sites:
         link_costs, assignment_costs, required = _apply_rows(
             self,
             ids,
-            _scaled(distances, rules, rules.link_factor),
-            _scaled(self.assignments or distances, rules, rules.assignment_factor),
+            _scaled(distances, rules, rules.link_factor, self.lists_lengths),
+            _scaled(self.assignments or distances, rules, rules.assignment_factor, self.lists_lengths),
         )
         cables = () if rules.cables is None else parse_cables(rules.cables)
         problem = Problem(
@@ -204,13 +205,16 @@ def _counts(limits: Floats) -> Ints:
     return np.minimum(limits, UNLIMITED).astype(np.int64)
 
 
-def _scaled(distances: Costs, rules: Rules, factor: float | None) -> Costs:
-    return replace(
+def _scaled(distances: Costs, rules: Rules, factor: float | None, lists_lengths: bool) -> Costs:
+    """The pairs that a reader has listed are distances too."""
+    costs = replace(
         distances,
         rounded=distances.rounded or bool(rules.round),
         factor=1.0 if factor is None else factor,
         longest=math.inf if rules.max_link_length is None else rules.max_link_length,
     )
+    unit = (costs.factor or 1.0) if lists_lengths or len(costs.listed_pairs) else 1.0
+    return replace(costs, listed_costs=costs.of_lengths(costs.listed_costs), listed_factor=unit)
 
 
 def _apply_rows(
@@ -223,11 +227,14 @@ def _apply_rows(
         link = _link_of(row, number, sites.role)
         cost = {"forbidden": math.inf, "existing": 0.0}.get(row.status, row.cost)
         costs = assignment_costs if row.is_assignment else link_costs
-        if cost is None:
+        if sites.lists_lengths and cost and cost < math.inf:
+            cost = float((costs if row.status == "allowed" else replace(costs, longest=math.inf)).of_lengths(cost))
+        elif cost is None:
             cost = float(replace(costs, longest=math.inf).between(*link[:2]))
             if cost == math.inf:
                 raise InputError(f"{row.place}: no cost, and no coordinates to work one out from")
-        if row.status == "allowed" and costs.longest < math.inf and _length(costs, link, cost) > costs.longest:
+        is_limited = row.status == "allowed" and costs.longest < math.inf and not sites.lists_lengths
+        if is_limited and _length(costs, link, cost) > costs.longest:
             cost = math.inf
         earlier_cost, earlier = listed.setdefault(link, (cost, row))
         if (earlier_cost, earlier.status) != (cost, row.status):

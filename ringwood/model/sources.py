@@ -1,4 +1,4 @@
-"""Problems from Python objects: arrays, tables and graphs."""
+"""Problems from Python objects: arrays and tables."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ringwood.model.annex import Annex
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
-from ringwood.model.frames import from_records, grid_of
+from ringwood.model.frames import grid_of
 from ringwood.model.layouts import LINKS, NODES
 from ringwood.model.problem import Problem, Role
 from ringwood.model.reading import Reading
@@ -71,28 +71,6 @@ def from_table(nodes: Any, links: Any = None, streets: Any = None, **rules: Any)
         sites.links = link_table(grid_of("link table", links, LINKS), reading)
     if streets is not None:
         sites.streets = street_map("streets", streets)
-    return sites.problem(Rules.parse(rules))
-
-
-def from_networkx(graph: Any, weight: str = "weight", **rules: Any) -> Problem:
-    if graph.is_directed() or graph.is_multigraph():
-        raise InputError("directed graphs and multigraphs are not supported; pass a networkx.Graph")
-    reading = Reading.take(rules)
-    nodes = [(f"node {node!r}", {**cells, "id": node}) for node, cells in graph.nodes(data=True)]
-    sites = node_table(from_records("graph", nodes, NODES), reading)
-    role = dict(zip(graph, sites.role.tolist(), strict=True))
-    edges = []
-    for start, end, cells in graph.edges(data=True):
-        ways = [(start, end)]
-        if cells.get("kind") == "assignment" and role[end] == Role.CUSTOMER:  # An edge has no direction.
-            ways = [(end, start), *ways * (role[start] == Role.CUSTOMER)]
-        own = {"cost": cells.get(weight), "kind": cells.get("kind"), "status": cells.get("status")}
-        edges += [(f"edge {start!r} - {end!r}", {"from": one, "to": other, **own}) for one, other in ways]
-    sites.links = link_table(from_records("graph", edges, LINKS), reading)
-    for link in sites.links:
-        if link.cost is None and link.status in ("allowed", "required"):
-            raise InputError(f"{link.place}: no {weight!r} attribute")
-    sites.distances = Costs(len(nodes))
     return sites.problem(Rules.parse(rules))
 
 
