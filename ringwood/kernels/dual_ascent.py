@@ -6,7 +6,7 @@ import numpy as np
 
 from ringwood.kernels.jit import kernel, step
 from ringwood.kernels.min_cut import Flow, min_cut
-from ringwood.kernels.plant import HUB, heap_pop, heap_push
+from ringwood.kernels.plant import ARC, HUB, heap_pop, heap_push
 from ringwood.model.arrays import Flags, Floats, Ints
 
 _ASLEEP, _ACTIVE, _ROOTED, _SPENT = range(1, 5)
@@ -28,6 +28,13 @@ class Ascent(NamedTuple):
     frontier: Ints
     heap: Any
     log: Ints  # While there is room: its length in use, then for each cut its size and nodes, terminal first.
+
+
+def new_ascent(tail: Ints, head: Ints, cost: Floats, size: int) -> Ascent:
+    """For arcs in the order of their heads. The ascent uses up `cost`, and keeps no log."""
+    first, heap = np.searchsorted(head, np.arange(size + 1)), np.zeros(size + 1, ARC).view(np.recarray)
+    status, seen, members, frontier, log = (np.zeros(count, np.int64) for count in (size, size, size, len(tail), 1))
+    return Ascent(first, tail, cost, np.zeros(size), status, seen, members, frontier, heap, log)
 
 
 @kernel

@@ -158,14 +158,9 @@ WHOLE_MODEL = Operator(
     needs_cuts=True,
 )
 
-ONLY_THE_MODEL = {"whole-model": {"size": EXACT_LIMIT, "seconds": 1e9}}
+LARGEST_MODEL = {"whole-model": {"size": EXACT_LIMIT, "seconds": 2.0, "growth": 4.0, "share": 60.0}}
 
 MODEL_METHODS = Family(
     mixes={"local-branching": ["local-branching"], "exact": ["anneal", "whole-model"]},
-    tuning={
-        "exact": {
-            "whole-model": {"size": EXACT_LIMIT, "seconds": 2.0, "growth": 4.0, "share": 60.0},
-            "anneal": {"growth": 1.0, "share": 3.0},
-        }
-    },
+    tuning={"exact": {**LARGEST_MODEL, "anneal": {"growth": 1.0, "share": 3.0}}},
 )

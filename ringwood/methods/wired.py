@@ -11,6 +11,7 @@ from ringwood.subproblems import regions
 from ringwood.subproblems.contract import Operator
 
 _KERNEL = "ringwood.kernels.wiring"
+_MOST_ARCS = 1_200_000  # Of the layered graph, for dual ascent.
 
 
 def family(problem: Problem) -> Family:
@@ -19,7 +20,8 @@ def family(problem: Problem) -> Family:
     search = [anneal, part, afresh]
     if has_levels:
         search = [*_on_levels(anneal), replace(part, share=2)]
-    search += [operators.WHOLE_MODEL, operators.cluster("ball", regions.ball, 16), operators.LOCAL_BRANCHING]
+    whole = replace(operators.WHOLE_MODEL, size=150, share=2) if has_levels else operators.WHOLE_MODEL
+    search += [whole, operators.cluster("ball", regions.ball, 16), operators.LOCAL_BRANCHING]
     if problem.max_diameter is None:
         narrow, wide = operators.recombining(_KERNEL, cut_rounds=0 if has_levels else 16, columns=700, share=3)
         dive = operators.dive(_KERNEL, "ringwood.kernels.wiring_pricing")
@@ -30,7 +32,7 @@ def family(problem: Problem) -> Family:
     own = _ant_colony() if has_levels else Family()
     own += Family(operators.openers(_KERNEL), tuple(search), mixes) + operators.MODEL_METHODS
     own += trees.grasp(_KERNEL) if problem.max_diameter is None else Family()
-    own += Family(bounds={"layered": ["whole-model"]}, tuning={"bound layered": operators.ONLY_THE_MODEL})
+    own += _bounds(problem)
     return replace(
         own,
         openers=tuple(map(_with_toy, own.openers)),
@@ -49,6 +51,18 @@ def is_levelled(problem: Problem) -> bool:
         return problem.max_diameter > 1
     is_ample = (problem.capacity[depots] >= problem.demand.sum()) & (problem.max_branches[depots] >= sites)
     return bool(is_ample.all() and not problem.min_branches.any() and not problem.has_open_costs)
+
+
+def _bounds(problem: Problem) -> Family:
+    whole = operators.LARGEST_MODEL["whole-model"] | {"share": 2.0}
+    model = Family(bounds={"layered": ["whole-model"]}, tuning={"bound": {"whole-model": whole}})
+    hops = problem.max_hops[problem.depots[~problem.virtual[problem.depots] | (problem.max_diameter is not None)]]
+    if not problem.limits_hops or len(problem) ** 2 * min(int(hops.max()), len(problem)) > _MOST_ARCS:
+        return model
+    entry, names = "ringwood.subproblems.bounding.layered:layered_ascent", ["layered-ascent"]
+    ascent = Operator(names[0], entry, regions.whole, regions.DENSE_LIMIT, growth=2.0, longest=8.0, alone=True)
+    ascent = replace(ascent, options={"arcs": _MOST_ARCS}, toy=toys.layered)
+    return model + Family((), (ascent,), bounds=dict.fromkeys(("background", "auto", "layered", *names), names))
 
 
 def _on_levels(anneal: Operator) -> list[Operator]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ringwood.model.arrays import Flags
 from ringwood.model.branch import links_of
+from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem
 from ringwood.subproblems.branch_and_cut import BranchAndCut
 from ringwood.subproblems.contract import Budget, Outcome, Task
@@ -47,7 +48,7 @@ def model_of(problem: Problem, budget: Budget, useless: Flags | None) -> LinkMod
         return LinkModel(problem, budget, useless)
     from ringwood.subproblems.layered_model import LayeredModel
 
-    return LayeredModel(problem, budget, useless)
+    return LayeredModel(problem, budget, useless, Plan(problem, piece.start).cost if piece.start else np.inf)
 
 
 def _search(piece: Piece, model: LinkModel, task: Task, proves: bool) -> Outcome:

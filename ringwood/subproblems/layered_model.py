@@ -17,17 +17,31 @@ from ringwood.kernels.min_cut import new_flow
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.problem import UNLIMITED, Problem, Role
 from ringwood.subproblems.contract import Cut
+from ringwood.subproblems.layered_ascent import LayeredAscent
 from ringwood.subproblems.layers import split_columns
 from ringwood.subproblems.link_model import CROSSING, LinkModel, link_columns
 from ringwood.subproblems.model import Inequality
 
 BALANCE, LAYERED = CROSSING + 1, CROSSING + 2  # Anchors: a ratio's number; a node. They hold in this model alone.
+_ASCENT_SECONDS = 3.0
 
 
 class LayeredModel(LinkModel):
+    """It lacks the columns that dual ascent finds in no network that costs `upper` or less."""
+
+    def __init__(self, problem: Problem, budget: Budget, useless: Flags | None = None, upper: float = np.inf) -> None:
+        self._budget, self._upper = budget, upper
+        super().__init__(problem, budget, useless)
+
     def _columns(self, problem: Problem, useless: Flags | None) -> tuple[Graph, Floats]:
         graph, cost, self._split = split_columns(problem, *link_columns(problem, useless))
-        return graph, cost
+        if not problem.limits_hops or self._split.layers < 3 or self._upper == np.inf:
+            return graph, cost
+        ascent = LayeredAscent(problem, graph, cost, self._split, self._upper)
+        ascent.run(self._budget, min(0.3 * self._budget.left, _ASCENT_SECONDS), np.random.default_rng(0))
+        kept = ascent.kept
+        self._split = self._split.take(kept)
+        return graph._replace(tail=graph.tail[kept], head=graph.head[kept], kind=graph.kind[kept]), cost[kept]
 
     @property
     def cuts_a_round(self) -> int:

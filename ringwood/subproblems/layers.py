@@ -33,14 +33,17 @@ class Split(NamedTuple):
         return Split(tail, head, least, most, is_twin, self.layers, self.ratios)
 
 
-def split_columns(problem: Problem, graph: Graph, cost: Floats) -> tuple[Graph, Floats, Split]:
+def split_columns(
+    problem: Problem, graph: Graph, cost: Floats, most_columns: int = _MOST_COLUMNS, by_load: bool = True
+) -> tuple[Graph, Floats, Split]:
+    """Unless `by_load`, loads go by cable type only."""
     depots = graph.depots
     column = np.flatnonzero(~_is_dominated(problem, graph, cost))
     real = problem.depots[~problem.virtual[:depots] | (problem.max_diameter is not None)]
     hops, capacity = int(problem.max_hops[real].max(initial=0)), float(graph.capacity[real].max(initial=0.0))
-    has_depths = hops < len(problem) + problem.height.max() and len(column) * hops <= _MOST_COLUMNS
+    has_depths = hops < len(problem) + problem.height.max() and len(column) * hops <= most_columns
     step, is_twin = _steps(problem, hops if has_depths else 0)
-    bands, ratios = _bands(problem, capacity, _MOST_COLUMNS // max(len(column) * len(step), 1))
+    bands, ratios = _bands(problem, capacity, by_load * most_columns // max(len(column) * len(step), 1))
 
     tail, head, is_arc = graph.tail[column], graph.head[column], graph.kind[column] == ARC
     is_gate, is_slack = tail < depots, problem.virtual[tail] & (problem.max_diameter is None)
