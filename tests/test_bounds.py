@@ -17,10 +17,10 @@ from ringwood import Problem
 from ringwood.methods import bounds
 from ringwood.methods.catalogue import reformulated
 from ringwood.methods.compilation import rehearse
-from ringwood.subproblems.bounding import degrees, load_ascent, load_separation, pricing, quick, vicinity
+from ringwood.subproblems.bounding import degrees, load_ascent, load_separation, pricing, quick, subroot_cuts, vicinity
 from ringwood.subproblems.bounding.loads import whole_loads
 from ringwood.subproblems.bounding.outline import Outline
-from ringwood.subproblems.contract import Method
+from ringwood.subproblems.contract import Cut, Method
 from ringwood.subproblems.regions import Survey, nothing_built
 
 seeds = st.integers(0, 10**6)
@@ -92,8 +92,9 @@ def scattered(seed, topology, customers=13):
 
 
 @cache
-def proven(seed, topology):
-    result = ringwood.solve(scattered(seed, topology), workers=1, max_tasks=40, method="exact", mix=["whole-model"])
+def proven(seed, topology, customers=13):
+    problem = scattered(seed, topology, customers)
+    result = ringwood.solve(problem, workers=1, max_tasks=40, method="exact", mix=["whole-model"])
     assert result.status == "optimal"
     return result.cost
 
@@ -147,3 +148,38 @@ def test_a_search_reports_a_bound_and_stops_at_the_gap():
     result = ringwood.solve(scattered(0, "tree", 70), workers=1, max_tasks=60, gap=40)
     assert result.stopped_by == "gap"
     assert 0.6 * result.cost <= result.lower_bound < result.cost
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_the_subroot_formulations_stay_at_or_below_the_optimum_from_a_loose_ceiling(seed):
+    problem, best = scattered(seed, "tree", 22), proven(seed, "tree", 22)
+    operators = [each for each in bounds.family(problem).operators if each.name.startswith("subroot")]
+    assert len(operators) == (2 if seed % 3 == 0 else 1)
+    for operator in operators:
+        bound = max(outcome.bound for outcome in outcomes(operator, problem, 1.2 * best, 0.3, tasks=3))
+        assert 0.93 * best <= bound <= best * (1 + 2e-7), operator.name
+
+
+@pytest.mark.parametrize("by_depth", [False, True])
+@settings(max_examples=25)
+@given(seed=seeds)
+def test_every_network_meets_every_subroot_inequality(by_depth, seed):
+    rng, size, capacity = np.random.default_rng(seed), 12, 5
+    demand = np.append(0, np.ones(size - 1) if by_depth else rng.choice([0, 0.5, 1, 2, 3], size - 1))
+    arcs, load = {}, {}  # By head: tail, head, subroot, depth, room.
+    for node in range(1, size):
+        open_to = [other for other in arcs if load[arcs[other][2]] + demand[node] <= capacity]
+        parent = int(rng.choice(open_to)) if open_to and rng.random() < 0.9 else 0
+        subroot, depth, room = (*arcs[parent][2:4], arcs[parent][4] - demand[parent]) if parent else (node, 0, capacity)
+        arcs[node] = (parent, node, subroot, depth + by_depth, room)
+        load[subroot] = load.get(subroot, 0) + demand[node]
+    network = subroot_cuts.Columns(*map(np.array, zip(*arcs.values(), strict=True)))
+    separator = subroot_cuts.Separator(demand, 1, capacity, capacity * by_depth)
+    assert not any(list(cuts) for cuts in separator.families(network, np.ones(size - 1)))
+    anchors = {subroot_cuts.MULTISTAR: [0], subroot_cuts.ROOT_CUTSET: [0], subroot_cuts.TREE_MULTISTAR: range(1, size)}
+    anchors[subroot_cuts.DEEP_SUBTOUR] = range(1, capacity * by_depth)
+    for _ in range(20):
+        nodes = tuple(rng.choice(range(1, size), rng.integers(1, size), replace=False))
+        for cut in (Cut(family, (anchor,), nodes) for family in anchors for anchor in anchors[family]):
+            weights, least = separator.row(cut, network)
+            assert weights.sum() >= least - 1e-9, cut

@@ -131,7 +131,9 @@ def test_tree_links_point_to_the_depot_and_carry_their_loads():
 def test_every_recipe_runs(path):
     rules, options = ringwood.settings.read_config(path)
     is_limited = "max_hops" in rules or "max_diameter" in rules
-    problem = Problem.from_table(generate(Recipe(customers=12), seed=1), **rules if is_limited else {"capacity": 5} | rules)
+    problem = Problem.from_table(
+        generate(Recipe(customers=12), seed=1), **rules if is_limited else {"capacity": 5} | rules
+    )
     result = ringwood.solve(problem, **options | {"workers": 1, "max_tasks": 3})
     assert ringwood.check(problem, result).ok
     assert not result.warnings

@@ -360,7 +360,8 @@ def test_no_locale_is_misread(tmp_path_factory, numbers, locale):
 
 STREETS = {"type": "MultiLineString", "coordinates": [[[-7.3, 55.5], [-7.2, 55.5]], [[-7.25, 55.4], [-7.25, 55.6]]]}
 GRAPHML = (
-    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns"><key id="k" for="edge" attr.name="kind" attr.type="string"/>'
+    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+    '<key id="k" for="edge" attr.name="kind" attr.type="string"/>'
     '<graph edgedefault="directed"><edge source="007" target="Süd"><data key="k">tree</data></edge></graph></graphml>'
 )
 SAMPLES = [

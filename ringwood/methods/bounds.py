@@ -8,13 +8,14 @@ from ringwood.methods import operators
 from ringwood.methods.family import Family
 from ringwood.model.branch import assemble
 from ringwood.model.plan import Plan
-from ringwood.model.problem import Problem, plain
+from ringwood.model.problem import Problem, Topology, plain
 from ringwood.subproblems import regions
 from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.contract import Operator, Region
 
 _TINY = 12  # Up to so many sites, `whole-model` needs no help.
 _PRICED = 250  # The most sites for column generation,
+_SUBROOTED = 200  # for the subroot formulations,
 _LINKED = 300  # and for the link model in the background.
 _HOME = "ringwood.subproblems.bounding"
 
@@ -51,6 +52,15 @@ Q_ARBORESCENCES = replace(
     options={"loads": 200},
     toy=_star,
 )
+SUBROOT = replace(
+    LINK_CUTS,
+    name="subroot",
+    entry=f"{_HOME}.subroots:subroot_bound",
+    seconds=2.0,
+    growth=3.0,
+    longest=1e9,
+    options={"by_depth": False},
+)
 
 
 def family(problem: Problem) -> Family:
@@ -63,13 +73,17 @@ def family(problem: Problem) -> Family:
         named["link-cuts"] = LINK_CUTS
     if outline.is_rings_alone and outline.mandatory[outline.depots :].all():
         named["degree-ascent"] = DEGREE_ASCENT
+    if _has_subroots(problem) and sites <= _SUBROOTED:
+        named["subroot"] = SUBROOT
+        if 0 < outline.demand[outline.depots :].min() == outline.demand.max():
+            named["subroot-hop"] = replace(SUBROOT, name="subroot-hop", options={"by_depth": True})
     helps = {
         "q-arborescences": outline.mandatory.sum() >= 0.7 * len(outline.sites) or problem.virtual.any(),
         "link-cuts": sites <= _LINKED,
         "load-ascent": sites > _PRICED and not problem.coverage,
         "degree-ascent": sites > 100,
     }
-    background = [name for name in named if helps[name] and sites > _TINY]
+    background = [name for name in named if helps.get(name) and sites > _TINY]
     proving = (
         [*background, "link-cuts" if "link-cuts" in named else "whole-model"]
         if sites <= operators.EXACT_LIMIT
@@ -96,3 +110,10 @@ def _has_loads(outline: Outline) -> bool:
     if outline.has_assignments or problem.max_diameter is not None or not outline.depots or not len(outline.sites):
         return False
     return bool(problem.cables) or outline.branches_needed(outline.demand.sum()) > 1
+
+
+def _has_subroots(problem: Problem) -> bool:
+    """Whether it is the papers' problem, but for several depots and limits on their branches."""
+    is_spanning = 0 < problem.mandatory.sum() == len(problem) - len(problem.depots)
+    has_others = problem.is_wired or problem.required or problem.has_open_costs or problem.virtual.any()
+    return bool(problem.topology is Topology.TREE and is_spanning and not has_others)

@@ -92,7 +92,9 @@ def _along_edges(sites: Sites, is_customer: Flags, rules: Rules) -> Costs:
     rows = (row for row in sites.links if not row.is_assignment)
     edges = Pairs.of([(number[row.start], number[row.end], row.cost) for row in rows if row.cost is not None])
     graph, customers = edges.graph(size), np.flatnonzero(is_customer)
-    suppliers = np.flatnonzero((sites.role == Role.FACILITY) | ((sites.role == Role.DEPOT) & bool(rules.assign_to_depot)))
+    suppliers = np.flatnonzero(
+        (sites.role == Role.FACILITY) | ((sites.role == Role.DEPOT) & bool(rules.assign_to_depot))
+    )
     limit = np.inf if rules.max_link_length is None else rules.max_link_length + 0.5  # It may yet be rounded.
     found, step = [Pairs.of([])], max(_CELLS_AT_ONCE // size, 1)
     for first in range(0, len(suppliers) if len(customers) else 0, step):

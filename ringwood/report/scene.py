@@ -155,7 +155,7 @@ class Scene:
         return [marker for marker in reversed(MARKERS) if marker in used]
 
     def lane(self, colour: str | None) -> float:
-        """Points to the north-east by which a branch's lines are moved, so that those in one street lie side by side."""
+        """Points to the north-east by which a branch's lines are moved, to lie beside others in their street."""
         if colour is None or not len(self.streets):
             return 0.0
         return _LANES[BRANCH_COLOURS.index(colour) % len(_LANES)] * _LANE_POINTS

@@ -114,12 +114,24 @@ class BranchAndCut:
         if node:
             heapq.heappush(self._open, node)
 
+    def cut_root(self) -> bool:
+        """Adds cuts until they tail off, without branching. Returns whether the budget sufficed."""
+        (root,) = self._open
+        children = self._process(root, branches=False)
+        self._open = [] if children == [] else [root._replace(bound=self._reached)]
+        return children is not None and (not children or self._solve() is not None)
+
+    def leeway(self) -> tuple[Floats, float]:
+        """After `cut_root`: each column's reduced cost, and the most that they sum to in a better solution."""
+        unit, program = self.model.unit, self.program
+        return program.reduced_costs.clip(0) * unit, self._cutoff - program.objective * unit * (1 - _PRECISION)
+
     @property
     def _cutoff(self) -> float:
         """A node whose bound reaches this holds nothing better than `best`."""
         return Ceiling(self.cost, self.model.is_integral and self.cost < math.inf).cutoff
 
-    def _process(self, node: _Node) -> list[_Node] | None:
+    def _process(self, node: _Node, branches: bool = True) -> list[_Node] | None:
         """Cuts a node and branches on it. Returns its children, the more promising first; None if unfinished."""
         model, is_root = self.model, not node.fixings
         self._fix(node.fixings)
@@ -153,7 +165,7 @@ class BranchAndCut:
                 return None
             values = self._shrink(bound, self.program.values)
             self.root_cuts = model.cuts
-            if _is_whole(values):
+            if _is_whole(values) or not branches:
                 return [node]
         return self._branch(node, bound, values)
 

@@ -17,9 +17,7 @@ from ringwood.subproblems.piece import Piece
 def refine(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Solves the region. If that is the whole problem, the outcome has a bound."""
     piece = Piece(problem, task.region)
-    return _search(
-        piece, model_of(piece.problem, budget, piece.import_pairs(task.useless)), task, proves=task.region.is_whole
-    )
+    return _search(piece, model_of(piece, budget, piece.import_pairs(task.useless)), task, proves=task.region.is_whole)
 
 
 def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
@@ -34,7 +32,7 @@ def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
         [options["small_ball"], options["large_ball"]],
         [options["most_flips"], options["least_flips"]],
     )
-    model = model_of(piece.problem, budget, piece.import_pairs(task.useless))
+    model = model_of(piece, budget, piece.import_pairs(task.useless))
     present = links_of(piece.problem, piece.start)
     weights = np.where(model.is_link, -1.0, 0.0)
     weights[model.columns_of(present)] = 1.0
@@ -43,7 +41,8 @@ def local_branching(problem: Problem, task: Task, budget: Budget) -> Outcome:
     return _search(piece, model, task, proves=False)
 
 
-def model_of(problem: Problem, budget: Budget, useless: Flags | None) -> LinkModel:
+def model_of(piece: Piece, budget: Budget, useless: Flags | None) -> LinkModel:
+    problem = piece.problem
     if not problem.is_wired:
         return LinkModel(problem, budget, useless)
     from ringwood.subproblems.layered_model import LayeredModel

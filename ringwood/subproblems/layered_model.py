@@ -16,7 +16,7 @@ from ringwood.kernels.layered_cuts import Arcs, balance_row, cut_off_copies, unb
 from ringwood.kernels.min_cut import new_flow
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.problem import UNLIMITED, Problem, Role
-from ringwood.subproblems.contract import Cut
+from ringwood.subproblems.contract import Budget, Cut
 from ringwood.subproblems.layered_ascent import LayeredAscent
 from ringwood.subproblems.layers import split_columns
 from ringwood.subproblems.link_model import CROSSING, LinkModel, link_columns

@@ -38,7 +38,7 @@ def split_columns(
 ) -> tuple[Graph, Floats, Split]:
     """Unless `by_load`, loads go by cable type only."""
     depots = graph.depots
-    column = np.flatnonzero(~_is_dominated(problem, graph, cost))
+    column = np.flatnonzero(~is_dominated(problem, graph, cost))
     real = problem.depots[~problem.virtual[:depots] | (problem.max_diameter is not None)]
     hops, capacity = int(problem.max_hops[real].max(initial=0)), float(graph.capacity[real].max(initial=0.0))
     has_depths = hops < len(problem) + problem.height.max() and len(column) * hops <= most_columns
@@ -110,7 +110,7 @@ def _bands(problem: Problem, capacity: float, room: int) -> tuple[Floats, Floats
     return np.stack([np.append(0.0, highs[:-1] + unit), highs], axis=1), ratios
 
 
-def _is_dominated(problem: Problem, graph: Graph, cost: Floats) -> Flags:
+def is_dominated(problem: Problem, graph: Graph, cost: Floats) -> Flags:
     """The arcs whose head would be no dearer at a depot that can always take one more branch."""
     depots = problem.depots
     real = depots[~problem.virtual[depots]]

@@ -17,7 +17,7 @@ def link_bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Every task builds the model that the first one built, so that columns keep their names."""
     piece = Piece(problem, task.region)
     unbuilt, earlier = task.state or (piece.import_pairs(task.useless), None)
-    model = model_of(piece.problem, budget, unbuilt)
+    model = model_of(piece, budget, unbuilt)
     model.drop_columns(is_among(problem, piece.nodes[model.graph.tail], piece.nodes[model.graph.head], task.useless))
     search = BranchAndCut(model, piece.start or None, piece.import_cuts(task.cuts))
     search.cost = min(search.cost, task.best_cost)
