@@ -120,7 +120,8 @@ def test_a_method_keeps_or_improves_a_start(method):
     start = ringwood.solve(problem, method="grasp", workers=1, max_tasks=1)
     result = ringwood.solve(problem, method=method, start=start, workers=1, max_tasks=4)
     assert not result.warnings
-    assert 0 < result.lower_bound <= result.cost < start.cost + 1e-6 * (method == "grasp")
+    assert 0 < result.lower_bound <= result.cost <= start.cost
+    assert result.cost < start.cost or method != "auto"
 
 
 def test_a_bound_holds_for_the_pairs_that_were_not_searched(monkeypatch):

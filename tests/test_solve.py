@@ -120,8 +120,8 @@ def test_protected_customers_survive_the_loss_of_any_ring_link(topology):
 def test_tree_links_point_to_the_depot_and_carry_their_loads():
     problem = Problem.from_arrays(points=[[0, 0], [1, 0], [2, 0]], demand=[0, 2, 3], ids="Dab")
     assert ringwood.solve(problem, workers=1).links == (
-        ringwood.Link("a", "D", "tree", 1, 5),
-        ringwood.Link("b", "a", "tree", 1, 3),
+        ringwood.Link("a", "D", "tree", 1, 5, length=1),
+        ringwood.Link("b", "a", "tree", 1, 3, length=1),
     )
 
 
@@ -131,9 +131,10 @@ def test_tree_links_point_to_the_depot_and_carry_their_loads():
 def test_every_recipe_runs(path):
     rules, options = ringwood.settings.read_config(path)
     is_limited = "max_hops" in rules or "max_diameter" in rules
-    problem = Problem.from_table(
-        generate(Recipe(customers=12), seed=1), **rules if is_limited else {"capacity": 5} | rules
-    )
+    nodes = generate(Recipe(customers=12), seed=1)
+    if rules.get("topology") == "facility":
+        nodes[1:4] = [node | {"role": "facility", "demand": 0} for node in nodes[1:4]]
+    problem = Problem.from_table(nodes, **rules if is_limited else {"capacity": 5} | rules)
     result = ringwood.solve(problem, **options | {"workers": 1, "max_tasks": 3})
     assert ringwood.check(problem, result).ok
     assert not result.warnings
@@ -145,7 +146,7 @@ def test_every_recipe_runs(path):
         ({"time_limt": 1}, "did you mean 'time_limit'"),
         ({"time_limit": float("nan")}, "time_limit must be"),
         ({"capacity": 3}, "capacity is a rule"),
-        ({"method": "multi-exchange"}, "not supported with topology 'tree'"),
+        ({"method": "multi-exchange"}, "not supported with these rules"),
         ({"method": "exakt"}, "did you mean 'exact'"),
         ({"operators": {"bal": {"size": 3}}}, "did you mean 'ball'"),
         ({"operators": {"ball": {"secs": 3}}}, "did you mean 'seconds'"),

@@ -11,6 +11,7 @@ from pathlib import Path
 import networkx
 import numpy as np
 import openpyxl
+import pandas
 import pyarrow
 import pyproj
 import pytest
@@ -158,7 +159,7 @@ def test_tables_in_memory_give_the_clean_problem():
 
 
 def test_a_pandas_frame_may_have_its_ids_as_index_and_mixed_columns():
-    frame = pytest.importorskip("pandas").DataFrame(RECORDS).assign(note=[1, "two", None])
+    frame = pandas.DataFrame(RECORDS).assign(note=[1, "two", None])
     assert_is_clean(ringwood.read(frame.set_index("id")))
     assert ringwood.read(frame.convert_dtypes()).annex.columns == {"note": (1, "two", None)}
 

@@ -17,7 +17,7 @@ from ringwood.subproblems.annealing import Annealer
 from ringwood.subproblems.branch_and_cut import BranchAndCut
 from ringwood.subproblems.contract import Budget, Outcome, Task
 from ringwood.subproblems.link_model import LinkModel
-from ringwood.subproblems.piece import Piece
+from ringwood.subproblems.piece import Piece, node_fields
 
 _REFINING = (0.05, 0.01)  # From and to: too cold for more than a descent.
 
@@ -80,15 +80,13 @@ def contracted(annealer: Annealer, clusters: list[Ints]) -> Problem:
     distance = instance.link[np.ix_(members, members)].clip(0)
     distance = np.minimum.reduceat(np.minimum.reduceat(distance, starts, axis=0), starts, axis=1)
     first, costs = members[starts], Costs(len(groups), distance)
+    own = node_fields(problem, first)
+    own["role"] = np.where(first < instance.depots, Role.DEPOT, Role.CUSTOMER)
+    own["demand"] = np.add.reduceat(problem.demand[members], starts)
+    own["protected"][:], own["prize"][instance.depots :] = False, np.inf
     return replace(
         problem,
-        ids=tuple(problem.ids[node] for node in first),
-        role=np.where(first < instance.depots, Role.DEPOT, Role.CUSTOMER),
-        demand=np.add.reduceat(problem.demand[members], starts),
-        protected=np.zeros(len(groups), bool),
-        capacity=problem.capacity[first],
-        min_branches=problem.min_branches[first],
-        max_branches=problem.max_branches[first],
+        **own,
         link_costs=costs,
         assignment_costs=costs,
         required=frozenset(),

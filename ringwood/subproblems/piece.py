@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,12 @@ from ringwood.model.plan import Patch, Plan
 from ringwood.model.problem import ASSIGNMENT, PLAIN, UNLIMITED, Link, Problem, Role, plain
 from ringwood.subproblems.contract import Cut, Region
 
-_PER_NODE = ("capacity", "max_hops", "height", "max_degree", "branch_cost", "open_cost", "must_open", "virtual")
+
+def node_fields(problem: Problem, nodes: Ints) -> dict[str, Any]:
+    """Every field of the problem that has an entry a node, for these nodes."""
+    arrays = {name: value for name, value in problem.__getstate__().items() if isinstance(value, np.ndarray)}
+    arrays.pop("obstacles", None)
+    return {name: array[nodes] for name, array in arrays.items()} | {"ids": tuple(problem.ids[at] for at in nodes)}
 
 
 class Piece:
@@ -97,14 +103,15 @@ class Piece:
         return staying if region.obstacles is None else np.concatenate([staying, region.obstacles])
 
     def _problem(self, whole: Problem, region: Region, frame: _Frame) -> Problem:
-        nodes, size = self.nodes, len(self.nodes)
-        role, demand, protected = whole.role[nodes], whole.demand[nodes], whole.protected[nodes]
+        nodes, size, depots = self.nodes, len(self.nodes), len(region.depots)
+        own = node_fields(whole, nodes)
+        role, demand, protected = own["role"], own["demand"], own["protected"]
+        own["min_branches"][:] = own["max_branches"][:] = 0
+        own["min_branches"][:depots], own["max_branches"][:depots] = np.array(region.depots).T[1:3]
         for node, carried in frame.carried.items():
             role[self.number[node]] = Role.CUSTOMER
             demand[self.number[node]] += carried
         protected[self.number[sorted(frame.pinned - frame.gone)]] = True
-        limits = np.zeros((2, size), np.int64)
-        limits[:, : len(region.depots)] = np.array(region.depots).T[1:3]
         link_costs = whole.link_costs.among(nodes)
         for one, other, _ in self._renumbered(frame.kept - frame.fixed, self.number):
             link_costs[one, other] = link_costs[other, one] = 0.0
@@ -112,23 +119,15 @@ class Piece:
         if whole.topology.has_assignments:
             assignment_costs = whole.assignment_costs.among(nodes)
         required = self._renumbered(whole.required - frame.fixed, self.number) | self._fixed
-        own = {name: getattr(whole, name)[nodes] for name in _PER_NODE}
-        own["open_cost"][: len(region.depots)] *= [not share.is_open for share in region.depots]
+        own["prize"] = np.where(role == Role.CUSTOMER, np.inf, 0.0)
+        own["open_cost"][:depots] *= [not share.is_open for share in region.depots]
         for node, (height, links) in frame.hidden.items():
             own["height"][self.number[node]] = height
             own["max_degree"][self.number[node]] -= links * (whole.max_degree[node] < UNLIMITED)
         return replace(
             whole,
-            ids=tuple(whole.ids[node] for node in nodes.tolist()),
-            role=role,
-            demand=demand,
-            prize=np.where(role == Role.CUSTOMER, np.inf, 0.0),
-            protected=protected,
             **own,
             obstacles=self._obstacles(whole, region, frame) if whole.no_crossings else None,
-            plane=None if whole.plane is None else whole.plane[nodes],
-            min_branches=limits[0],
-            max_branches=limits[1],
             link_costs=Costs(size, link_costs),
             assignment_costs=Costs(size, assignment_costs),
             required=frozenset(required),
