@@ -27,7 +27,7 @@ def random_graph(
     assignment_density: float = 0.55,
     open_cost: tuple[int, int] = (150, 200),
 ) -> Tables:
-    """The unrooted instances of Hill's papers i and ii: each pair exists by chance, and costs from 50 to 100.
+    """The unrooted instances of papers i and ii: each pair exists by chance, and costs from 50 to 100.
 
     A random spanning tree and one assignment for each customer are added, so that there is always a network.
     """

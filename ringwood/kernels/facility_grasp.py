@@ -1,4 +1,4 @@
-"""The GRASP of Hill and Ljubic (paper i): a randomized greedy, then open-facility and close-facility moves."""
+"""The GRASP of Tomazic and Ljubić (paper i): a randomized greedy, then open-facility and close-facility moves."""
 
 import numpy as np
 

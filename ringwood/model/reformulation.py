@@ -1,4 +1,4 @@
-"""Rules that are modelled by more nodes, so that no kernel needs to know them (Hill's paper iii).
+"""Rules that are modelled by more nodes, so that no kernel needs to know them (paper iii).
 
 A diameter limit gets a virtual depot with one branch. Each ring type is a copy of its depot. Customers that are
 left out hang off one virtual node, at their prize, in a slack branch whose capacity is what coverage allows.

@@ -1,4 +1,4 @@
-"""From a user's facility problem to the solver's: the rules modelled, then reduced by Hill's presolve."""
+"""From a user's facility problem to the solver's: the rules modelled, then reduced by Tomazic's presolve."""
 
 from __future__ import annotations
 

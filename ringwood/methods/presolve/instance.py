@@ -1,4 +1,4 @@
-"""The instance that the presolve changes step by step: Hill's extended connected facility location problem."""
+"""The instance that the presolve changes step by step: Tomazic's extended connected facility location problem."""
 
 from __future__ import annotations
 

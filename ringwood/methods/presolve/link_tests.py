@@ -1,4 +1,4 @@
-"""The tests on the facility subgraph (Hill's paper ii, section III-A). Each returns how many changes it made."""
+"""The tests on the facility subgraph (paper ii, section III-A). Each returns how many changes it made."""
 
 from __future__ import annotations
 

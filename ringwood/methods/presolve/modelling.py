@@ -1,4 +1,4 @@
-"""Turns the user's rules into plain nodes and pairs, by the transformations of Hill's paper iii."""
+"""Turns the user's rules into plain nodes and pairs, by the transformations of paper iii."""
 
 from __future__ import annotations
 

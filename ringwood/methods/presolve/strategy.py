@@ -1,4 +1,4 @@
-"""The order of the tests (Hill's paper ii, section III-D): easy ones first, and each only if something concerns it."""
+"""The order of the tests (paper ii, section III-D): easy ones first, and each only if something concerns it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The tests that involve customers (Hill's paper ii, sections III-B and III-C). Each returns its number of changes.
+"""The tests that involve customers (paper ii, sections III-B and III-C). Each returns its number of changes.
 
 The paper has no capacities. Here a customer is sent to another facility only if that one is roomy.
 """

@@ -1,4 +1,4 @@
-"""The Steiner arborescence model of connected facility location, with directed cuts (Hill and Ljubic, section 3)."""
+"""The Steiner arborescence model of connected facility location, with directed cuts (Tomazic and Ljubić, section 3)."""
 
 from __future__ import annotations
 

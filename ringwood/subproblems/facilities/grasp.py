@@ -1,4 +1,4 @@
-"""The operator of the method `grasp` for connected facilities: the multi-start loop of Hill and Ljubic."""
+"""The operator of the method `grasp` for connected facilities: the multi-start loop of Tomazic and Ljubić."""
 
 from __future__ import annotations
 
