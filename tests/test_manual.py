@@ -44,3 +44,12 @@ def test_the_manuals_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
         for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_help_names_every_method_and_suite():
+    from ringwood.bench.suites import SUITES
+    from ringwood.methods.catalogue import METHODS
+
+    for command, names in (("solve", METHODS), ("bench", SUITES)):
+        words = re.findall(r"[\w-]+", re.sub(r"-\n +", "-", invoke(command, "--help").stdout))
+        assert set(names) <= set(words)

@@ -28,6 +28,10 @@ def _capacitated_trees(data: Path, scratch: Path) -> list[Case]:
     ]
 
 
+def _unit_demands(data: Path, scratch: Path) -> list[Case]:
+    return [case for case in _capacitated_trees(data, scratch) if case.group in ("tc80", "te80")]
+
+
 def _ring_trees(data: Path, scratch: Path) -> list[Case]:
     return _cases_of("ring-tree", data, scratch)
 
@@ -49,6 +53,8 @@ def _bounding(cases: Callable[[Path, Path], list[Case]], *methods: str) -> Suite
 
 SUITES: dict[str, Suite] = {
     "cmst-bound": _bounding(_capacitated_trees, "auto"),
+    "subroot": _bounding(_capacitated_trees, "subroot"),
+    "subroot-hop": _bounding(_unit_demands, "subroot-hop"),
     "cmst-exact": Suite(_tc40, (Contender("exact", {"method": "exact"}),), stops_at_reference=False),
     "ring-tree-bound": _bounding(_ring_trees, "auto"),
 }

@@ -36,9 +36,16 @@ def bench(
     """Run a benchmark suite. Each case is a whole `solve` command, and its network is checked.
 
     \b
-    On public instances: cmst, cmst-parts, ring-tree, ring-tree-exact, ring-star, mdvrp, cvrp, tsp, large.
-    Self-contained: ring-star-generated, nightly, scaling, simulation.
-    nightly and scaling keep their history in bench-history.parquet by default.
+    Trees: cmst, cmst-parts, cmst-exact, cmst-bound, subroot, subroot-hop, brkga, ramp, pd-ramp.
+    Rings: ring-tree, ring-tree-exact, ring-tree-bound, ring-star, ring-star-generated*, mdvrp, cvrp, tsp.
+    Cables: cables*, cables-small*, cables-grasp*.
+    Hops and diameter: hops, hops-bound, relax-and-cut, estein.
+    Facilities: connected-facility, connected-facility-grasp, connected-facility-bound, steiner, steiner-exact, ufl,
+      street-grid*.
+    Wind farms: wind-farms-cables, wind-farms-bent, wind-farms-length, wind-farms-peer.
+    Size and speed: large, nightly*, scaling*, simulation*.
+
+    Those with a * need no --data. nightly and scaling keep their history in bench-history.parquet by default.
     """
     from ringwood.bench import batch, records
     from ringwood.bench.suites import SUITES

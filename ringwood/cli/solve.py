@@ -26,6 +26,8 @@ Examples:
     ringwood solve examples/fibre-rings.csv --topology ring --capacity 40 --out rings.png
   What can be saved on today's layout:
     ringwood solve examples/wind-farm.csv --capacity 8 --start examples/wind-farm-today.csv"""
+_METHODS = """auto (default), exact, refinement, local-branching; and where the rules allow them: grasp, multi-exchange,
+brkga, ramp, pd-ramp, ant-colony, relax-and-cut."""
 _MOST_WRITING_SHARE = 0.25  # Of the time limit, kept back from the search for writing the files.
 
 
@@ -38,7 +40,7 @@ _MOST_WRITING_SHARE = 0.25  # Of the time limit, kept back from the search for w
 @click.option("--seed", type=int, metavar="K", help="Default: 0.")
 @click.option("--workers", type=int, metavar="N", help="Default: every core. 1 runs in this process, without Ray.")
 @click.option("--address", metavar="ADDR", help="An existing Ray cluster. Inside a Ray job it is found unasked.")
-@click.option("--method", metavar="NAME", help="Default: auto. An unknown name lists those that suit the rules.")
+@click.option("--method", metavar="NAME", help=_METHODS)
 @click.option("--deterministic", is_flag=True, default=None, help="With --max-tasks: the same network on every run.")
 @click.option("--start", metavar="NETWORK", help="A network to improve, and to state the saving against.")
 @click.option("--checkpoint", metavar="DIR", help="Save the search there every 2 s, and resume from it. May be a URI.")
