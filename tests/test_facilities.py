@@ -259,3 +259,11 @@ def test_the_manuals_python():
     names = {"graph": graph, "exchange": 1, "cabinets": [2, 3], "homes": [4, 5]}
     exec(code.replace("time_limit=30", "workers=1"), names)
     assert names["result"].open_facilities == ("2",)
+
+
+@pytest.mark.parametrize("method", ["auto", "grasp"])
+def test_a_large_problem_gets_its_bound(method):
+    problem = Problem.from_table(*street_grid(1, junctions=1600, facilities=60, customers=300))
+    result = ringwood.solve(problem, method=method, workers=1, max_tasks=3)
+    assert result.operators["branch-and-bound"].tasks
+    assert 0.7 * result.cost < result.lower_bound <= result.cost

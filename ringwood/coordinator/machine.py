@@ -19,7 +19,7 @@ from ringwood.model.arrays import Ints
 from ringwood.model.branch import Branch, cost_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.plan import Change, Patch, Plan
-from ringwood.model.problem import Problem
+from ringwood.model.problem import UNLIMITED, Problem
 from ringwood.model.result import Progress
 from ringwood.subproblems.contract import Method, Outcome, Region, Task
 from ringwood.subproblems.regions import DENSE_LIMIT, Survey
@@ -218,7 +218,7 @@ class Coordinator:
     def _find_region(self, entry: Entry) -> tuple[Region, int | None] | None:
         """Of a few regions that are not tabu, the one that overlaps least with those in flight."""
         found, size = [], int(entry.size)
-        if self._is_large:  # Leaves room for every worker to find a region of its own.
+        if self._is_large and size < UNLIMITED:  # Leaves room for every worker to find a region of its own.
             size = min(size, max(_LEAST_REGION, len(self.survey.sites) // (4 * (self._crowd + 1))))
         for _ in range(_ATTEMPTS):
             region = entry.operator.where(self.survey, size)

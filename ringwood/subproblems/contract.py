@@ -101,7 +101,7 @@ class Operator:
     name: str
     entry: str  # "module:function"; only workers import it.
     where: Callable[[Survey, int], Region | None]  # Picks a region of about this size, or declines.
-    size: int = 0
+    size: int = 0  # On a large problem it is cut to a worker's share, unless it is UNLIMITED.
     size_range: tuple[int, int] | None = None  # If set, the size follows the measured solve time.
     seconds: float = 0.5
     growth: float = 1.0  # Each sweep of the whole network gives its tasks this much longer than the last,
