@@ -202,7 +202,7 @@ def _result(problem: Problem, form: Reformulation, run: Run, start: list[Link] |
         result = found[-1]
     bound = ledger.bound + form.fixed_cost
     if result.cost is not None and is_proven(result.cost, bound):
-        result, bound = replace(result, status="optimal"), result.cost
+        bound, result = result.cost, replace(result, status="optimal")
     return replace(
         result,
         lower_bound=bound if bound or result.status == "optimal" else None,

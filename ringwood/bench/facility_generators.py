@@ -41,7 +41,10 @@ def random_graph(
     nodes: list[Record] = [{"id": f"F{at + 1}", "role": "facility", "open_cost": cost} for at, cost in enumerate(costs)]
     nodes += [{"id": f"J{at + 1}", "role": "junction"} for at in range(junctions)]
     nodes += [{"id": f"C{at + 1}", "role": "customer"} for at in range(customers)]
-    links, supply = (Pairs(*np.nonzero(each), rng.integers(50, 101, each.sum())) for each in (linked, offered))
+    links, supply = (
+        Pairs(start, end, rng.integers(50, 101, len(start)).astype(float))
+        for start, end in (np.nonzero(linked), np.nonzero(offered))
+    )
     return nodes, link_records(nodes, links, supply._replace(start=core + supply.start))
 
 

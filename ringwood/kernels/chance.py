@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ringwood.kernels.jit import step
+from ringwood.kernels.jit import step, wide
 from ringwood.model.arrays import Floats, Ints, Keys
 
 
@@ -18,7 +18,7 @@ def uniform(state: Keys) -> float:
     word ^= word << np.uint64(25)
     word ^= word >> np.uint64(27)
     state[0] = word
-    return np.int64((word * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(11)) * 2.0**-53
+    return wide((word * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(11)) * 2.0**-53
 
 
 @step

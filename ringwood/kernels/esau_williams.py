@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from ringwood.kernels.jit import allocating_kernel, step
+from ringwood.kernels.jit import allocating_kernel, step, wide
 from ringwood.model.arrays import Floats, Ints
 
 
@@ -44,7 +44,7 @@ def esau_williams(near: Ints, near_cost: Floats, gate_cost: Floats, capacity: Fl
 
 @step
 def _find(gate_of: Ints, node: int) -> int:
-    root = np.int64(node)
+    root = wide(node)
     while gate_of[root] != root:
         gate_of[root] = gate_of[gate_of[root]]
         root = gate_of[root]

@@ -4,14 +4,14 @@
 be broken, at a price: overload at the tally's, all else at the instance's penalty for each fault.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ringwood.kernels.chance import new_state
 from ringwood.kernels.crossings import margin_of, meet, obstacles_met, straddles
 from ringwood.kernels.instance import Instance
-from ringwood.kernels.jit import routine, step
+from ringwood.kernels.jit import routine, step, wide
 from ringwood.kernels.layout import empty_table
 from ringwood.kernels.walk import SEEN, new_tally
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
@@ -127,7 +127,7 @@ def value(instance: Instance, forest: Forest, books: int) -> float:
 
 
 @step
-def _edit(forest: Forest, node: int) -> np.void:
+def _edit(forest: Forest, node: int) -> Any:
     """The node's record, which is saved the first time that a move asks."""
     record = forest.node[node]
     if not record.is_saved:
@@ -197,7 +197,7 @@ def _count_link(instance: Instance, forest: Forest, node: int, parent: int, more
     """Books a link's cost and its ends' degrees; `more` is 1 or -1."""
     books, record = forest.books[0], forest.node[node]
     books.cost += more * (record.span * record.rate + forest.flat[node, parent])
-    for end in (np.int64(node), np.int64(parent)):
+    for end in (wide(node), wide(parent)):
         if end == parent or not forest.virtual[parent]:
             larger = forest.node[end].degree + (more > 0)
             forest.node[end].degree += more

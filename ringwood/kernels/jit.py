@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from llvmlite import binding
 from numba.core import caching
@@ -25,6 +26,8 @@ from ringwood import __version__
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parent
+
+wide = cast(Callable[[Any], int], np.int64)  # To 64 bits. In a kernel, `int` would keep an integer's own width.
 
 
 @cache

@@ -39,7 +39,7 @@ class Draft(NamedTuple):
 
     label: Ints
     order: Ints
-    count: Ints  # Of the nodes with each label.
+    members: Ints  # How many nodes have each label.
     rows: Floats  # By label: what the jump takes off each arc into a node that has it.
 
 
@@ -125,11 +125,11 @@ def admit(pool: Pool, draft: Draft, hops: int) -> int:
 @step
 def _arcs(draft: Draft, top: int) -> int:
     for label in range(top + 1):
-        draft.count[label] = 0
+        draft.members[label] = 0
     for label in draft.label:
-        draft.count[label] += 1
+        draft.members[label] += 1
     arcs = tails = 0
     for label in range(2, top + 1):
-        tails += draft.count[label - 2]
-        arcs += tails * draft.count[label]
+        tails += draft.members[label - 2]
+        arcs += tails * draft.members[label]
     return arcs

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ringwood.kernels.chance import below, uniform
-from ringwood.kernels.jit import allocating_kernel, kernel, routine, step
+from ringwood.kernels.jit import allocating_kernel, kernel, routine, step, wide
 from ringwood.kernels.levels import (
     NONE,
     Levels,
@@ -71,10 +71,10 @@ def _exchange_arcs(levels: Levels) -> None:
                 break
             if _depth_outside(levels, other.node, node) + levels.height[node] < levels.deepest:
                 _rehang(levels, node, other.node)
-                child, above = np.int64(node), other.node
+                child, above = wide(node), other.node
                 while above != NONE:
                     levels.height[above] = max(levels.height[above], levels.height[child] + 1)
-                    child, above = above, np.int64(levels.node[above].parent)
+                    child, above = above, wide(levels.node[above].parent)
                 break
 
 

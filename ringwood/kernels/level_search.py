@@ -1,10 +1,8 @@
 """Annealing on levels: a node changes its level, or two swap theirs. A trial scans only the neighbours in reach."""
 
-import numpy as np
-
 from ringwood.kernels.chance import below, uniform
 from ringwood.kernels.instance import Instance
-from ringwood.kernels.jit import kernel, step
+from ringwood.kernels.jit import kernel, step, wide
 from ringwood.kernels.levels import (
     NONE,
     Levels,
@@ -68,7 +66,7 @@ def run(instance: Instance, levels: Levels, moves: int) -> None:
         node, cost = levels.depots + below(chance, size - levels.depots), tally.cost
         while levels.node[node].parent >= levels.depots and uniform(chance) < _CLIMB:
             node = levels.node[node].parent
-        level = np.int64(levels.node[node].level)
+        level = wide(levels.node[node].level)
         if level == 0 or uniform(chance) < _SWAP_SHARE:
             _try_swap(levels, node, level)
             continue
@@ -95,7 +93,7 @@ def _settle(levels: Levels, cost: float) -> bool:
 def _try_swap(levels: Levels, node: int, level: int) -> None:
     cost, draw = levels.tally[0].cost, uniform(levels.chance)
     other = levels.near[node, int(draw * draw * min(levels.near.shape[1], 16))].node
-    its_level = np.int64(levels.node[other].level)
+    its_level = wide(levels.node[other].level)
     if other < levels.depots or its_level == level:
         return
     rising, sinking = (other, node) if level < its_level else (node, other)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ringwood.kernels.chance import below, new_state
 from ringwood.kernels.instance import Instance
-from ringwood.kernels.jit import kernel, routine, step
+from ringwood.kernels.jit import kernel, routine, step, wide
 from ringwood.kernels.layout import empty_table
 from ringwood.kernels.walk import new_tally
 from ringwood.model.arrays import Floats, Ints, Keys
@@ -98,7 +98,7 @@ def _hang_nearest(levels: Levels, node: int, level: int) -> None:
 @routine
 def set_level(levels: Levels, node: int, level: int) -> None:
     """Rehangs the node, and those whose nearest parent it becomes or ceases to be. It ends in `keep` or `undo`."""
-    old, near, reach = np.int64(levels.node[node].level), levels.near[node], 0.0
+    old, near, reach = wide(levels.node[node].level), levels.near[node], 0.0
     low, high = min(old, level), max(old, level)
     for between in range(low + 1, high + 1):
         reach = max(reach, levels.longest[between])

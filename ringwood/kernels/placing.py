@@ -5,7 +5,7 @@ import numpy as np
 from ringwood.kernels.chance import uniform
 from ringwood.kernels.forest import NONE, Forest, attach, crossings_of, detach, excess_hops, rate_for
 from ringwood.kernels.instance import Instance
-from ringwood.kernels.jit import routine, step
+from ringwood.kernels.jit import routine, step, wide
 
 Hosts = tuple[int, int]  # A range of the standing hosts.
 
@@ -26,7 +26,7 @@ def _burden(instance: Instance, forest: Forest, host: int, node: int, below: int
 
     Infinite if the host is loose. O(depth).
     """
-    demand, height, load, gate, via = forest.node[node].load, np.int64(forest.node[node].height), 0.0, node, NONE
+    demand, height, load, gate, via = forest.node[node].load, wide(forest.node[node].height), 0.0, node, NONE
     if below != NONE:
         height, load = max(height, forest.node[below].height + 1), forest.node[below].load
     steps = length = 0.0
@@ -36,7 +36,7 @@ def _burden(instance: Instance, forest: Forest, host: int, node: int, below: int
             return np.inf
         steps += record.span * (rate_for(forest, record.load + demand) - record.rate)
         length += record.span
-        via, gate, load, height, host = gate, host, record.load, height + 1, np.int64(record.parent)
+        via, gate, load, height, host = gate, host, record.load, height + 1, wide(record.parent)
         forest.tally[0].work += 2
     cost = (1.0 - smooth) * steps + smooth * length * forest.slope * demand
     cost += forest.tally[0].overload_price * min(max(load + demand - instance.capacity[host], 0.0), demand)
@@ -68,15 +68,15 @@ def best_place(
     rate, best, best_below, least, tried = _rate(forest, record.load, smooth), NONE, NONE, np.inf, 0
     splicing = instance.penalty * (record.degree + 2 > forest.max_degree[node])
     for turn in range(1 + standing[0] - standing[1], instance.near.shape[1]):
-        other = np.int64(forest.standing_hosts[standing[0] - turn] if turn <= 0 else instance.near[node, turn])
-        above = np.int64(forest.node[other].parent)
+        other = wide(forest.standing_hosts[standing[0] - turn] if turn <= 0 else instance.near[node, turn])
+        above = wide(forest.node[other].parent)
         tried += turn > 0
         if tried > _HOSTS and least < np.inf and (least < 0.5 * instance.penalty or tried > 3 * _HOSTS):
             break
         if turn > 0 and (above == NONE or forest.virtual[other]):
             continue
         for is_splice in range(1 + (turn > 0)):
-            host, below = (above, other) if is_splice else (other, np.int64(NONE))
+            host, below = (above, other) if is_splice else (other, wide(NONE))
             if is_splice:
                 old = forest.node[other]
                 cost = splicing + flat[other] + flat[host] - forest.flat[other, host]
@@ -133,8 +133,8 @@ def place(instance: Instance, forest: Forest, node: int, smooth: float, standing
 def _adopt(instance: Instance, forest: Forest, node: int, smooth: float) -> None:
     """Hangs those of the node's neighbours under it for which that pays."""
     for turn in range(1, min(1 + _ADOPTEES, instance.near.shape[1])):
-        other = np.int64(instance.near[node, turn])
-        old = np.int64(forest.node[other].parent)
+        other = wide(instance.near[node, turn])
+        old = wide(forest.node[other].parent)
         if old == NONE or instance.link[other, node] >= instance.link[other, old] or _is_above(forest, other, node):
             continue
         if forest.node[node].degree >= forest.max_degree[node]:
@@ -143,7 +143,7 @@ def _adopt(instance: Instance, forest: Forest, node: int, smooth: float) -> None
         detach(instance, forest, other)
         crossings -= forest.books[0].crossings
         rate, gain = _rate(forest, forest.node[other].load, smooth), 0.0
-        for host, sign in ((old, 1.0), (np.int64(node), -1.0)):
+        for host, sign in ((old, 1.0), (wide(node), -1.0)):
             cost = forest.length[other, host] * rate + forest.flat[other, host] + _entry_cost(instance, forest, host)
             cost += _burden(instance, forest, host, other, NONE, smooth)
             gain += sign * (cost if cost < np.inf else 0.0)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.jit import kernel, step
+from ringwood.kernels.jit import kernel, step, wide
 from ringwood.kernels.s_trees import Forest, Graph, fee, open_tree, overload, settle, span
 from ringwood.model.arrays import Flags
 
@@ -173,4 +173,4 @@ def _improvement(graph: Graph, forest: Forest, swappable: Flags, node: int, neig
                     continue
                 if change(graph, forest, move, -graph.noise) < -graph.noise:
                     return move
-    return Move(node, np.int64(NOBODY), np.int64(NOBODY), with_subtrees)
+    return Move(node, wide(NOBODY), wide(NOBODY), with_subtrees)

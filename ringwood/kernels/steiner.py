@@ -4,10 +4,8 @@ All are local, so their cost does not grow with the graph. No path leads through
 hangs from the hub, at its opening cost.
 """
 
-import numpy as np
-
 from ringwood.kernels.chance import below, uniform
-from ringwood.kernels.jit import routine, step
+from ringwood.kernels.jit import routine, step, wide
 from ringwood.kernels.plant import (
     HUB,
     ORPHAN,
@@ -193,7 +191,7 @@ def _shortcut(plant: Plant, one: int, other: int, cost: float) -> None:
     while plant.mark[fork].seen != stamp:
         fork = node[fork].parent
     dearest, foot, end = cost * (1 - 1e-9 * uniform(plant.chance)), -1, -1
-    for start in (np.int64(one), np.int64(other)):
+    for start in (wide(one), wide(other)):
         at, bottom, length = start, start, 0.0
         while at != fork:
             length += node[at].price

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.chance import below
-from ringwood.kernels.jit import kernel, step
+from ringwood.kernels.jit import kernel, step, wide
 from ringwood.kernels.s_tree_moves import NOBODY, Move, change, empties, is_target, make
 from ringwood.kernels.s_trees import Forest, Graph, copy_parents, total_cost
 from ringwood.model.arrays import Ints, Keys
@@ -54,7 +54,7 @@ def search(graph: Graph, forest: Forest, tabu: Tabu, best: Ints, work: int) -> f
 @step
 def _best_move(graph: Graph, forest: Forest, tabu: Tabu, with_subtrees: bool, now: int, aspiration: float) -> Move:
     """The cheapest shift or swap that is not tabu, or that changes the cost by less than `aspiration`."""
-    best, least = Move(np.int64(NOBODY), np.int64(NOBODY), np.int64(NOBODY), with_subtrees), np.inf
+    best, least = Move(wide(NOBODY), wide(NOBODY), wide(NOBODY), with_subtrees), np.inf
     sites = len(forest.node) - graph.depots
     first = below(tabu.chance, sites)
     for index in range(forest.tally[0]["trees"]):
@@ -70,7 +70,7 @@ def _best_move(graph: Graph, forest: Forest, tabu: Tabu, with_subtrees: bool, no
             tabu.tried_by[target] = node
             forest.tally[0]["work"] += 4 * forest.tree[target]["size"] + 4
             for at in range(-1, forest.tree[target]["size"]):
-                other = forest.members[target, at] if at >= 0 else np.int64(NOBODY)
+                other = forest.members[target, at] if at >= 0 else wide(NOBODY)
                 move = Move(node, target, other, with_subtrees)
                 if _is_idle(graph, forest, move):
                     continue

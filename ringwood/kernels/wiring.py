@@ -15,7 +15,7 @@ from ringwood.kernels.forest import (
     value,
 )
 from ringwood.kernels.instance import Instance
-from ringwood.kernels.jit import kernel, routine, step
+from ringwood.kernels.jit import kernel, routine, step, wide
 from ringwood.kernels.placing import Hosts, link, place
 from ringwood.kernels.walk import allowance
 from ringwood.model.branch_table import BranchTable
@@ -104,7 +104,7 @@ def ruin(instance: Instance, forest: Forest, centre: int) -> None:
             enlist(forest, junction)
     rank = 0
     while tally.removed <= wanted and rank < min(instance.near.shape[1], 40):
-        node = np.int64(instance.near[centre, rank])
+        node = wide(instance.near[centre, rank])
         rank += 1
         while forest.node[node].parent >= instance.depots and uniform(chance) < _CLIMB:
             node = forest.node[node].parent
@@ -125,7 +125,7 @@ def _turn_over(instance: Instance, forest: Forest, root: int) -> int:
     """Hangs a loose subtree from a random node further down, and returns that."""
     came_from = NONE
     while True:
-        child = np.int64(forest.node[root].first_child)
+        child = wide(forest.node[root].first_child)
         child = forest.node[child].next if child == came_from else child
         if child == NONE or (came_from != NONE and uniform(forest.chance) < 0.25):
             return root
@@ -164,7 +164,7 @@ def recreate(
     tally, (first, end) = forest.tally[0], standing
     _order_pending(instance, forest)
     for at in range(tally.removed):
-        node = np.int64(forest.pending[at])
+        node = wide(forest.pending[at])
         if forest.node[node].first_child != NONE and uniform(forest.chance) < _TURN_OVER:
             node = _turn_over(instance, forest, node)
         if not instance.mandatory[node] and forest.node[node].first_child == NONE and uniform(forest.chance) < 0.3:
@@ -176,7 +176,7 @@ def recreate(
         ):
             return False
     for at in range(0 if instance.is_plain else tally.touched):
-        node = np.int64(forest.changed[at])
+        node = wide(forest.changed[at])
         while node >= instance.depots and not instance.mandatory[node] and forest.node[node].first_child == NONE:
             parent = forest.node[node].parent
             if parent != NONE:

@@ -5,7 +5,7 @@ import numpy as np
 from ringwood.kernels.chance import below, uniform
 from ringwood.kernels.forest import NONE, Forest, detach, harvest_tree, list_tree, settle
 from ringwood.kernels.instance import Instance
-from ringwood.kernels.jit import kernel, step
+from ringwood.kernels.jit import kernel, step, wide
 from ringwood.kernels.placing import link
 from ringwood.kernels.walk import allowance
 from ringwood.kernels.wiring import enlist, recreate, ruin
@@ -23,7 +23,7 @@ def price(instance: Instance, forest: Forest, seeds: BranchTable, dual: Floats, 
     A move lets a few nodes go and a few join, and wires the part anew. A node whose dual is minus infinity never joins.
     """
     for row in range(len(seeds.cost)):
-        depot = np.int64(seeds.depot[row])
+        depot = wide(seeds.depot[row])
         for at in range(seeds.start[row], seeds.start[row + 1]):
             link(instance, forest, seeds.nodes[at], seeds.parents[at])
         settle(forest, True)

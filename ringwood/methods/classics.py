@@ -27,7 +27,7 @@ def family(problem: Problem) -> Family:
 
 
 def _capacitated() -> Family:
-    genetics = {"populations": 2, "individuals": 60, "patience": 40, "exchange_every": 10}
+    genetics: dict[str, float] = {"populations": 2, "individuals": 60, "patience": 40, "exchange_every": 10}
     genetics |= {"elite_share": 0.25, "mutant_share": 0.1, "inheritance_share": 0.65, "beta": 1.0}
     genetics |= {"oscillation_share": 0.5, "penalty": 2.5, "penalty_step": 0.2}
     dual = {"patience": 10, "neighbours": 12, "tenure": 10, "tabu_patience": 30}

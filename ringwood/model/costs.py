@@ -38,7 +38,8 @@ class Costs:
 
     def overriding(self, costs: Mapping[tuple[int, int], float]) -> Costs:
         """Lists these directed pairs at these costs, to which the factor does not apply."""
-        return self.listing(*np.array(list(costs), np.int64).reshape(-1, 2).T, np.array([*costs.values()], float))
+        starts, ends = np.array(list(costs), np.int64).reshape(-1, 2).T
+        return self.listing(starts, ends, np.array([*costs.values()], float))
 
     def listing(self, starts: ArrayLike, ends: ArrayLike, costs: ArrayLike) -> Costs:
         """Also lists these directed pairs, at these costs; the arguments broadcast."""

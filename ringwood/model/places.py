@@ -119,7 +119,7 @@ def _mind_degrees_as_planar(source: str, xy: Floats) -> None:
 
 def _mind_strays(rows: list[Row], points: Floats) -> None:
     metres = euclidean(points, np.median(points, axis=0))
-    for at in np.flatnonzero(metres > max(_STRAY_METRES, 50 * np.median(metres)))[:3]:
+    for at in np.flatnonzero(metres > max(_STRAY_METRES, 50 * float(np.median(metres))))[:3]:
         notice(
             f"{rows[at].place}: this site is {metres[at] / 1000:,.0f} km from the others; is a sign or a digit wrong?"
         )

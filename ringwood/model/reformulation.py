@@ -116,7 +116,7 @@ def _with_slack(problem: Problem) -> Problem:
         max_hops=UNLIMITED if has_rings else 2,
     )
     frame = np.array([*pairwise([depot, *range(depot + 1, len(inner)), *[depot] * has_rings])])
-    links = _both_ways(inner.link_costs, *frame.T, 0.0)
+    links = _both_ways(inner.link_costs, frame[:, 0], frame[:, 1], 0.0)
     inner = replace(inner, link_costs=links, required=inner.required | {plain(*pair) for pair in frame.tolist()})
     if not has_rings:
         return replace(inner, link_costs=_both_ways(links, optional, depot + 1, problem.prize[optional]))

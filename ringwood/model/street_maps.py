@@ -72,7 +72,7 @@ def _from_graph(source: str, graph: Any) -> StreetMap:
             line.reverse()
         chain = [first, *range(len(points), len(points) + len(line[1:-1])), last]
         points += line[1:-1]
-        shares = np.ones(1)
+        shares: Floats = np.ones(1)
         if len(chain) > 2:
             places = np.array([points[at] for at in chain])
             shares = euclidean(places[:-1], places[1:]) + 1e-300

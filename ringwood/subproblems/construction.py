@@ -21,8 +21,9 @@ def construct(problem: Problem, task: Task, budget: Budget) -> Outcome:
     piece = Piece(problem, task.region)
     annealer = Annealer(piece, task, budget)
     start = BranchTable.of([])
-    has_other_rules = problem.required or problem.protected.any() or piece.problem.min_branches.any()
-    has_other_rules = has_other_rules or problem.is_wired
+    has_other_rules = (
+        problem.required or problem.protected.any() or piece.problem.min_branches.any() or problem.is_wired
+    )
     if problem.topology.has_trees and not has_other_rules:
         links = savings_links(piece.problem, annealer.rng)
         start = annealer.within_limits(BranchTable.of(assemble(piece.problem, links) or []))

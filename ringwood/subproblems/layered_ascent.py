@@ -70,9 +70,8 @@ class LayeredAscent:
         budget.charge(3e-4 + _STEP_SECONDS * (steps + 30 * len(self._cost)))
         bound = float(ascent.paid.sum()) * (1 - 1e-9) - toll
         is_kept = bound + self._distances(ascent.residual)[self._tail] + ascent.residual <= self._upper * (1 + 1e-9)
-        self._tail, self._head, self._cost, self._column = (
-            part[is_kept] for part in (self._tail, self._head, self._cost, self._column)
-        )
+        self._tail, self._head = self._tail[is_kept], self._head[is_kept]
+        self._cost, self._column = self._cost[is_kept], self._column[is_kept]
         return bound
 
     def _distances(self, lengths: Floats) -> Floats:

@@ -58,7 +58,8 @@ class LayeredModel(LinkModel):
         return filter(None, chain.from_iterable(zip_longest(*kinds)))
 
     def _arcs(self, columns: Ints | slice) -> Arcs:
-        return Arcs(*(part[columns] for part in (*self.graph[:2], self._split.least, self._split.most)))
+        tail, head = self.graph[:2]
+        return Arcs(tail[columns], head[columns], self._split.least[columns], self._split.most[columns])
 
     def _unbalanced(self, used: Ints, values: Floats) -> Iterable[Cut]:
         size, demand = len(self.problem), self.graph.demand

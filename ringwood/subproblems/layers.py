@@ -29,8 +29,8 @@ class Split(NamedTuple):
     ratios: Floats  # By which a balance cut may scale loads. Empty if loads do not matter.
 
     def take(self, kept: Flags) -> Split:
-        tail, head, least, most, is_twin = (part[kept] for part in self[:5])
-        return Split(tail, head, least, most, is_twin, self.layers, self.ratios)
+        tail, head, least, most = self.tail[kept], self.head[kept], self.least[kept], self.most[kept]
+        return Split(tail, head, least, most, self.is_twin[kept], self.layers, self.ratios)
 
 
 def split_columns(

@@ -41,7 +41,7 @@ def ant_colony(problem: Problem, task: Task, budget: Budget) -> Outcome:
     pheromone, guide = task.state or _new_colony(annealer, levels, task, budget)
     pheromone, nodes = pheromone.copy(), np.arange(len(levels.node))
     while True:
-        ants = []
+        ants: list[tuple[float, np.ndarray, np.ndarray]] = []
         while len(ants) < options["ants"] and (budget.left or not ants):
             send_ant(levels, pheromone, guide, float(options["heuristic_share"]))
             descend(levels, _TREE_NEIGHBOURHOODS)
@@ -74,7 +74,8 @@ def relax_and_cut(problem: Problem, task: Task, budget: Budget) -> Outcome:
 
 
 def _new_colony(annealer: Annealer, levels: Levels, task: Task, budget: Budget) -> _Colony:
-    size, guide = len(levels.node), np.ones((1, 1))
+    size = len(levels.node)
+    guide: Floats = np.ones((1, 1))
     if task.options["heuristic_share"]:
         guide = reduced_costs(annealer.piece.problem, task.best_cost, budget, 0.8 * budget.left) / annealer.scale
         guide = np.ascontiguousarray(guide.clip(1e-3, 1e12))

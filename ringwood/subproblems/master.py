@@ -47,7 +47,8 @@ class Master:
         self.walk.tally["temperature"] = 0.3 * self.scale
         self.walk.tally["overload_price"] = self.scale / max(instance.demand.mean(), 1e-300)
         self.sets = np.zeros((0, size), bool)  # One for each capacity cut, whose rows come last.
-        self.values = self.dual = self.cut_dual = np.zeros(0)
+        self.values: Floats = np.zeros(0)
+        self.dual = self.cut_dual = self.values
         self.objective = np.inf
 
     def add(self, table: BranchTable) -> None:

@@ -84,7 +84,7 @@ class Surrogate:
             weights.agility, weights.failures = weights.agility / 2, 0
         if weights.agility < _LEAST_AGILITY:  # It has settled, and would give the same tree for ever.
             weights.agility, weights.best_value = _AGILITY, -math.inf
-        length = weights.agility * max(upper_bound - value, 0.0) / max(gradient @ gradient, 1.0)
+        length = weights.agility * max(upper_bound - value, 0.0) / max(float(gradient @ gradient), 1.0)
         weights.weight, weights.columns = weights.weight + length * gradient, columns
         parents, order = np.arange(size), np.argsort(shares, kind="stable")
         parents[node[order]] = parent[order]
@@ -98,7 +98,8 @@ class Surrogate:
         lower = np.concatenate([equal, np.full(len(self.limits), -np.inf)])
         nothing = np.zeros(0, np.int64)
         program.add_rows(lower, np.concatenate([equal, self.limits]), np.zeros(len(lower), int), nothing, np.zeros(0))
-        solution = float(arcs.cost[sites, self.star[:, 1]].sum()), self.star, np.ones(count)
+        star_cost = float(arcs.cost[sites, self.star[:, 1]].sum())
+        solution: tuple[float, Ints, Floats] = star_cost, self.star, np.ones(count)
         columns, fresh = self.star[:0], np.concatenate([self.star, weights.columns])
         parent, load, price = np.zeros(len(weight), np.int64), np.zeros(len(weight), np.int64), np.zeros(len(weight))
         while len(fresh):

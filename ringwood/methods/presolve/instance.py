@@ -141,6 +141,7 @@ class Instance:
         if not len(sources) or effort > self.effort_left:
             return None
         self.effort_left -= effort
-        links = links.where(~np.isin([links.start, links.end], list(self.tolled)).any(axis=0))
+        tolled = list(self.tolled)
+        links = links.where(~np.isin(links.start, tolled) & ~np.isin(links.end, tolled))
         graph = Pairs.joined(links, links.reversed()).graph(len(self.edges))
         return np.asarray(csgraph.dijkstra(graph, indices=sources, **options))

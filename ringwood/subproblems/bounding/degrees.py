@@ -70,7 +70,9 @@ def _forests(problem: Problem) -> _Forests | None:
     gate = vicinity(problem.link_costs, sites, depots, 1).least()
     scale = np.minimum(near.least(3), near.cost.mean() * 4 if len(near.cost) else 1.0)
     return _Forests(
-        *(part[once] for part in near[:3]),
+        near.node[once],
+        near.target[once],
+        near.cost[once],
         far=near.far.clip(max=1e300),
         gate=gate,
         copies=2 if problem.min_ring_size < 2 else 1,

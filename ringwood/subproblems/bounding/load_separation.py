@@ -29,7 +29,7 @@ class Flows(NamedTuple):
     amount: Floats
 
     def matrix(self, size: int) -> Floats:
-        return np.bincount(self.tail * size + self.head, self.amount, size * size).reshape(size, size)
+        return np.bincount(self.tail * size + self.head, self.amount, size * size).astype(float).reshape(size, size)
 
 
 class Sets(NamedTuple):
@@ -44,10 +44,14 @@ class Sets(NamedTuple):
         return Sets(np.zeros((0, size), bool), np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     def take(self, kept: Flags | Ints) -> Sets:
-        return Sets(*(part[kept] for part in self))
+        return Sets(self.inside[kept], self.numerator[kept], self.denominator[kept])
 
     def then(self, other: Sets) -> Sets:
-        return Sets(*map(np.concatenate, zip(self, other, strict=True)))
+        return Sets(
+            np.concatenate([self.inside, other.inside]),
+            np.concatenate([self.numerator, other.numerator]),
+            np.concatenate([self.denominator, other.denominator]),
+        )
 
     def cuts(self, loads: Loads) -> LoadCuts:
         signed = np.outer([1, -1], np.arange(len(loads.factor)))
@@ -112,7 +116,8 @@ def _deepest(found: Sets, loads: Loads, flows: Flows, most: int) -> Sets:
     sets = found.inside.astype(np.float32)
     shared = np.einsum("ik,jk->ij", sets, sets)
     is_alike = shared > 0.8 * (shared.diagonal()[:, None] + shared.diagonal() - shared)
-    is_open, chosen = depth > _DEEP, []
+    is_open = depth > _DEEP
+    chosen: list[int] = []
     for cut in np.argsort(-depth).tolist():
         if is_open[cut] and len(chosen) < most:
             chosen.append(cut)

@@ -82,7 +82,7 @@ def all_arcs(outline: Outline, loads: Loads) -> Arcs:
     return arcs.take(~is_dominated(outline, arcs.tail, arcs.head))
 
 
-def lengths(outline: Outline, tail: Ints, head: Ints) -> Floats:
+def lengths(outline: Outline, tail: Ints, head: Ints | np.intp) -> Floats:
     return outline.problem.link_costs.between(outline.nodes[tail], outline.nodes[head])
 
 

@@ -40,7 +40,9 @@ class Pricing:
             prices_of(outline, loads, arcs),
         )
         self.loads, nothing = len(loads.factor), np.empty(0)
-        self.ladder = ladder or Ladder(nothing, nothing, 1.0, 0.0, *[nothing] * 4, np.empty(0, np.int64))
+        self.ladder = ladder or Ladder(
+            nothing, nothing, 1.0, 0.0, nothing, nothing, nothing, nothing, np.empty(0, np.int64)
+        )
         self.rows, self.lower, self.upper = _rows(outline, arcs, links, is_bare=ladder is not None)
         self.cuts = LoadCuts(np.zeros((self.size, 0), bool), np.zeros((0, 2, self.loads)))
         self.shift = 0.0
@@ -79,7 +81,7 @@ class Pricing:
         wanted = np.where(
             prices > 0, self.lower, np.where(prices < 0, self.upper, activity.clip(self.lower, self.upper))
         )
-        slope = wanted - activity
+        slope = (wanted - activity).astype(float)
         slope[: self.size] *= (prices[: self.size] < self.skip) | (slope[: self.size] < 0)
         return Dual(bound, prices, slope)
 
@@ -127,7 +129,8 @@ def _rows(
     depots, gates = outline.nodes[: outline.depots], np.flatnonzero(arcs.tail < outline.depots)
     most = np.where(problem.max_branches[depots] < len(outline.sites), problem.max_branches[depots], np.inf)
     limits = [*zip(problem.min_branches[depots], most, strict=True), *[(1, 1)] * len(outline.sites)]
-    entries = [(every, arcs.head, np.ones(len(every))), (gates, arcs.tail[gates], np.ones(len(gates)))]
+    entries: list[tuple[Ints, Ints, Floats]] = [(every, arcs.head, np.ones(len(every)))]
+    entries.append((gates, arcs.tail[gates], np.ones(len(gates))))
 
     def add(weights: Floats, least: float, greatest: float) -> None:
         used = np.flatnonzero(weights)

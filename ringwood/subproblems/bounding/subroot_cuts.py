@@ -36,8 +36,7 @@ class Columns(NamedTuple):
     room: Floats  # The most load that the arc can carry.
 
     def take(self, kept: Flags | Ints) -> Columns:
-        tail, head, subroot, depth, room = (part[kept] for part in self)
-        return Columns(tail, head, subroot, depth, room)
+        return Columns(self.tail[kept], self.head[kept], self.subroot[kept], self.depth[kept], self.room[kept])
 
 
 class Separator:
@@ -114,7 +113,7 @@ class Separator:
             own = (used.subroot == subroot) & (used.tail >= self._depots)
             arcs, load, width = used.take(own), self._demand[used.head[own]], np.zeros((size + 1, size + 1))
             np.add.at(width, (arcs.tail, arcs.head), (arcs.room - load) * values[own] * units)
-            np.add.at(width, (arcs.tail, size), load * values[own] * units * (arcs.tail != subroot))
+            np.add.at(width[:, size], arcs.tail, load * values[own] * units * (arcs.tail != subroot))
             graph = nx.DiGraph()
             graph.add_nodes_from((subroot, size))
             graph.add_edges_from((*ends, {"capacity": int(width[*ends])}) for ends in np.argwhere(width >= 1).tolist())

@@ -41,12 +41,12 @@ def new_plant(layout: Layout, rng: np.random.Generator) -> Plant:
     site.links, site.supply, site.end = first[:-1], first[:-1] + np.bincount(layout.arcs.start, None, size), first[1:]
     site.is_terminal, site.is_depot, site.is_tight = problem.must_open, layout.is_depot, layout.is_tight
     site.open_cost, site.capacity, site.demand = problem.open_cost, problem.capacity, problem.demand
-    node.parent = node.child = node.customer = plant.OUT
+    node.parent[:] = node.child[:] = node.customer[:] = plant.OUT
     node.parent[HUB], site.is_terminal[HUB] = plant.TOP, True
     tally.core, tally.single_depot, tally.unserved = layout.core, problem.single_depot, size - layout.core
     tally.unserved_before, tally.best_cost, tally.barred, tally.move = tally.unserved, np.inf, -1, 1
-    lists = (np.zeros(2 * size + 32, np.int64) for _ in range(3))
-    return Plant(site, arc, node, mark, tally, heap, saved, *lists, new_state(rng))  # type: ignore[call-arg]
+    touched, queue, orphans = (np.zeros(2 * size + 32, np.int64) for _ in range(3))
+    return Plant(site, arc, node, mark, tally, heap, saved, touched, queue, orphans, new_state(rng))
 
 
 def network_of(layout: Layout, parents: Ints) -> Ints:

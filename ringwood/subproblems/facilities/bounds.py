@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +40,7 @@ class _Progress:
 def bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Bounds the root, less what is useless by then, up to `roots` times. With `branches`, it goes on to branch."""
     progress: _Progress = task.state or _Progress()
-    progress = _Progress(**vars(progress) | {"nodes": list(progress.nodes)})
+    progress = replace(progress, nodes=list(progress.nodes))
     dual = Dual(Layout(problem).without(task.useless), task.best_cost, budget, np.random.default_rng(task.seed))
     branches = task.options["branches"] and 0 < len(problem.facilities) <= task.options["most_facilities"]
     useless = None

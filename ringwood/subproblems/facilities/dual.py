@@ -33,7 +33,11 @@ class Shares(NamedTuple):
     rebate: float = 0.0
 
     def blended(self, other: Shares, weight: float) -> Shares:
-        return Shares(*((1 - weight) * old + weight * new for old, new in zip(self, other, strict=True)))
+        return Shares(
+            (1 - weight) * self.residual + weight * other.residual,
+            (1 - weight) * self.paid + weight * other.paid,
+            (1 - weight) * self.rebate + weight * other.rebate,
+        )
 
 
 def arborescence_arcs(layout: Layout) -> Pairs:
@@ -57,7 +61,7 @@ class Dual:
         self.terminals = np.flatnonzero(problem.must_open)
         self.shares, self.bound = Shares(self.arcs.cost, np.zeros(core)), 0.0
         self._first, self._log = starts(self.arcs.end, core), np.zeros(1, np.int64)
-        self._scratch = *(np.zeros(count, np.int64) for count in (core, core, len(self.arcs.cost))), _heap(core)
+        self._scratch = np.zeros(core, int), np.zeros(core, int), np.zeros(len(self.arcs.cost), int), _heap(core)
         offers, count, customers = by_cost(layout.supply.reversed()), len(self.facilities), layout.size - core
         ceiling = np.full(customers, np.inf) if problem.escape is None else problem.escape[core:].copy()
         self.prices = np.minimum(ceiling, upper)
@@ -71,8 +75,12 @@ class Dual:
             problem.capacity[self.facilities] * (1 + 1e-9),
             np.zeros(count),
             np.full(count, FREE),
-            *(np.zeros(size) for size in (count, count, customers, customers, customers)),
-            _heap(customers),
+            income=np.zeros(count),
+            usage=np.zeros(count),
+            trial=np.zeros(customers),
+            lack=np.zeros(customers),
+            direction=np.zeros(customers),
+            heap=_heap(customers),
         )
 
     @property
