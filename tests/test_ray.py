@@ -71,15 +71,12 @@ def test_the_embedded_ray_works_on_loopback_in_silence_and_leaves_nothing(sites,
 
 
 def test_the_search_outlives_its_workers_its_coordinator_and_ray_itself(sites, brief):
-    def has_warned(words):
-        return any(words in warning for warning in saved_ledger(sites).warnings)
-
     with solving(sites, "--config", brief, "--checkpoint", sites.parent / "state") as process:
         wait_for(lambda: len(saved_ledger(sites).workers.keys() - {"local"}) == 2, PATIENCE)
         killed, frozen = serving_workers(process)
         killed.kill()
         frozen.suspend()
-        wait_for(lambda: not survivors([frozen]) and has_warned("its worker was lost"))
+        wait_for(lambda: not survivors([frozen]) and saved_ledger(sites).operators["anneal-part"].failures)
         (coordinator,) = titled(process, "ray::CoordinatorActor")
         known = saved_ledger(sites).workers
         coordinator.kill()
@@ -91,6 +88,7 @@ def test_the_search_outlives_its_workers_its_coordinator_and_ray_itself(sites, b
         wait_for(lambda: saved_ledger(sites).workers["local"] > alone + 1)
         result = finish(process, sites)
     warnings = "\n".join(result["warnings"])
+    assert "its worker was lost" in warnings
     assert "the coordinator was lost and restarted" in warnings
     assert "Ray was lost" in warnings
     assert "switched off" not in warnings
