@@ -14,7 +14,13 @@ def _alone(method: str, *groups: str) -> Suite:
     )
 
 
+_RING_METHODS = ("refinement", "multi-exchange", "local-branching")
+
 SUITES: dict[str, Suite] = {
+    "ring-tree-methods": Suite(
+        bound_suites.SUITES["ring-tree-bound"].cases,
+        tuple(Contender(method, {"method": method}) for method in _RING_METHODS),
+    ),
     "brkga": _alone("brkga", "tc80", "te80", "cm50"),
     "ramp": _alone("ramp", "tc80", "te80"),
     "pd-ramp": _alone("pd-ramp", "tc80", "te80"),
