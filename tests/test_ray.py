@@ -71,6 +71,13 @@ def test_the_embedded_ray_works_on_loopback_in_silence_and_leaves_nothing(sites,
 
 
 def test_the_search_outlives_its_workers_its_coordinator_and_ray_itself(sites, brief):
+    def tasks_on_actors():
+        return sum(count for name, count in saved_ledger(sites).workers.items() if name != "local")
+
+    def await_tasks_on_actors():
+        before = tasks_on_actors()
+        wait_for(lambda: tasks_on_actors() > before)
+
     with solving(sites, "--config", brief, "--checkpoint", sites.parent / "state") as process:
         wait_for(lambda: len(saved_ledger(sites).workers.keys() - {"local"}) == 2, PATIENCE)
         killed, frozen = serving_workers(process)
@@ -78,10 +85,10 @@ def test_the_search_outlives_its_workers_its_coordinator_and_ray_itself(sites, b
         frozen.suspend()
         wait_for(lambda: not survivors([frozen]) and saved_ledger(sites).operators["anneal-part"].failures)
         (coordinator,) = titled(process, "ray::CoordinatorActor")
-        known = saved_ledger(sites).workers
         coordinator.kill()
         wait_for(lambda: set(titled(process, "ray::CoordinatorActor")) - {coordinator})
-        wait_for(lambda: saved_ledger(sites).workers.keys() - known.keys())
+        await_tasks_on_actors()  # These may still be the first coordinator's.
+        await_tasks_on_actors()
         serving_workers(process)
         family, alone = process.children(recursive=True), saved_ledger(sites).workers["local"]
         titled(process, "ringwood.actors.host")[0].kill()
