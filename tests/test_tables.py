@@ -395,6 +395,13 @@ def read_as(folder, role, content):
         assert str(error)
 
 
+def test_a_ring_type_at_an_unknown_depot_names_its_row(tmp_path):
+    (tmp_path / "sites.csv").write_text(CLEAN, encoding="utf-8")
+    (tmp_path / "types.csv").write_text("capacity,count,cost,depot\n12,,4,SÜD\n2400,1,9,Tårn\n", encoding="utf-8")
+    with pytest.raises(InputError, match=r"types.csv, row 3: unknown depot 'Tårn'"):
+        ringwood.read(tmp_path / "sites.csv", topology="ring", ring_types=tmp_path / "types.csv")
+
+
 _DAMAGE = st.text("019-.,;:eN\"'°\n\t []{}x²", max_size=4).map(str.encode) | st.binary(max_size=3)
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ringwood.model.arrays import Floats, Ints
-from ringwood.model.errors import InputError
+from ringwood.model.errors import InputError, unknown
+from ringwood.model.ids import Ids
 from ringwood.model.rows import Row
 
 CAPACITY_SLACK = 1 + 1e-10  # Lets demands of 0.1 and 0.2 fit a capacity of 0.3.
@@ -46,14 +47,16 @@ def parse_cables(given: Any) -> tuple[Cable, ...]:
     return tuple(useful)
 
 
-def parse_ring_types(given: Any) -> tuple[RingType, ...]:
-    types = []
+def parse_ring_types(given: Any, depots: Sequence[str]) -> tuple[RingType, ...]:
+    types, known = [], Ids(depots)
     for row in _rows("ring_types", given, ("capacity", "count", "cost")):
         capacity, most = row.number("capacity", most=math.inf), row.number("count", math.inf, most=math.inf)
         if most < math.inf and most % 1:
             raise row.error(f"count is {most:g}, which is not a whole number")
-        name = row.text("name") or f"{capacity:g}"
-        types.append(RingType(name, capacity, most, row.number("cost", 0.0), row.text("depot")))
+        name, depot = row.text("name") or f"{capacity:g}", row.text("depot")
+        if depot and known.find(depot) is None:
+            raise row.error(unknown("depot", depot, depots))
+        types.append(RingType(name, capacity, most, row.number("cost", 0.0), depot and known.spelt(depot)))
     return tuple(types)
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ringwood.model.annex import Annex
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.costs import Costs
-from ringwood.model.equipment import RingType, parse_cables, parse_ring_types
+from ringwood.model.equipment import parse_cables, parse_ring_types
 from ringwood.model.errors import InputError
 from ringwood.model.ids import Ids
 from ringwood.model.metrics import flattened, over_ground
@@ -88,6 +88,7 @@ class Sites:
             _scaled(self.assignments or distances, rules, rules.assignment_factor, self.lists_lengths),
         )
         cables = () if rules.cables is None else parse_cables(rules.cables)
+        depots = [ids[node] for node in np.flatnonzero(role == Role.DEPOT)]
         problem = Problem(
             ids=ids,
             role=role,
@@ -113,7 +114,7 @@ class Sites:
             min_ring_size=rules.min_ring_size or 2,
             assign_to_depot=bool(rules.assign_to_depot),
             cables=cables,
-            ring_types=() if rules.ring_types is None else _ring_types(rules.ring_types, ids),
+            ring_types=() if rules.ring_types is None else parse_ring_types(rules.ring_types, depots),
             max_diameter=rules.max_diameter,
             coverage=rules.coverage or 0.0,
             no_crossings=bool(rules.no_crossings),
@@ -189,11 +190,6 @@ class Sites:
             and (self.role == Role.CUSTOMER).any()
         ):
             raise InputError(f"{self.source}: no costs; give columns x and y, or lat and lon, or a link table")
-
-
-def _ring_types(given: Any, ids: tuple[str, ...]) -> tuple[RingType, ...]:
-    known = Ids(ids)
-    return tuple(each._replace(depot=each.depot and known.spelt(each.depot)) for each in parse_ring_types(given))
 
 
 def _own_or_common(own: Floats | None, common: Floats | float | None, size: int) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ringwood.model.errors import InputError, unknown
+from ringwood.model.errors import InputError
 from ringwood.model.problem import UNLIMITED, Problem, Role, Topology
 from ringwood.model.rules import Rules
 
@@ -53,10 +53,6 @@ def refuse_unsupported(source: str, problem: Problem, chosen: Rules) -> None:
         _refuse_idle_facility_rules(source, problem, chosen)
     if problem.no_crossings and problem.plane is None:
         raise InputError(f"{source}: no_crossings needs straight links between coordinates")
-    depots = [problem.ids[depot] for depot in problem.depots]
-    for each in problem.ring_types:
-        if each.depot not in (None, *depots):
-            raise InputError(f"ring type {each.name}: {unknown('depot', each.depot, depots)}")
 
 
 def _refuse_idle_facility_rules(source: str, problem: Problem, chosen: Rules) -> None:
