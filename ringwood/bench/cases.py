@@ -35,6 +35,11 @@ class Contender:
     peer: str | None = None
     at_once: int = 1  # Independent runs side by side.
     command: Literal["solve", "bound"] = "solve"
+    is_alone: bool = False  # Without the bounding tasks, which find networks too.
+
+
+def alone(method: str, seeds: int | None = None, time_factor: float = 1.0) -> Contender:
+    return Contender(method, {"method": method}, seeds, time_factor, is_alone=True)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from ringwood import formats
-from ringwood.bench.cases import Case, Contender, Suite, references, table_file
+from ringwood.bench.cases import Case, Contender, Suite, alone, references, table_file
 from ringwood.bench.facility_generators import link_records, street_grid
 from ringwood.bench.generators import Record
 from ringwood.model.facility_form import Pairs
@@ -60,7 +60,7 @@ def _streets(_data: Path, scratch: Path) -> list[Case]:
     return [Case("street-grid", "generated", table_file(scratch, "streets", nodes), rules, 60)]
 
 
-_AUTO, _GRASP = Contender("auto"), Contender("grasp", {"method": "grasp"})
+_AUTO, _GRASP = Contender("auto"), alone("grasp")
 
 SUITES: dict[str, Suite] = {
     "steiner": Suite(_steiner),

@@ -16,7 +16,7 @@ import psutil
 from ringwood import formats
 from ringwood.actors.processes import usable_cores
 from ringwood.bench.cases import Case, Contender
-from ringwood.methods.catalogue import build_bound, build_method, reformulated
+from ringwood.methods.catalogue import build_bound, build_method, family_of, reformulated
 from ringwood.methods.compilation import ensure_compiled
 from ringwood.model.check import check
 from ringwood.model.errors import InputError
@@ -60,6 +60,8 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
     out.unlink(missing_ok=True)
     settings = {"time_limit": case.seconds, "seed": seed, **options, **contender.options}
     method, inner = settings.get("method", "auto"), reformulated(problem, settings["time_limit"]).problem
+    if contender.is_alone:
+        settings["mix"] = list(family_of(inner).mixes[method])
     if contender.command == "bound":
         settings.pop("target", None)  # A good network is no reason to stop.
         ensure_compiled(build_bound(inner, method))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ringwood import formats
 from ringwood.bench import bound_suites, classic_suites, facility_suites, farm_suites, generated_suites, wired_suites
-from ringwood.bench.cases import Case, Contender, Suite, references, table_file
+from ringwood.bench.cases import Case, Contender, Suite, alone, references, table_file
 
 
 def _capacitated_trees(data: Path, _scratch: Path) -> list[Case]:
@@ -96,10 +96,7 @@ SUITES = {
     "ring-star": Suite(_ring_stars),
     "ring-star-generated": Suite(
         generated_suites.ring_stars,
-        (
-            Contender("auto", seeds=5),
-            Contender("refinement", {"method": "refinement"}, seeds=1, time_factor=10),
-        ),
+        (Contender("auto", seeds=5), alone("refinement", seeds=1, time_factor=10)),
         needs_data=False,
     ),
     "large": Suite(generated_suites.large, stops_at_reference=False),

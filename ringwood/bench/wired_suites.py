@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from ringwood.bench.cases import Case, Contender, Suite, references, table_file
+from ringwood.bench.cases import Case, Contender, Suite, alone, references, table_file
 from ringwood.bench.generators import RECIPES, generate
 
 _CABLES = {"cables": "1:1,3:2,10:3"}
@@ -56,10 +56,10 @@ SUITES = {
         _small_cables, (Contender("auto"), Contender("exact", {"method": "exact"}, time_factor=24)), needs_data=False
     ),
     "cables": Suite(_cables, (Contender("auto", seeds=3),), needs_data=False),
-    "cables-grasp": Suite(_cables, (Contender("grasp", {"method": "grasp"}, time_factor=10),), needs_data=False),
+    "cables-grasp": Suite(_cables, (alone("grasp", time_factor=10),), needs_data=False),
     "hops": Suite(lambda data, _: _limited(data, 10)),
     "hops-bound": Suite(
         lambda data, _: _limited(data, 60), (Contender("auto", command="bound"),), stops_at_reference=False
     ),
-    "estein": Suite(_spanning, (Contender("auto"), Contender("ant-colony", {"method": "ant-colony"}, time_factor=5))),
+    "estein": Suite(_spanning, (Contender("auto"), alone("ant-colony", time_factor=5))),
 }
