@@ -6,11 +6,12 @@ from dataclasses import replace
 
 from ringwood.methods import operators
 from ringwood.methods.family import Family
+from ringwood.model.problem import Topology
 from ringwood.subproblems import regions, ring_regions
 from ringwood.subproblems.contract import Operator
 
 
-def family() -> Family:
+def family(topology: Topology) -> Family:
     kernel = "ringwood.kernels.ring_search"
     contraction = Operator(
         "contraction",
@@ -33,8 +34,10 @@ def family() -> Family:
         operators.cluster("ball", regions.ball, 22),
         operators.cluster("ring-edge", ring_regions.ring_edge, 22, share=0.15),
     ]
+    # From a cool start, a large ring-star's cost depends on the seed by whole percents.
+    hot = (2.0, 6.0) if topology is Topology.RING_STAR else (0.5, 2.0)
     search = [
-        *operators.annealing(kernel, hot=(0.5, 2.0), cold=0.02, longest=2.0, share=10, overload=0.5),
+        *operators.annealing(kernel, hot=hot, cold=0.02, longest=2.0, share=10, overload=0.5),
         operators.WHOLE_MODEL,
         *operators.recombining(kernel, cut_rounds=8, columns=2000, share=1.5),
     ]
