@@ -14,7 +14,7 @@ from ringwood.subproblems.contract import Budget, Task
 from ringwood.subproblems.regions import Survey
 
 TOPOLOGIES = ["tree", "ring", "ring-star", "ring-tree"]
-FAMILIES = {Topology(name): trees.family() if name == "tree" else rings.family(Topology(name)) for name in TOPOLOGIES}
+FAMILIES = {Topology(name): trees.family() if name == "tree" else rings.family() for name in TOPOLOGIES}
 
 
 RULES = {  # Beyond capacities and limits on branches; with the topologies that take each.

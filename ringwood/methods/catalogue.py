@@ -36,7 +36,8 @@ def reformulated(problem: Problem, seconds: float) -> Reformulation:
 def family_of(problem: Problem, as_trees: bool = False) -> Family:
     if problem.topology is Topology.FACILITY:
         return facilities.family(problem)
-    own = trees.family() if as_trees or problem.topology is Topology.TREE else rings.family(problem.topology)
+    is_large_star = problem.topology is Topology.RING_STAR and len(problem) > rings.LARGE_STAR
+    own = trees.family() if as_trees or problem.topology is Topology.TREE else rings.family(is_large_star)
     own = wired.family(problem) if problem.is_wired else own
     if problem.has_open_costs:
         own += operators.relocation(own.operators[0])

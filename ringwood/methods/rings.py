@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from ringwood.methods import operators
 from ringwood.methods.family import Family
-from ringwood.model.problem import Topology
 from ringwood.subproblems import regions, ring_regions
 from ringwood.subproblems.contract import Operator
 
+LARGE_STAR = 500  # Nodes, junctions included.
 
-def family(topology: Topology) -> Family:
+
+def family(is_large_star: bool = False) -> Family:
     kernel = "ringwood.kernels.ring_search"
     contraction = Operator(
         "contraction",
@@ -34,8 +35,8 @@ def family(topology: Topology) -> Family:
         operators.cluster("ball", regions.ball, 22),
         operators.cluster("ring-edge", ring_regions.ring_edge, 22, share=0.15),
     ]
-    # From a cool start, a large ring-star's cost depends on the seed by whole percents.
-    hot = (2.0, 6.0) if topology is Topology.RING_STAR else (0.5, 2.0)
+    # From a cool start, a large ring-star's cost depends on the seed by whole percents; small ones need no heat.
+    hot = (2.0, 6.0) if is_large_star else (0.5, 2.0)
     search = [
         *operators.annealing(kernel, hot=hot, cold=0.02, longest=2.0, share=10, overload=0.5),
         operators.WHOLE_MODEL,
