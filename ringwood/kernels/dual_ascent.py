@@ -1,21 +1,24 @@
 """Wong's dual ascent for Steiner arborescences, with terminals that pay up to a cap; and separation of its cuts."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.heap import heap_pop, heap_push, new_heap
 from ringwood.kernels.jit import kernel, step
 from ringwood.kernels.min_cut import Flow, min_cut
-from ringwood.kernels.plant import ARC, HUB, heap_pop, heap_push
 from ringwood.model.arrays import Flags, Floats, Ints
 
+_ROOT = 0
 _ASLEEP, _ACTIVE, _ROOTED, _SPENT = range(1, 5)
 
 
 class Ascent(NamedTuple):
-    """The arcs into node `v` are `first[v] : first[v + 1]`. A terminal has `paid` for the cuts around it.
+    """Node 0 is the root. The arcs into node `v` are `first[v] : first[v + 1]`.
 
-    Any arborescence then costs at least its arcs' `residual`, plus what its nodes have paid.
+    A terminal has `paid` for the cuts around it. Any arborescence costs at least its arcs' `residual`, plus what its
+    nodes have paid.
     """
 
     first: Ints
@@ -32,14 +35,28 @@ class Ascent(NamedTuple):
 
 def new_ascent(tail: Ints, head: Ints, cost: Floats, size: int) -> Ascent:
     """For arcs in the order of their heads. The ascent uses up `cost`, and keeps no log."""
-    first, heap = np.searchsorted(head, np.arange(size + 1)), np.zeros(size + 1, ARC).view(np.recarray)
+    first, heap = np.searchsorted(head, np.arange(size + 1)), new_heap(size + 1)
     status, seen, members, frontier, log = (np.zeros(count, np.int64) for count in (size, size, size, len(tail), 1))
     return Ascent(first, tail, cost, np.zeros(size), status, seen, members, frontier, heap, log)
 
 
+def restarted(ascent: Ascent, cost: Floats) -> Ascent:
+    """Another ascent on the same arcs, which uses up `cost`. It takes over the scratch space, and empties the log."""
+    ascent.log[0] = 0
+    return ascent._replace(residual=cost, paid=np.zeros_like(ascent.paid), status=np.zeros_like(ascent.status))
+
+
+def logged_cuts(ascent: Ascent) -> Iterator[list[int]]:
+    """The nodes of each, terminal first."""
+    log, at = ascent.log[: ascent.log[0] + 1].tolist(), 1
+    while at < len(log):
+        yield log[at + 1 : at + 1 + log[at]]
+        at += log[at] + 1
+
+
 @kernel
 def ascend(ascent: Ascent, terminals: Ints, caps: Floats, most_steps: int) -> int:
-    """Grows the terminals' cuts, those with fewest arcs first, to the hub or to their caps. Returns its steps."""
+    """Grows the terminals' cuts, those with fewest arcs first, to the root or to their caps. Returns its steps."""
     steps, stamp, status = 0, 0, ascent.status
     for at in range(len(status)):
         ascent.seen[at] = 0
@@ -56,7 +73,7 @@ def ascend(ascent: Ascent, terminals: Ints, caps: Floats, most_steps: int) -> in
             break
         while size and steps < most_steps:
             terminal, size, stamp = heap_pop(ascent.heap, size)[0], size - 1, stamp + 1
-            arcs, taken = _grow(ascent, terminal, caps[terminal], 1.25 * ascent.heap[0].cost if size else np.inf, stamp)
+            arcs, taken = _grow(ascent, terminal, caps[terminal], 1.25 * ascent.heap[0].key if size else np.inf, stamp)
             steps += taken
             if status[terminal] == _ACTIVE:
                 heap_push(ascent.heap, size, terminal, float(arcs))
@@ -77,8 +94,8 @@ def _grow(ascent: Ascent, terminal: int, cap: float, most_arcs: float, stamp: in
         while done < count:
             node = members[done]
             done += 1
-            if node == HUB or (node != terminal and ascent.status[node] in (_ACTIVE, _ROOTED)):
-                ascent.status[terminal] = _ASLEEP if node != HUB and ascent.status[node] == _ACTIVE else _ROOTED
+            if node == _ROOT or (node != terminal and ascent.status[node] in (_ACTIVE, _ROOTED)):
+                ascent.status[terminal] = _ASLEEP if node != _ROOT and ascent.status[node] == _ACTIVE else _ROOTED
                 return 0, steps + arcs
             for arc in range(ascent.first[node], ascent.first[node + 1]):
                 if seen[ascent.tail[arc]] != stamp and residual[arc] > 0:

@@ -5,8 +5,8 @@ With "assign each customer once" relaxed, each facility solves a continuous knap
 
 from typing import Any, NamedTuple
 
+from ringwood.kernels.heap import heap_pop, heap_push
 from ringwood.kernels.jit import kernel, routine, step
-from ringwood.kernels.plant import heap_pop, heap_push
 from ringwood.model.arrays import Floats, Ints
 
 CLOSED, FREE, OPEN = -1, 0, 1

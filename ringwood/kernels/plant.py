@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.heap import heap_pop, heap_push
 from ringwood.kernels.jit import routine, step
 from ringwood.model.arrays import Ints, Keys
 
@@ -16,11 +17,7 @@ OUT, ORPHAN, TOP = -1, -2, -3  # Parents: not in the network; the top of a part 
 ARC = np.dtype([("head", "i8"), ("cost", "f8")])
 SITE = np.dtype(
     [
-        *(
-            ("links", "i4"),
-            ("supply", "i4"),
-            ("end", "i4"),
-        ),  # Where its links, then its assignments lie, cheapest first.
+        *(("links", "i4"), ("supply", "i4"), ("end", "i4")),  # Its links, then its assignments; cheapest first.
         *(("is_terminal", "?"), ("is_depot", "?"), ("is_tight", "?")),  # A tight facility's capacity can bind.
         *(("open_cost", "f8"), ("capacity", "f8"), ("demand", "f8")),
     ],
@@ -51,7 +48,7 @@ TALLY = np.dtype(
 
 
 class Plant(NamedTuple):
-    """Arrays of the records above. `tally` has one; the heap's are arcs to a node, by distance."""
+    """Arrays of the records above. `tally` has one. The heap holds a search's nodes by their distance."""
 
     site: Any
     arc: Any
@@ -163,30 +160,8 @@ def new_stamp(plant: Plant) -> int:
 
 
 @step
-def heap_push(heap: Any, size: int, head: int, key: float) -> None:
-    """Into a binary heap of `ARC` records that holds so many."""
-    while size > 0 and heap[(size - 1) >> 1].cost > key:
-        heap[size] = heap[(size - 1) >> 1]
-        size = (size - 1) >> 1
-    heap[size].head, heap[size].cost = head, key
-
-
-@step
-def heap_pop(heap: Any, size: int) -> tuple[int, float]:
-    head, key, last, at = heap[0].head, heap[0].cost, size - 1, 0
-    while 2 * at + 1 < last:
-        child = 2 * at + 1
-        child += child + 1 < last and heap[child + 1].cost < heap[child].cost
-        if heap[child].cost >= heap[last].cost:
-            break
-        heap[at], at = heap[child], child
-    heap[at] = heap[last]
-    return head, key
-
-
-@step
-def push(plant: Plant, head: int, key: float) -> None:
-    heap_push(plant.heap, plant.tally[0].heap, head, key)
+def push(plant: Plant, at: int, key: float) -> None:
+    heap_push(plant.heap, plant.tally[0].heap, at, key)
     plant.tally[0].heap += 1
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ringwood.kernels import facility_search, plant
 from ringwood.kernels.chance import new_state
 from ringwood.kernels.facility_search import Climate
+from ringwood.kernels.heap import new_heap
 from ringwood.kernels.plant import Plant
 from ringwood.model.arrays import Ints
 from ringwood.model.facility_form import HUB, Pairs
@@ -30,13 +31,9 @@ def new_plant(layout: Layout, rng: np.random.Generator) -> Plant:
     supply = Pairs.joined(by_cost(layout.supply.reversed()), layout.supply)
     arcs = Pairs.joined(layout.arcs, supply)
     arcs = arcs.where(np.argsort(arcs.start, kind="stable"))
-    site, arc, node, mark, tally, heap, saved = (
-        np.zeros(count, kind).view(np.recarray)
-        for kind, count in (
-            *((plant.SITE, size), (plant.ARC, len(arcs.cost)), (plant.NODE, size), (plant.MARK, size)),
-            *((plant.TALLY, 1), (plant.ARC, 4 * (len(arcs.cost) + size)), (plant.NODE, size)),
-        )
-    )
+    site, node, mark, saved = (_records(kind, size) for kind in (plant.SITE, plant.NODE, plant.MARK, plant.NODE))
+    arc, tally = _records(plant.ARC, len(arcs.cost)), _records(plant.TALLY, 1)
+    heap = new_heap(4 * (len(arcs.cost) + size))
     arc.head, arc.cost, first = arcs.end, arcs.cost, starts(arcs.start, size)
     site.links, site.supply, site.end = first[:-1], first[:-1] + np.bincount(layout.arcs.start, None, size), first[1:]
     site.is_terminal, site.is_depot, site.is_tight = problem.must_open, layout.is_depot, layout.is_tight
@@ -47,6 +44,10 @@ def new_plant(layout: Layout, rng: np.random.Generator) -> Plant:
     tally.unserved_before, tally.best_cost, tally.barred, tally.move = tally.unserved, np.inf, -1, 1
     touched, queue, orphans = (np.zeros(2 * size + 32, np.int64) for _ in range(3))
     return Plant(site, arc, node, mark, tally, heap, saved, touched, queue, orphans, new_state(rng))
+
+
+def _records(kind: np.dtype, count: int) -> np.recarray:
+    return np.zeros(count, kind).view(np.recarray)
 
 
 def network_of(layout: Layout, parents: Ints) -> Ints:

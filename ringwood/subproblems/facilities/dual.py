@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.dual_ascent import Ascent, ascend
+from ringwood.kernels.dual_ascent import ascend, logged_cuts, new_ascent, restarted
 from ringwood.kernels.facility_prices import FREE, OPEN, Market, raise_prices
-from ringwood.kernels.plant import ARC
+from ringwood.kernels.heap import new_heap
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.facility_form import HUB, Pairs
 from ringwood.subproblems.contract import Budget
-from ringwood.subproblems.facilities.layout import Layout, by_cost, starts
+from ringwood.subproblems.facilities.layout import Layout, by_cost
 
 _STEP_SECONDS = 3e-9
 _LOG = 400_000
@@ -60,8 +60,7 @@ class Dual:
         self.arcs, self.facilities = arborescence_arcs(layout), problem.facilities
         self.terminals = np.flatnonzero(problem.must_open)
         self.shares, self.bound = Shares(self.arcs.cost, np.zeros(core)), 0.0
-        self._first, self._log = starts(self.arcs.end, core), np.zeros(1, np.int64)
-        self._scratch = np.zeros(core, int), np.zeros(core, int), np.zeros(len(self.arcs.cost), int), _heap(core)
+        self._ascent = new_ascent(self.arcs.start, self.arcs.end, self.arcs.cost.copy(), core)
         offers, count, customers = by_cost(layout.supply.reversed()), len(self.facilities), layout.size - core
         ceiling = np.full(customers, np.inf) if problem.escape is None else problem.escape[core:].copy()
         self.prices = np.minimum(ceiling, upper)
@@ -80,7 +79,7 @@ class Dual:
             trial=np.zeros(customers),
             lack=np.zeros(customers),
             direction=np.zeros(customers),
-            heap=_heap(customers),
+            heap=new_heap(customers + 1),
         )
 
     @property
@@ -98,7 +97,7 @@ class Dual:
 
     def tighten(self, turns: int, keeps_cuts: bool = False) -> None:
         """Each turn lets a facility pay a margin more than its income would cover, and the margin shrinks."""
-        self._log = np.zeros(_LOG if keeps_cuts else 1, np.int64)
+        self._ascent = self._ascent._replace(log=np.zeros(_LOG if keeps_cuts else 1, np.int64))
         if not len(self.prices):
             for _ in range(turns):
                 shares = self.ascended(np.zeros(0))
@@ -145,10 +144,7 @@ class Dual:
             known = known[~problem.must_open[known]]
             rebate = 0.0 if len(known) else float(limits[np.isfinite(limits)].max(initial=0.0))
             residual[roots] = np.where(self.arcs.end[roots] == known[0], 0.0, 2 * self.upper) if len(known) else rebate
-        self._log[0] = 0
-        ascent = Ascent(
-            self._first, self.arcs.start, residual, np.zeros(core), np.zeros(core, np.int64), *self._scratch, self._log
-        )
+        ascent = restarted(self._ascent, residual)
         for nodes in (certain, np.flatnonzero((limits > 0) & (limits < np.inf))):
             most = int(min(self.budget.left + 0.05, 1e3) / _STEP_SECONDS)
             self.budget.charge(1e-4 + _STEP_SECONDS * ascend(ascent, self.rng.permutation(nodes), limits, most))
@@ -171,30 +167,20 @@ class Dual:
         layout, core, supply = self.layout, self.layout.core, self.layout.supply
         if self.bound >= self.cutoff or layout.problem.escape is not None:
             return np.empty(0, np.int64)
-        room, arcs = (
-            self.cutoff - self.bound + 2 * _ROUNDING * self.upper,
-            self.arcs._replace(cost=self.shares.residual),
-        )
+        room = self.cutoff - self.bound + 2 * _ROUNDING * self.upper
+        arcs = self.arcs._replace(cost=self.shares.residual)
         opening = np.full(core, np.inf)
         opening[self.facilities] = np.maximum(self.market.charge - self.market.income, 0.0)
         leaves = np.union1d(self.facilities, self.terminals)
         ends = Pairs(leaves * 0 + core, leaves, np.where(layout.problem.must_open[leaves], 0.0, opening[leaves]))
         before = dijkstra(arcs.graph(core), indices=HUB)
         after = dijkstra(Pairs.joined(arcs.reversed(), ends).graph(core + 1), indices=core)
-        is_useful = (before[arcs.start] + arcs.cost + after[arcs.end] < room) | (
-            arcs.start == layout.problem.single_depot
-        )
+        is_useful = before[arcs.start] + arcs.cost + after[arcs.end] < room
+        is_useful |= arcs.start == layout.problem.single_depot
         loss = (before + opening)[supply.end] + np.maximum(supply.cost - self.prices[supply.start - core], 0.0)
         links = np.setdiff1d(layout.keys(layout.arcs), layout.keys(arcs.where(is_useful)))
         return np.append(links, layout.keys(supply.where(loss >= room)))
 
     def cuts(self) -> Iterator[list[int]]:
         """The latest ascent's: the nodes of each, terminal first."""
-        log, at = self._log[: self._log[0] + 1].tolist(), 1
-        while at < len(log):
-            yield log[at + 1 : at + 1 + log[at]]
-            at += log[at] + 1
-
-
-def _heap(size: int) -> np.recarray:
-    return np.zeros(size + 1, ARC).view(np.recarray)
+        return logged_cuts(self._ascent)
