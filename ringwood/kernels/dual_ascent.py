@@ -1,4 +1,4 @@
-"""Wong's dual ascent for Steiner arborescences, with terminals that pay up to a cap; and separation of its cuts."""
+"""Wong's dual ascent for Steiner arborescences, with terminals that pay up to a cap."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -7,8 +7,7 @@ import numpy as np
 
 from ringwood.kernels.heap import heap_pop, heap_push, new_heap
 from ringwood.kernels.jit import kernel, step
-from ringwood.kernels.min_cut import Flow, min_cut
-from ringwood.model.arrays import Flags, Floats, Ints
+from ringwood.model.arrays import Floats, Ints
 
 _ROOT = 0
 _ASLEEP, _ACTIVE, _ROOTED, _SPENT = range(1, 5)
@@ -132,9 +131,3 @@ def _record(log: Ints, members: Ints, count: int) -> None:
         for at in range(count):
             log[log[0] + 2 + at] = members[at]
         log[0] += count + 1
-
-
-@kernel
-def shortfall(flow: Flow, width: Floats, drain: Floats, inside: Flags) -> float:
-    """How much of the drains node 0 cannot fill. `inside` becomes the far side of the cut that is nearest to them."""
-    return min_cut(flow, width, 1, drain, inside)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.jit import step
+from ringwood.kernels.jit import kernel, step
 from ringwood.model.arrays import Flags, Floats, Ints
 
 _DUST = 1e-9
@@ -21,13 +21,29 @@ class Flow(NamedTuple):
 
 
 def new_flow(size: int) -> Flow:
+    """Without any arcs."""
     lists = np.zeros((size, size), np.int32)
     return Flow(lists, lists[0].copy(), np.zeros((size, size)), lists[0].copy(), lists[0].copy())
 
 
+def flow_along(tail: Ints, head: Ints, size: int) -> Flow:
+    """For these arcs, which may repeat."""
+    flow = new_flow(size)
+    node, other = np.divmod(np.union1d(tail * size + head, head * size + tail), size)
+    flow.adjacent[node, np.arange(len(node)) - np.searchsorted(node, node)] = other
+    flow.degree[:] = np.bincount(node, minlength=size)
+    return flow
+
+
+@kernel
+def shortfall(flow: Flow, width: Floats, sources: int, drain: Floats, inside: Flags) -> float:
+    """`min_cut`, for callers in Python."""
+    return min_cut(flow, width, sources, drain, inside)
+
+
 @step
 def min_cut(flow: Flow, width: Floats, sources: int, drain: Floats, inside: Flags) -> float:
-    """Sends what it can from the nodes below `sources` into each node's drain, by Edmonds and Karp.
+    """Sends what it can from the nodes below `sources` into each node's drain, by Edmonds and Karp. O(arcs) a path.
 
     Returns the drain left unfilled. `inside` becomes the nodes that can still reach some of it.
     """

@@ -13,7 +13,7 @@ import numpy as np
 
 from ringwood.kernels.cuts import ARC, Graph
 from ringwood.kernels.layered_cuts import Arcs, balance_row, cut_off_copies, unbalanced_sets
-from ringwood.kernels.min_cut import new_flow
+from ringwood.kernels.min_cut import flow_along
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.problem import UNLIMITED, Problem, Role
 from ringwood.subproblems.contract import Budget, Cut
@@ -74,7 +74,8 @@ class LayeredModel(LinkModel):
         split, depots = self._split, self.graph.depots
         copies, ends = np.unique([split.tail[used], split.head[used]], return_inverse=True)
         owner, width = copies // split.layers, np.zeros((len(copies), len(copies)))
-        np.add.at(width, tuple(ends.reshape(2, -1)), values)
+        start, end = ends.reshape(2, -1)
+        np.add.at(width, (start, end), values)
         inflow, sources = width.sum(axis=0), int(np.searchsorted(owner, depots))
         firsts = np.flatnonzero(np.diff(owner, prepend=-1))
         excess = np.add.reduceat(width + width.T, firsts, axis=1) - inflow[:, None]
@@ -82,9 +83,7 @@ class LayeredModel(LinkModel):
         tails, heads = np.nonzero(excess > 1e-3)
         for at in np.argsort(-excess[tails, heads], kind="stable").tolist():
             yield Cut(LAYERED, (int(owner[firsts[heads[at]]]),), (int(copies[tails[at]]),))
-        flow, found = new_flow(len(copies)), np.zeros((len(self.problem), len(copies)), bool)
-        is_adjacent = width + width.T > 0
-        flow.adjacent[:], flow.degree[:] = np.argsort(~is_adjacent, axis=1, kind="stable"), is_adjacent.sum(axis=1)
+        flow, found = flow_along(start, end, len(copies)), np.zeros((len(self.problem), len(copies)), bool)
         lacking = cut_off_copies(flow, width, sources, owner, inflow, found)
         for node in np.argsort(-lacking, kind="stable")[: np.count_nonzero(lacking > 1e-3)].tolist():
             yield Cut(LAYERED, (node,), tuple(copies[found[node] & (owner != node)].tolist()))

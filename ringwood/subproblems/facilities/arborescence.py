@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ringwood.kernels.dual_ascent import shortfall
-from ringwood.kernels.min_cut import new_flow
+from ringwood.kernels.min_cut import flow_along, shortfall
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.facility_form import HUB, Pairs
 from ringwood.model.problem import ASSIGNMENT, Link, plain
@@ -169,12 +168,9 @@ class _Support:
     """The arcs that a solution uses, numbered by their place in `nodes`."""
 
     def __init__(self, arcs: Pairs, nodes: Ints) -> None:
-        size, both = len(nodes), Pairs.joined(arcs, arcs.reversed())
-        self._arcs, self._nodes, self._flow, self._width = arcs, nodes, new_flow(size), np.zeros((size, size))
+        self._arcs, self._nodes, size = arcs, nodes, len(nodes)
+        self._flow, self._width = flow_along(arcs.start, arcs.end, size), np.zeros((size, size))
         self._width[arcs.start, arcs.end] = arcs.cost
-        start, end, _ = both.where(both.cheapest())
-        self._flow.adjacent[start, np.arange(len(start)) - np.searchsorted(start, start)] = end
-        self._flow.degree[:] = np.bincount(start, minlength=size)
 
     def cuts(self, targets: Ints, wanted: Floats, most: int) -> list[tuple[int, ...]]:
         """Sets that get less than their targets want. Each is sought with the arcs into the one before made wide."""
@@ -182,7 +178,7 @@ class _Support:
         for _ in range(most):
             drain = np.zeros(len(inside))
             drain[targets] = wanted
-            if shortfall(self._flow, self._width, drain, inside) < _VIOLATED:
+            if shortfall(self._flow, self._width, 1, drain, inside) < _VIOLATED:
                 break
             found.append(tuple(self._nodes[inside].tolist()))
             entering = arcs.where(~inside[arcs.start] & inside[arcs.end])
