@@ -1,9 +1,6 @@
-"""Gruber, van Hemert and Raidl's variable neighbourhood descent, and the ants that draw levels for it."""
+"""Gruber, van Hemert and Raidl's variable neighbourhood descent, for trees under a hop or diameter limit."""
 
-import numpy as np
-
-from ringwood.kernels.chance import below, uniform
-from ringwood.kernels.jit import allocating_kernel, kernel, routine, step, wide
+from ringwood.kernels.jit import kernel, routine, step, wide
 from ringwood.kernels.levels import (
     NONE,
     Levels,
@@ -19,7 +16,6 @@ from ringwood.kernels.levels import (
     undo,
     write_best,
 )
-from ringwood.model.arrays import Floats
 
 _NOISE = 1e-12
 
@@ -134,58 +130,3 @@ def _exchange_centres(levels: Levels) -> None:
                 swap_centre(levels, old, node)
                 if not _keep_if_cheaper(levels, cost):
                     levels.centres[at] = old
-
-
-@step
-def _draw(levels: Levels, weights: Floats) -> int:
-    total = 0.0
-    for weight in weights:
-        total += weight
-    left, at = total * uniform(levels.chance), 0
-    while at < len(weights) - 1 and left >= weights[at]:
-        left, at = left - weights[at], at + 1
-    return at
-
-
-@allocating_kernel
-def send_ant(levels: Levels, pheromone: Floats, guide: Floats, heuristic_share: float) -> None:
-    """Draws the centres and then each node's level by their pheromone, and decodes them.
-
-    Zaubzer's hybrid also weighs, by the costs in `guide`, the node's link at a level against what deeper nodes save.
-    """
-    size, first, weights = len(levels.node), levels.depots, np.zeros(levels.deepest + 1)
-    span, appeal, order = np.zeros(size), pheromone[first:, 0].copy(), levels.order
-    for node in range(size):
-        order[node], levels.node[node].level = node, 0
-    for done in range(first, size):
-        at = done + below(levels.chance, size - done)
-        if done - first < len(levels.centres):
-            centre = levels.centres[done - first] = first + _draw(levels, appeal)
-            appeal[centre - first], at = 0.0, done
-            while order[at] != centre:
-                at += 1
-        node = order[at]
-        order[at], order[done] = order[done], node
-        if done - first < len(levels.centres):
-            continue
-        if not heuristic_share:
-            levels.node[node].level = 1 + _draw(levels, pheromone[node, 1:])
-            continue
-        penalty, bonus = np.full(levels.deepest + 2, np.inf), np.zeros(levels.deepest + 2)
-        placed = order[first if len(levels.centres) else 0 : done]
-        for other in placed:
-            level = levels.node[other].level
-            penalty[level + 1] = min(penalty[level + 1], guide[other, node])
-            bonus[level] += max(span[other] - guide[node, other], 0.0)
-        deeper = bonus.sum() - bonus[0]
-        for level in range(1, levels.deepest + 1):
-            penalty[level], deeper = min(penalty[level], penalty[level - 1]), max(deeper - bonus[level], 0.0)
-            benefit = (1.0 + deeper) / penalty[level]
-            weights[level] = pheromone[node, level] ** (1 - heuristic_share) * benefit**heuristic_share
-        level = levels.node[node].level = 1 + _draw(levels, weights[1:])
-        span[node] = penalty[level]
-        for other in placed:
-            span[other] = min(span[other], guide[node, other]) if levels.node[other].level > level else span[other]
-        levels.tally[0].work += 3 * done
-    levels.tally[0].work += size * levels.deepest
-    decode(levels)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.level_descent import descend, send_ant
+from ringwood.kernels.ants import send_ant
+from ringwood.kernels.level_descent import descend
 from ringwood.kernels.level_search import adopt_parents
 from ringwood.kernels.levels import Levels, grow, new_levels
 from ringwood.model.arrays import Floats
