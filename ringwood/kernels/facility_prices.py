@@ -73,9 +73,8 @@ def _evaluate(market: Market, prices: Floats, weight: float) -> float:
                     customer = market.customer[offer]
                     margin = prices[customer] - market.cost[offer]
                     ratio = margin / (market.demand[customer] + 1e-300)
-                    market.lack[customer] -= (
-                        0.0 if margin <= 0 or ratio < threshold else share if ratio == threshold else 1
-                    )
+                    taken = 0.0 if margin <= 0 or ratio < threshold else share if ratio == threshold else 1.0
+                    market.lack[customer] -= taken
         market.usage[facility] += weight * (is_open - market.usage[facility])
     for at in range(len(prices)):
         lack = min(market.lack[at], 0.0) if prices[at] >= market.ceiling[at] else market.lack[at]

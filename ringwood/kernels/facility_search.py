@@ -12,7 +12,8 @@ from ringwood.kernels.supply import attract, near_choice, place, place_anew, vac
 from ringwood.model.arrays import Floats, Ints
 
 TREE, FACILITY, CUSTOMER = range(3)  # The kinds of move.
-_DEPTH = 6
+_DEPTH = 6  # The full facilities that a chain of customers may look into.
+_SCRATCH = 8  # So many entries at the end of `orphans`, which no move fills, serve as a short list of nodes.
 
 
 class Climate(NamedTuple):
@@ -81,6 +82,7 @@ def anneal(plant: Plant, climate: Climate, steps: int, best: Ints) -> None:
 
 @step
 def _tree_node(plant: Plant) -> int:
+    """At random; the hub if the tree is too small a part of the graph to hit."""
     for _ in range(200):
         at = below(plant.chance, plant.tally[0].core)
         if plant.node[at].parent != OUT:
@@ -98,6 +100,7 @@ def _neighbour(plant: Plant, at: int) -> int:
 
 @routine
 def _move_tree(plant: Plant, limit: float, key_path: float) -> bool:
+    """Key-path exchange, vertex removal or vertex insertion, at a random node of the tree."""
     at, draw, tally = _tree_node(plant), uniform(plant.chance), plant.tally[0]
     noise = 1e-6 if uniform(plant.chance) < 0.6 else 0.3
     if draw < 0.25:
@@ -161,7 +164,7 @@ def _move_facility(plant: Plant, limit: float, key_path: float) -> bool:
 @routine
 def _move_customers(plant: Plant, limit: float) -> bool:
     """Takes a few neighbours off their facilities, and places them again; one that has none comes first."""
-    tally, taken = plant.tally[0], plant.orphans[len(plant.orphans) - 8 :]
+    tally, taken = plant.tally[0], plant.orphans[len(plant.orphans) - _SCRATCH :]
     customers = len(plant.node) - tally.core
     customer, count = tally.core + below(plant.chance, customers), 0
     while tally.unserved and plant.node[customer].parent != OUT:
@@ -181,7 +184,7 @@ def _move_customers(plant: Plant, limit: float) -> bool:
 @routine
 def _mend_tree(plant: Plant, limit: float, key_path: float) -> bool:
     """Follows the facilities that were opened and closed; and if that comes close to paying, tries to do it better."""
-    tally, spots, count = plant.tally[0], plant.orphans[len(plant.orphans) - 8 :], 0
+    tally, spots, count = plant.tally[0], plant.orphans[len(plant.orphans) - _SCRATCH :], 0
     for index in range(tally.journal):
         at = plant.touched[index]
         if at >= tally.core or (plant.saved[index].customer >= 0) == (plant.node[at].customer >= 0):

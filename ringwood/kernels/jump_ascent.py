@@ -17,16 +17,26 @@ def ascend(reduced: Floats, hops: int, pool: Pool, draft: Draft, targets: Ints) 
     for target in targets:
         if not _label_backwards(reduced, hops, target, draft):
             continue
-        least = np.inf
-        for node in range(1, len(reduced)):
-            for tail in range(len(reduced) if draft.label[node] >= 2 else 0):
-                least = min(least, reduced[node, tail] if draft.label[tail] + 2 <= draft.label[node] else np.inf)
-        slot = admit(pool, draft, hops) if least < np.inf else -1
+        least = _cheapest_arc(reduced, draft.label)
+        if least == np.inf:
+            continue
+        slot = admit(pool, draft, hops)
         if slot >= 0:
             pool.jump[slot]["multiplier"] = least
             take_off(pool, slot, draft, reduced)
             added += 1
     return added
+
+
+@step
+def _cheapest_arc(reduced: Floats, label: Ints) -> float:
+    """The least cost of an arc that skips a label. O(n²)."""
+    least = np.inf
+    for node in range(1, len(reduced)):
+        if label[node] >= 2:
+            for tail in range(len(reduced)):
+                least = min(least, reduced[node, tail] if label[tail] + 2 <= label[node] else np.inf)
+    return least
 
 
 @step

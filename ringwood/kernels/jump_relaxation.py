@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ringwood.kernels.arborescence import Contraction, cheapest_arborescence
 from ringwood.kernels.chance import below, uniform
 from ringwood.kernels.jit import kernel, step
-from ringwood.kernels.jumps import Draft, Pool, admit, label_by_path, shortfall, take_off
+from ringwood.kernels.jumps import FULL, Draft, Pool, admit, label_by_path, shortfall, take_off
 from ringwood.model.arrays import Floats, Ints, Keys
 
 _STATUS = np.dtype([("bound", "f8"), ("agility", "f8"), ("toll", "f8"), ("failures", "i8"), ("patience", "i8")])
@@ -173,7 +173,7 @@ def _separate(model: Model, pool: Pool, search: Search) -> None:
         target = order[shallow + below(search.chance, len(order) - shallow)]
         top = depth[target] if uniform(search.chance) < search.generalized_share else model.hops + 1
         label_by_path(parent, depth, target, top, search.draft, search.chance)
-        if admit(pool, search.draft, model.hops) == -2:
+        if admit(pool, search.draft, model.hops) == FULL:
             return
 
 

@@ -21,6 +21,7 @@ _JUMP = np.dtype(
         ("key", "u8"),
     ]
 )
+KNOWN, FULL = -1, -2  # What `admit` returns in place of a slot.
 _GRACE = 2  # Iterations for which an inactive jump keeps its place.
 
 
@@ -98,18 +99,19 @@ def label_by_path(parent: Ints, depth: Ints, target: int, top: int, draft: Draft
 
 @step
 def admit(pool: Pool, draft: Draft, hops: int) -> int:
-    """Puts the drafted jump in an empty slot, or in place of the one that has been inactive longest, and of those has
-    most arcs. Returns the slot; -1 if it has one already, and -2 if all are in use.
+    """Gives the drafted jump a slot, and returns that; KNOWN if it has one already, and FULL if all are in use.
+
+    It takes an empty slot, or else that of the jump that has been inactive longest, and of those has most arcs.
     """
     key, top = np.uint64(0), 0
     for label in draft.label:
         key, top = (key + np.uint64(label + 1)) * np.uint64(0x9E3779B97F4A7C15), max(top, label)
         key ^= key >> np.uint64(29)
-    slot, worst = -2, (_GRACE + 1, -1)
+    slot, worst = FULL, (_GRACE + 1, -1)
     for at in range(len(pool.jump)):
         jump = pool.jump[at]
         if jump["key"] == key:
-            return -1
+            return KNOWN
         rank = (jump["idle"], jump["arcs"]) if jump["need"] else (1 << 62, 0)
         if rank > worst and not jump["best"]:
             slot, worst = at, rank
@@ -124,6 +126,7 @@ def admit(pool: Pool, draft: Draft, hops: int) -> int:
 
 @step
 def _arcs(draft: Draft, top: int) -> int:
+    """How many arcs skip a label."""
     for label in range(top + 1):
         draft.members[label] = 0
     for label in draft.label:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.chance import uniform
+from ringwood.kernels.chance import below, uniform
 from ringwood.kernels.jit import kernel, step
 from ringwood.kernels.q_arborescences import LoadGraph, Trees
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
@@ -51,7 +51,7 @@ class Traffic(NamedTuple):
     numerator: Ints  # The fractions to try.
     denominator: Ints
     remainder: Floats  # By slot and fraction: the fractional part of the signed load times the fraction.
-    depots: int
+    first_mandatory: int  # No set holds an earlier node.
     inside: Flags
     pull: Floats  # How much a node is joined to the set.
     border: Floats  # By slot.
@@ -103,7 +103,7 @@ def improve_sets(traffic: Traffic, sets: Flags, sizes: Ints, chance: Keys, fract
         depth[number], fraction[number] = _deepest(traffic, load)
         for _ in range(sizes[number]):
             node, most = -1, 0.0
-            for other in range(traffic.depots, size):
+            for other in range(traffic.first_mandatory, size):
                 if traffic.pull[other] > 1e-6 and not traffic.inside[other]:
                     appeal = traffic.pull[other] * (1.0 + 0.5 * uniform(chance))
                     if appeal > most:
@@ -117,10 +117,10 @@ def improve_sets(traffic: Traffic, sets: Flags, sizes: Ints, chance: Keys, fract
                 depth[number], fraction[number] = violation, its_fraction
                 for other in range(size):
                     best[other] = traffic.inside[other]
-        load, node, idle = _move_to(traffic, best), int(uniform(chance) * size), 0
+        load, node, idle = _move_to(traffic, best), below(chance, size), 0
         while idle < size:
             node, idle = (node + 1) % size, idle + 1
-            if node >= traffic.depots and (best[node] or traffic.pull[node] > 0.2):
+            if node >= traffic.first_mandatory and (best[node] or traffic.pull[node] > 0.2):
                 load += _flip(traffic, node)
                 violation, its_fraction = _deepest(traffic, load)
                 weighed += 1

@@ -63,13 +63,8 @@ def _describe(instance: Instance, walk: Walk, neighbourhood: int, node: int, oth
     if neighbourhood in (NODE_SWAP, EJECTION):
         if node == other or (neighbourhood == EJECTION and here == there):
             return 0
-        return _row(
-            script,
-            _row(script, 0, node, there, CHEAPEST),
-            other,
-            here if neighbourhood == NODE_SWAP else ANY_SLOT,
-            CHEAPEST,
-        )
+        rows = _row(script, 0, node, there, CHEAPEST)
+        return _row(script, rows, other, here if neighbourhood == NODE_SWAP else ANY_SLOT, CHEAPEST)
     at, beside = rings.position_of(trial, here, node), rings.position_of(trial, there, other)
     if neighbourhood in (SUBTREE, SUBTREE_SWAP, SUBTREE_TO_RING):
         swaps = neighbourhood == SUBTREE_SWAP
@@ -87,6 +82,7 @@ def _describe(instance: Instance, walk: Walk, neighbourhood: int, node: int, oth
 
 @step
 def _row(script: Ints, rows: int, node: int, slot: int, rule: int) -> int:
+    """Appends to a script of so many rows. Returns their new number, as all that write one do."""
     script[rows, 0], script[rows, 1], script[rows, 2] = node, slot, rule
     return rows + 1
 
@@ -101,13 +97,8 @@ def _subtree(walk: Walk, script: Ints, rows: int, slot: int, root: int, target: 
     for at in range(trial.size[slot] - 1, trial.ring_size[slot] - 1, -1):
         if trial.up[slot, at] != DEPOT and walk.marks[trial.up[slot, at]]:
             walk.marks[at] = 1
-            rows = _row(
-                script,
-                rows,
-                trial.nodes[slot, at],
-                target,
-                rule if rule == ON_RING and rows == first + 1 else CHEAPEST,
-            )
+            its_rule = ON_RING if rule == ON_RING and rows == first + 1 else CHEAPEST
+            rows = _row(script, rows, trial.nodes[slot, at], target, its_rule)
     walk.tally[0].work += trial.size[slot]
     return rows
 
@@ -125,14 +116,7 @@ def _path_tree(instance: Instance, walk: Walk, script: Ints, slot: int, first: i
 
 @step
 def _recut(
-    instance: Instance,
-    walk: Walk,
-    script: Ints,
-    neighbourhood: int,
-    here: int,
-    at: int,
-    there: int,
-    beside: int,
+    instance: Instance, walk: Walk, script: Ints, neighbourhood: int, here: int, at: int, there: int, beside: int
 ) -> int:
     """Cuts rings and joins the stretches another way, so that the two positions become neighbours."""
     last, far = walk.trial.ring_size[here] - 1, walk.trial.ring_size[there] - 1
@@ -155,12 +139,8 @@ def _recut(
         stretches = (head, (there, beside, far - beside + 1, 1, here), (there, 0, beside, 1, there), tail)
     else:
         turned = (here, last, last - at, -1, there)
-        stretches = (
-            head,
-            (there, beside, beside + 1, -1, here),
-            turned,
-            (there, beside + 1, far - beside, 1, there),
-        )
+        other_head, other_tail = (there, beside, beside + 1, -1, here), (there, beside + 1, far - beside, 1, there)
+        stretches = (head, other_head, turned, other_tail)
     rows = 0
     for slot, start, count, direction, target in stretches:
         for position in range(start, start + count * direction, direction):

@@ -128,10 +128,8 @@ def _hang(graph: LoadGraph, tables: Tables, node: int, load: int) -> None:
     first, last = graph.first_row[node], graph.first_row[node + 1] - 1
     for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
         if graph.low[arc] <= load <= graph.high[arc]:
-            value, row = (
-                tables.cost[arc, load] + _beyond(graph, tables, arc, load),
-                first + 1 + arc - graph.first_arc[node],
-            )
+            value = tables.cost[arc, load] + _beyond(graph, tables, arc, load)
+            row = first + 1 + arc - graph.first_arc[node]
             if row <= last:
                 tables.child[row, load] = value
             elif value < tables.child[first, load]:
@@ -160,10 +158,11 @@ def _join(both: Floats, one: Floats, other: Floats, load: int, room: int) -> Non
 
 
 @kernel
-def balance(gate: Floats, weight: Ints, worth: Floats, step: float) -> float:
+def balance(gate: Floats, weight: Ints, worth: Floats, stride: float) -> float:
     """The price on a unit of load at which the trees that pay, one a gate at most, carry as much as there is.
 
-    A node is there to be carried while that price of its weight is below its `worth`.
+    A node is there to be carried while that price of its weight is below its `worth`. The search gallops from 0
+    by a growing `stride`, and then bisects.
     """
     low, high, shift = -np.inf, np.inf, 0.0
     for _ in range(24):
@@ -176,8 +175,9 @@ def balance(gate: Floats, weight: Ints, worth: Floats, step: float) -> float:
                 if gate[arc, load] - shift * load < least:
                     least, carried = gate[arc, load] - shift * load, load
             excess += carried
-        low, high, step = (shift, high, 4 * step) if excess < 0 else (low, shift, 4 * step)
-        shift = low + step if high == np.inf else high - step if low == -np.inf else (low + high) / 2
+        low, high = (shift, high) if excess < 0 else (low, shift)
+        stride *= 4
+        shift = low + stride if high == np.inf else high - stride if low == -np.inf else (low + high) / 2
     return shift
 
 

@@ -27,6 +27,7 @@ from ringwood.model.arrays import Flags, Floats, Ints
 
 ENTERING, RING, ROOM, GATE, ASSIGNED = range(5)  # Layers of `Support.weight`.
 _NOTABLE = 1e-3
+_ROWS_A_SEED = FAMILIES + 2  # One for each family, then one each for the minimum cuts of CONNECTIVITY and CLOSURE.
 
 
 class Support(NamedTuple):
@@ -49,7 +50,7 @@ class Support(NamedTuple):
 
 
 def new_support(size: int) -> Support:
-    rows = size * (FAMILIES + 2)
+    rows = size * _ROWS_A_SEED
     found = Cuts(np.zeros(rows, np.int64), np.zeros((rows, 3), np.int64), np.zeros((rows, size), bool))
     return Support(
         weight=np.zeros((5, size, size)),
@@ -85,6 +86,7 @@ def separate(graph: Graph, value: Floats, support: Support) -> None:
 
 @step
 def _spread(graph: Graph, value: Floats, support: Support) -> None:
+    """Sums the columns' values by pairs of nodes, in place of the last solution's. O(columns)."""
     weight, flow, size = support.weight, support.flow, len(graph.demand)
     for node in range(size):
         for other in flow.adjacent[node, : flow.degree[node]]:
@@ -120,10 +122,9 @@ def _offer(support: Support, row: int, family: int, violation: float) -> None:
         support.violation[row], support.found.family[row] = violation, family
         for node in range(len(support.inside)):
             support.found.inside[row, node] = support.inside[node]
+        is_anchored = family in (CONNECTIVITY, CLOSURE, TWO_DEPOTS)
         for at in range(3):
-            support.found.anchors[row, at] = (
-                support.anchors[at] if family in (CONNECTIVITY, CLOSURE, TWO_DEPOTS) else -1
-            )
+            support.found.anchors[row, at] = support.anchors[at] if is_anchored else -1
 
 
 @step
@@ -134,7 +135,7 @@ def _grow(graph: Graph, support: Support, seed: int) -> None:
         support.inside[node], support.pull[node] = False, 0.0
     border[0] = border[1] = border[2] = 0.0
     demand = protected = at_depots = heaviest = 0.0
-    first_row, node, count = seed * (FAMILIES + 2), seed, 0
+    first_row, node, count = seed * _ROWS_A_SEED, seed, 0
     while node >= 0:
         _include(support, node)
         count += 1
@@ -150,12 +151,8 @@ def _grow(graph: Graph, support: Support, seed: int) -> None:
         _offer(support, first_row + CAPACITY, CAPACITY, needed - entering)
         _offer(support, first_row + MULTISTAR, MULTISTAR, demand / largest - border[ROOM])
         if graph.has_rings:
-            _offer(
-                support,
-                first_row + RING_CAPACITY,
-                RING_CAPACITY,
-                branches_needed(protected, largest) - border[RING],
-            )
+            rings_needed = branches_needed(protected, largest)
+            _offer(support, first_row + RING_CAPACITY, RING_CAPACITY, rings_needed - border[RING])
             if count < graph.min_ring_size:
                 _offer(support, first_row + RING_SIZE, RING_SIZE, 2 * at_depots - border[RING])
             if graph.depots > 1 and border[RING] < 2:
@@ -170,14 +167,15 @@ def _grow(graph: Graph, support: Support, seed: int) -> None:
 
 @step
 def _include(support: Support, node: int) -> None:
+    """Adds a node to the set. `border` stays the weight that enters it, and `pull` each node's ties to it."""
     support.inside[node] = True
     for other in support.flow.adjacent[node, : support.flow.degree[node]]:
         support.pull[other] += support.weight[ENTERING, node, other] + support.weight[ENTERING, other, node]
-        for layer in range(3):
-            inside = support.inside[other]
-            support.border[layer] += (
-                -support.weight[layer, node, other] if inside else support.weight[layer, other, node]
-            )
+        for layer in range(ROOM + 1):
+            if support.inside[other]:
+                support.border[layer] -= support.weight[layer, node, other]
+            else:
+                support.border[layer] += support.weight[layer, other, node]
 
 
 @step
@@ -203,7 +201,7 @@ def _cut_off(graph: Graph, support: Support, family: int, anchor: int) -> None:
     size, weight = len(graph.demand), support.weight
     layer = ENTERING if family == CONNECTIVITY else RING
     level = support.used if family == CONNECTIVITY else support.on_ring
-    row = anchor * (FAMILIES + 2) + family
+    row = anchor * _ROWS_A_SEED + family
     support.anchors[0], support.anchors[1], support.anchors[2] = anchor, -1, -1
     for node in range(size):
         support.inside[node] = node == anchor
@@ -211,12 +209,8 @@ def _cut_off(graph: Graph, support: Support, family: int, anchor: int) -> None:
         if other >= graph.depots:
             support.inside[other] = True
             between = weight[layer, anchor, other] + weight[layer, other, anchor]
-            _offer(
-                support,
-                row,
-                family,
-                between + (family == CLOSURE) * weight[ASSIGNED, other, anchor] - level[other],
-            )
+            assigned = (family == CLOSURE) * weight[ASSIGNED, other, anchor]
+            _offer(support, row, family, between + assigned - level[other])
             support.inside[other] = False
     if support.settled[anchor]:
         return

@@ -151,6 +151,5 @@ def vacate(plant: Plant, facility: int, depth: int, limit: float) -> bool:
 def near_choice(plant: Plant, at: int) -> int:
     """A facility of a customer or a customer of a facility, at random, with a leaning to the cheap ones."""
     count = plant.site[at].end - plant.site[at].supply
-    return int(
-        plant.arc[plant.site[at].supply + below(plant.chance, 1 + int(count ** uniform(plant.chance))) % count].head
-    )
+    rank = below(plant.chance, 1 + int(count ** uniform(plant.chance))) % count
+    return int(plant.arc[plant.site[at].supply + rank].head)

@@ -86,17 +86,17 @@ def capacity_cuts(outline: Outline, entering: Floats, budget: Budget) -> Sets:
     capacity = np.append(outline.capacity, np.full(size - outline.depots, outline.capacity.max()))
     demand, kind = outline.demand * outline.mandatory, np.full(len(tail), ARC, np.int32)
     graph = Graph(
-        tail.copy(),
-        head.copy(),
-        kind,
-        demand,
-        outline.mandatory.copy(),
-        np.zeros(size, bool),
-        capacity,
-        outline.depots,
-        2,
-        False,
-        False,
+        tail=tail.copy(),
+        head=head.copy(),
+        kind=kind,
+        demand=demand,
+        mandatory=outline.mandatory.copy(),
+        protected=np.zeros(size, bool),
+        capacity=capacity,
+        depots=outline.depots,
+        min_ring_size=2,
+        has_rings=False,
+        has_assignments=False,
     )
     support = new_support(size)
     separate(graph, entering[tail, head], support)
@@ -149,7 +149,7 @@ def _traffic(outline: Outline, loads: Loads, flows: Flows) -> Traffic:
         numerator=numerator,
         denominator=denominator,
         remainder=np.outer(signed, numerator) % denominator / denominator,
-        depots=int(np.count_nonzero(~outline.mandatory)),
+        first_mandatory=int(np.count_nonzero(~outline.mandatory)),
         inside=np.zeros(size, bool),
         pull=np.zeros(size),
         border=np.zeros(slots),
