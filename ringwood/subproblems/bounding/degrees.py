@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.kruskal import cheapest_forest
 from ringwood.model.arrays import Floats
 from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.ascent import Ascent, Dual, once_a_process
 from ringwood.subproblems.bounding.outline import Outline
-from ringwood.subproblems.bounding.quick import cheapest_forest, neighbours_for
+from ringwood.subproblems.bounding.quick import neighbours_for
 from ringwood.subproblems.bounding.vicinity import vicinity
 from ringwood.subproblems.contract import Budget, Outcome, Task
 

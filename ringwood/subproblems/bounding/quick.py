@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ringwood.kernels.kruskal import spanning_forest
-from ringwood.model.arrays import Floats, Ints
+from ringwood.kernels.kruskal import cheapest_forest
+from ringwood.model.arrays import Floats
 from ringwood.model.equipment import Cable
 from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.outline import Outline
@@ -35,12 +35,6 @@ def least_cost(problem: Problem) -> float:
 
 def neighbours_for(size: int) -> int:
     return max(8, _PAIRS // size)
-
-
-def cheapest_forest(start: Ints, end: Ints, cost: Floats, size: int) -> Ints:
-    """The links of a minimum spanning forest, cheapest first."""
-    order = np.argsort(cost)
-    return order[: spanning_forest(start, end, order, np.arange(size))]
 
 
 class _QuickBounds:
