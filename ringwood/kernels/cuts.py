@@ -41,6 +41,10 @@ class Graph(NamedTuple):
     has_rings: bool
     has_assignments: bool
 
+    def take(self, kept: Flags | Ints) -> "Graph":
+        """With these columns only."""
+        return self._replace(tail=self.tail[kept], head=self.head[kept], kind=self.kind[kept])
+
 
 class Cuts(NamedTuple):
     """One cut a row. Anchors are a node, a second node and a depot; -1 where the family has none."""

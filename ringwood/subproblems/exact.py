@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ringwood.model.arrays import Flags
 from ringwood.model.branch import links_of
-from ringwood.model.plan import Plan
+from ringwood.model.plan import Patch, Plan
 from ringwood.model.problem import Problem
 from ringwood.subproblems.branch_and_cut import BranchAndCut
-from ringwood.subproblems.contract import Budget, Outcome, Task
+from ringwood.subproblems.contract import Budget, Cut, Outcome, Task
 from ringwood.subproblems.link_model import CROSSING, LinkModel
 from ringwood.subproblems.piece import Piece
 
@@ -50,16 +52,22 @@ def model_of(piece: Piece, budget: Budget, useless: Flags | None) -> LinkModel:
     return LayeredModel(problem, budget, useless, Plan(problem, piece.start).cost if piece.start else np.inf)
 
 
+def improvement(piece: Piece, search: BranchAndCut) -> Patch | None:
+    """The patch to the best network of the search, unless that is still the piece's own."""
+    return None if search.best is None or search.best == piece.start else piece.patch(search.best)
+
+
+def shared_cuts(piece: Piece, cuts: Iterable[Cut]) -> tuple[Cut, ...]:
+    """Those that hold in every model, in the whole problem's numbers."""
+    return piece.export_cuts(cut for cut in cuts if cut.family <= CROSSING)
+
+
 def _search(piece: Piece, model: LinkModel, task: Task, proves: bool) -> Outcome:
     search = BranchAndCut(model, piece.start or None, piece.import_cuts(task.cuts))
-
-    def outcome() -> Outcome:
-        return Outcome(patch=None if search.best in (None, piece.start) else piece.patch(search.best or ()))
-
-    search.run(on_improvement=lambda: model.program.budget.report(outcome()))
+    search.run(on_improvement=lambda: model.program.budget.report(Outcome(improvement(piece, search))))
     return Outcome(
-        patch=outcome().patch,
-        cuts=piece.export_cuts(cut for cut in search.root_cuts or model.cuts if cut.family <= CROSSING),
+        patch=improvement(piece, search),
+        cuts=shared_cuts(piece, search.root_cuts or model.cuts),
         bound=search.bound if proves else None,
         solved=search.is_solved,
     )

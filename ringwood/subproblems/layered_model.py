@@ -7,7 +7,6 @@ Simonetti and Uchoa). A layer counts the hops that are left, and a copy is a nod
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from ringwood.subproblems.contract import Budget, Cut
 from ringwood.subproblems.layered_ascent import LayeredAscent
 from ringwood.subproblems.layers import split_columns
 from ringwood.subproblems.link_model import CROSSING, LinkModel, link_columns
-from ringwood.subproblems.model import Inequality
+from ringwood.subproblems.model import Inequality, in_turns
 
 BALANCE, LAYERED = CROSSING + 1, CROSSING + 2  # Anchors: a ratio's number; a node. They hold in this model alone.
 _ASCENT_SECONDS = 3.0
@@ -41,7 +40,7 @@ class LayeredModel(LinkModel):
         ascent.run(self._budget, min(0.3 * self._budget.left, _ASCENT_SECONDS), np.random.default_rng(0))
         kept = ascent.kept
         self._split = self._split.take(kept)
-        return graph._replace(tail=graph.tail[kept], head=graph.head[kept], kind=graph.kind[kept]), cost[kept]
+        return graph.take(kept), cost[kept]
 
     @property
     def cuts_a_round(self) -> int:
@@ -50,12 +49,11 @@ class LayeredModel(LinkModel):
     def violated(self, values: Floats) -> Iterable[Cut]:
         used = np.flatnonzero((values > 1e-6) & self.is_link)
         self.program.budget.charge(3e-4 + 1e-7 * len(used) * len(self.problem))
-        kinds = [
+        return in_turns(
             super().violated(values),
             self._unbalanced(used, values[used]) if len(self._split.ratios) else (),
             self._cut_off(used, values[used]) if self._split.layers > 1 else (),
-        ]
-        return filter(None, chain.from_iterable(zip_longest(*kinds)))
+        )
 
     def _arcs(self, columns: Ints | slice) -> Arcs:
         tail, head = self.graph[:2]

@@ -73,7 +73,7 @@ def split_columns(
         rates = np.array([cable.cost for cable in problem.cables])[cheapest_cable(problem.cables[:-1], bands[:, 1])]
         set_up = np.where(is_gate[at], problem.branch_cost[tail[at]], 0.0)
         cost = np.where(is_unsplit[row, 0], cost, (cost - set_up) * rates[band] + set_up)
-    graph = graph._replace(tail=tail[at], head=head[at], kind=graph.kind[column[at]])
+    graph = graph.take(column[at])
     copies = graph.tail * (top + 1) + tail_layer[row], graph.head * (top + 1) + head_layer[row]
     return graph, cost, Split(*copies, least, most, is_twin[row], top + 1, ratios)
 

@@ -8,7 +8,7 @@ A depot's ON_RING column says that it is open.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,6 +39,13 @@ class LinkModel(Model):
     @property
     def is_link(self) -> Flags:
         return self.graph.kind != ON_RING
+
+    def columns_of(self, wanted: Collection[Link]) -> Ints:
+        """The columns that stand for any of these links."""
+        tail, head, is_end = self.graph.tail, self.graph.head, np.zeros(len(self.problem), bool)
+        is_end[[node for link in wanted for node in link[:2]]] = True
+        likely = np.flatnonzero((is_end[tail] | self.problem.virtual[tail]) & is_end[head] & self.is_link)
+        return likely[np.array([link in wanted for link in self._links(likely)], bool)]
 
     def violated(self, values: Floats) -> Iterable[Cut]:
         yield from self._crossings(values) if self.problem.no_crossings else ()
@@ -75,15 +82,7 @@ class LinkModel(Model):
         return Inequality.dense(row, least)
 
     def _keep(self, kept: Flags) -> None:
-        graph = self.graph
-        self.graph = graph._replace(tail=graph.tail[kept], head=graph.head[kept], kind=graph.kind[kept])
-
-    def _columns_among(self, nodes: list[int]) -> Ints:
-        among = np.zeros(len(self.problem), bool)
-        among[nodes] = True
-        return np.flatnonzero(
-            (among[self.graph.tail] | self.problem.virtual[self.graph.tail]) & among[self.graph.head] & self.is_link
-        )
+        self.graph = self.graph.take(kept)
 
     def _columns(self, problem: Problem, useless: Flags | None) -> tuple[Graph, Floats]:
         return link_columns(problem, useless)
@@ -113,33 +112,37 @@ class LinkModel(Model):
         ring = 1.0 - arc - on_ring
         self._per_node(~is_depot, nothing, arc + on_ring, problem.mandatory, 1.0)
         gates = ring / 2 + arc * problem.topology.has_trees
-        self._per_node(is_depot, gates, nothing, problem.min_branches, self._most_branches())
+        self._per_node(is_depot, gates, nothing, problem.min_branches, np.minimum(problem.max_branches, len(problem)))
         if problem.topology.has_trees:  # Nothing is lost if no junction is a leaf.
             self._per_node(~is_depot & ~problem.mandatory, arc, -arc, 0.0, np.inf)
         if graph.has_rings:
             self._per_node(~is_depot, ring, ring - 2 * on_ring, 0.0, 0.0)
             first_gate = (graph.kind == EDGE) & is_depot[graph.tail]
             self._per_node(~is_depot, nothing, on_ring - first_gate, 0.0, np.inf)
-            self._at_most(
-                np.flatnonzero(graph.kind == RETURN),
-                np.flatnonzero(first_gate & (problem.min_ring_size == 1)),
-            )
+            may_return = first_gate & (problem.min_ring_size == 1)
+            self._at_most(np.flatnonzero(graph.kind == RETURN), np.flatnonzero(may_return))
         if graph.has_rings and problem.assign_to_depot:
             self._per_node(is_depot, ring / 2, -on_ring, 0.0, np.inf)
             guests = np.flatnonzero((graph.kind == ARC) & is_depot[graph.tail])
             self._at_most(guests, np.flatnonzero(on_ring)[graph.tail[guests]])
-        for depot in np.flatnonzero(problem.open_cost * is_depot):
-            gate = np.flatnonzero((graph.tail == depot) & np.isin(graph.kind, (ARC, EDGE)))
-            heads, rows = np.unique(graph.head[gate], return_inverse=True)
-            opened = np.repeat(np.flatnonzero((graph.tail == depot) & ~self.is_link), len(heads))
-            weights = np.repeat([-1.0, 1.0], [len(gate), len(heads)])
-            self._add_rows(
-                np.append(rows, np.arange(len(heads))), np.append(gate, opened), weights, 0.0 * heads, np.inf
-            )
+        for depot in np.flatnonzero(problem.open_cost * is_depot).tolist():
+            self._add_opening(depot)
         self._add_required_links()
 
-    def _most_branches(self) -> Ints:
-        return np.minimum(self.problem.max_branches, len(self.problem))
+    def _add_opening(self, depot: int) -> None:
+        """No node is joined to the depot by more than that is open."""
+        graph = self.graph
+        gates = np.flatnonzero((graph.tail == depot) & np.isin(graph.kind, (ARC, EDGE)))
+        heads, rows = np.unique(graph.head[gates], return_inverse=True)
+        opened = np.repeat(np.flatnonzero((graph.tail == depot) & ~self.is_link), len(heads))
+        rows, weights = np.append(rows, np.arange(len(heads))), np.repeat([-1.0, 1.0], [len(gates), len(heads)])
+        self._add_rows(rows, np.append(gates, opened), weights, np.zeros(len(heads)), np.inf)
+
+    def _add_required_links(self) -> None:
+        required = self.columns_of(self.problem.required)
+        row_of = {link: row for row, link in enumerate(sorted(self.problem.required))}
+        rows = np.array([row_of[link] for link in self._links(required)], int)
+        self._add_rows(rows, required, np.ones(len(rows)), np.ones(len(row_of)), 1.0)
 
 
 def link_columns(problem: Problem, useless: Flags | None = None) -> tuple[Graph, Floats]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,11 @@ class Inequality(NamedTuple):
     def dense(row: Floats, least: float) -> Inequality:
         columns = np.flatnonzero(row)
         return Inequality(columns, row[columns], least)
+
+
+def in_turns(*families: Iterable[Cut]) -> Iterator[Cut]:
+    """One cut of each family after another, so that no family fills a round alone."""
+    return filter(None, chain.from_iterable(zip_longest(*families)))
 
 
 class Model(ABC):
@@ -69,11 +75,6 @@ class Model(ABC):
 
     def links_at(self, chosen: Flags) -> set[Link]:
         return set(self._links(np.flatnonzero(chosen & self.is_link)))
-
-    def columns_of(self, wanted: Collection[Link]) -> Ints:
-        """The columns that stand for any of these links."""
-        likely = self._columns_among([node for link in wanted for node in link[:2]])
-        return likely[np.array([link in wanted for link in self._links(likely)], bool)]
 
     def require(self, columns: Ints, weights: Floats, least: float, most: float = np.inf) -> None:
         self._add_rows(np.zeros(len(columns), int), columns, weights, np.array([least]), np.array([most]))
@@ -118,10 +119,6 @@ class Model(ABC):
         self.names = self.names[~gone]
         self._keep(~gone)
 
-    def _columns_among(self, nodes: list[int]) -> Ints:
-        """At least the columns of the links between these nodes."""
-        return np.flatnonzero(self.is_link)
-
     def _add_rows(self, rows: Ints, columns: Ints, weights: Floats, lower: Floats, upper: Floats | float) -> None:
         """Rows that stay, from their entries."""
         order = np.argsort(rows, kind="stable")
@@ -134,9 +131,3 @@ class Model(ABC):
         """A row for each pair of columns."""
         rows, weights = np.tile(np.arange(len(lesser)), 2), np.repeat([-1.0, 1.0], len(lesser))
         self._add_rows(rows, np.concatenate([lesser, greater]), weights, np.zeros(len(lesser)), np.inf)
-
-    def _add_required_links(self) -> None:
-        required = self.columns_of(self.problem.required)
-        row_of = {link: row for row, link in enumerate(sorted(self.problem.required))}
-        rows = np.array([row_of[link] for link in self._links(required)], int)
-        self._add_rows(rows, required, np.ones(len(rows)), np.ones(len(row_of)), 1.0)

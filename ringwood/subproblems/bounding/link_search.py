@@ -6,8 +6,7 @@ from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.useless import is_among, links_but
 from ringwood.subproblems.branch_and_cut import BranchAndCut
 from ringwood.subproblems.contract import Budget, Outcome, Task
-from ringwood.subproblems.exact import model_of
-from ringwood.subproblems.link_model import CROSSING
+from ringwood.subproblems.exact import improvement, model_of, shared_cuts
 from ringwood.subproblems.piece import Piece
 
 _MOST_OPEN = 50_000
@@ -25,8 +24,8 @@ def link_bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
         search.resume(earlier)
     search.run(plunges=False)
     return Outcome(
-        patch=None if search.best in (None, piece.start) else piece.patch(search.best or ()),
-        cuts=piece.export_cuts(cut for cut in search.root_cuts if cut.family <= CROSSING),
+        patch=improvement(piece, search),
+        cuts=shared_cuts(piece, search.root_cuts),
         bound=search.bound,
         useless=links_but(problem, piece.nodes, model.graph.tail, model.graph.head),
         state=(unbuilt, search.frontier),

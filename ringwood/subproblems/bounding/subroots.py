@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +13,10 @@ from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.subroot_cuts import Columns, Separator
 from ringwood.subproblems.branch_and_cut import BranchAndCut
 from ringwood.subproblems.contract import Budget, Cut, Outcome, Task
+from ringwood.subproblems.exact import improvement
 from ringwood.subproblems.layers import is_dominated
 from ringwood.subproblems.link_model import CROSSING, LinkModel, link_columns
-from ringwood.subproblems.model import Inequality
+from ringwood.subproblems.model import Inequality, in_turns
 from ringwood.subproblems.piece import Piece
 
 _MOST_COLUMNS = 600_000
@@ -43,7 +43,7 @@ def subroot_bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
             is_finished = search.cut_root()
     bound = max(search.bound, links.bound)
     return Outcome(
-        patch=None if search.best in (None, piece.start) else piece.patch(search.best or ()),
+        patch=improvement(piece, search),
         bound=bound,
         state=_Progress(earlier.cuts if search is links else search.model.cuts, max(bound, earlier.bound)),
         retires=bound >= search.cost or (is_finished and bound <= earlier.bound * (1 + 1e-4)),
@@ -106,8 +106,7 @@ class SubrootModel(LinkModel):
     def violated(self, values: Floats) -> Iterable[Cut]:
         used = np.flatnonzero(values > 1e-6)
         self.program.budget.charge(2e-3 + 1e-7 * len(used) * len(self.problem) ** 2)
-        families = super().violated(values), *self._separator.families(self._split.take(used), values[used])
-        return filter(None, chain.from_iterable(zip_longest(*families)))
+        return in_turns(super().violated(values), *self._separator.families(self._split.take(used), values[used]))
 
     def _inequality(self, cut: Cut) -> Inequality | None:
         if cut.family <= CROSSING:
