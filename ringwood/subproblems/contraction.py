@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringwood.kernels.grouping import COMPLETE, SINGLE, agglomerate, nearest_first
-from ringwood.model.arrays import Ints
+from ringwood.kernels.grouping import COMPLETE, SINGLE, nearest_first
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.costs import Costs
@@ -18,6 +18,8 @@ from ringwood.subproblems.branch_and_cut import BranchAndCut
 from ringwood.subproblems.contract import Budget, Outcome, Task
 from ringwood.subproblems.link_model import LinkModel
 from ringwood.subproblems.piece import Piece, node_fields
+from ringwood.subproblems.ring_clusters import blurred, clusters_of, ring_through
+from ringwood.subproblems.ring_regions import ring_roots
 
 _REFINING = (0.05, 0.01)  # From and to: too cold for more than a descent.
 
@@ -61,9 +63,8 @@ def flexible_clusters(annealer: Annealer, count: int) -> list[Ints]:
     nodes = np.concatenate(walks)
     distance = np.full((len(nodes), len(nodes)), np.inf)
     joined = np.setdiff1d(np.arange(1, len(nodes)), np.cumsum(list(map(len, walks))))
-    distance[joined, joined - 1] = distance[joined - 1, joined] = annealer.instance.link[
-        nodes[joined], nodes[joined - 1]
-    ]
+    steps = annealer.instance.link[nodes[joined], nodes[joined - 1]]
+    distance[joined, joined - 1] = distance[joined - 1, joined] = steps
     return _merged(annealer, nodes, distance, count, SINGLE)
 
 
@@ -98,20 +99,13 @@ def contracted(annealer: Annealer, clusters: list[Ints]) -> Problem:
 
 def expanded(annealer: Annealer, clusters: list[Ints], routes: list[Branch]) -> BranchTable:
     """A plain ring for each route, through its clusters in turn."""
-    rings = []
+    instance, rings = annealer.instance, []
     for route in routes:
         stops = [route.depot]
         for node in route.nodes:
-            stops += nearest_first(
-                annealer.instance.link, stops[-1], clusters[node - annealer.instance.depots]
-            ).tolist()
+            stops += nearest_first(instance.link, stops[-1], clusters[node - instance.depots]).tolist()
         rings.append(ring_through(stops[0], stops[1:]))
     return BranchTable.of(rings)
-
-
-def ring_through(depot: int, nodes: list[int]) -> Branch:
-    """For a kernel to load, which works out the cost."""
-    return Branch(depot, tuple(nodes), (depot, *nodes[:-1]), len(nodes), math.nan)
 
 
 def _rings_needed(annealer: Annealer) -> int:
@@ -122,19 +116,14 @@ def _customers_along_rings(annealer: Annealer) -> list[Ints]:
     """For each branch its mandatory nodes, each after the ring node from which it hangs."""
     walks = []
     for branch in annealer.piece.start:
-        root: dict[int, int] = {}
-        for at, (node, parent) in enumerate(zip(branch.nodes, branch.parents, strict=True)):
-            root[node] = at if at < branch.ring_size else root.get(parent, 0)
-        walk = np.array(sorted(branch.nodes, key=root.__getitem__))
+        walk = np.array(sorted(branch.nodes, key=ring_roots(branch).__getitem__))
         walks.append(walk[annealer.instance.mandatory[walk]])
     return [walk for walk in walks if len(walk)]
 
 
-def _merged(annealer: Annealer, nodes: Ints, distance: np.ndarray, count: int, linkage: int) -> list[Ints]:
+def _merged(annealer: Annealer, nodes: Ints, distance: Floats, count: int, linkage: int) -> list[Ints]:
     """No cluster holds more than a quarter of the demand, or thrice its even share."""
     demand = annealer.instance.demand[nodes]
     limit = min(demand.sum() * min(1 / 4, 3 / count), annealer.instance.capacity.max() / 2)
-    noisy = np.triu(distance.clip(0) * annealer.rng.uniform(0.9, 1.1, distance.shape), 1)
-    group = agglomerate(noisy + noisy.T, demand, float(limit), int(count), linkage)
     annealer.budget.charge(2e-10 * len(nodes) ** 3)
-    return [nodes[group == each] for each in np.unique(group)]
+    return clusters_of(nodes, blurred(distance.clip(0), 0.1, annealer.rng), demand, limit, count, linkage)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ringwood.kernels.grouping import agglomerate, nearest_first
+from ringwood.kernels.grouping import nearest_first
 from ringwood.kernels.multi_exchange import NEIGHBOURHOODS, explore
 from ringwood.model.arrays import Ints
 from ringwood.model.branch import Branch
@@ -14,8 +14,8 @@ from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import Problem
 from ringwood.subproblems.annealing import Annealer, best_of
 from ringwood.subproblems.contract import Budget, Outcome, Task
-from ringwood.subproblems.contraction import ring_through
 from ringwood.subproblems.piece import Piece
+from ringwood.subproblems.ring_clusters import blurred, clusters_of, ring_through
 
 
 def multi_start(problem: Problem, task: Task, budget: Budget) -> Outcome:
@@ -33,17 +33,18 @@ def multi_start(problem: Problem, task: Task, budget: Budget) -> Outcome:
         start = CONSTRUCTIONS[annealer.rng.integers(len(CONSTRUCTIONS))](annealer)
 
 
-def descend(annealer: Annealer, start: BranchTable, neighbourhoods: range = range(NEIGHBOURHOODS)) -> list[Branch]:
+def descend(annealer: Annealer, start: BranchTable) -> list[Branch]:
     """Places what the start lacks, and explores the neighbourhoods in turn until none pays."""
     walk = annealer.start_walk(start)
     script = np.zeros((len(annealer.instance.demand), 3), np.int32)
     moves = 1
     while moves and annealer.budget.left:
         walk.tally["work"] = 0
-        moves = sum(explore(annealer.instance, walk, each, script) for each in neighbourhoods)
+        moves = sum(explore(annealer.instance, walk, each, script) for each in range(NEIGHBOURHOODS))
         annealer.budget.charge(1e-3 + 3e-9 * walk.tally[0]["work"])
-    annealer.finished.append(BranchTable.of(best_of(walk) or []))
-    return best_of(walk) or []
+    best = best_of(walk) or []
+    annealer.finished.append(BranchTable.of(best))
+    return best
 
 
 def clusters_first(annealer: Annealer) -> list[Branch]:
@@ -76,11 +77,10 @@ def _routes(annealer: Annealer, nodes: Ints) -> list[tuple[int, list[int]]]:
     instance, rng = annealer.instance, annealer.rng
     depots = np.flatnonzero(instance.max_branches)
     capacity = instance.capacity[depots].min()
-    noisy = np.triu(instance.link[np.ix_(nodes, nodes)] * rng.uniform(0.8, 1.2, (len(nodes),) * 2), 1)
-    group = agglomerate(noisy + noisy.T, instance.demand[nodes], float(capacity), 1, int(rng.integers(3)))
+    distance = blurred(instance.link[np.ix_(nodes, nodes)], 0.2, rng)
     annealer.budget.charge(1e-3 + 2e-10 * len(nodes) ** 3)
     routes = []
-    for members in (nodes[group == each] for each in np.unique(group)):
+    for members in clusters_of(nodes, distance, instance.demand[nodes], capacity, 1, int(rng.integers(3))):
         depot = int(depots[instance.link[np.ix_(depots, members)].min(axis=1).argmin()])
         routes.append((depot, nearest_first(instance.link, depot, members).tolist()))
     return routes

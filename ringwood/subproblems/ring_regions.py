@@ -31,9 +31,8 @@ def path_star_exchange(survey: Survey, size: int) -> Region | None:
     strangers = near[(gate_of[near] >= 0) & (gate_of[near] != gate_of[centre])]
     if not len(strangers):
         return None
-    return _with_spares(
-        survey, _stretch(survey, centre, size // 2) + _stretch(survey, int(strangers[0]), size // 2), size
-    )
+    stretches = _stretch(survey, centre, size // 2) + _stretch(survey, int(strangers[0]), size // 2)
+    return _with_spares(survey, stretches, size)
 
 
 def ring_edge(survey: Survey, size: int) -> Region | None:
@@ -69,6 +68,14 @@ def all_rings(survey: Survey, size: int) -> Region | None:
     return whole(survey, size) if len(survey.plan.branches) > 1 else None
 
 
+def ring_roots(branch: Branch) -> dict[int, int]:
+    """For each node, the position on the ring at which it lies or hangs; 0 if it hangs from the depot."""
+    root: dict[int, int] = {}
+    for at, (node, parent) in enumerate(zip(branch.nodes, branch.parents, strict=True)):
+        root[node] = at if at < branch.ring_size else root.get(parent, 0)
+    return root
+
+
 def _of_several(survey: Survey, branches: list[Branch], size: int) -> Region | None:
     nodes = sorted(node for branch in branches for node in branch.nodes)
     if len(branches) < 2 or len(nodes) > size:
@@ -83,10 +90,8 @@ def _with_spares(survey: Survey, nodes: list[int], size: int) -> Region:
 def _stretch(survey: Survey, centre: int, size: int) -> list[int]:
     """Up to `size` nodes of the centre's branch: the ring nodes nearest to it along the ring, with their stars."""
     (branch,) = survey.branches_of(np.array([centre]))
-    root: dict[int, int] = {}  # The position on the ring from which a node hangs.
-    stars = defaultdict(list)
-    for at, (node, parent) in enumerate(zip(branch.nodes, branch.parents, strict=True)):
-        root[node] = at if at < branch.ring_size else root.get(parent, 0)
+    root, stars = ring_roots(branch), defaultdict(list)
+    for node in branch.nodes:
         stars[root[node]].append(node)
     order = sorted(stars, key=lambda at: abs(at - root[centre]))
     return list(dict.fromkeys([centre, *(node for at in order[:size] for node in stars[at])]))[: max(size, 1)]
