@@ -5,17 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
-from typing import NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
 import numpy as np
 
 from ringwood.model.arrays import Floats
-from ringwood.model.problem import Problem
 from ringwood.subproblems.contract import Budget, Outcome
-
-Built = TypeVar("Built")
 
 _MEMORY = 0.85  # Of the direction, from one step to the next.
 _PATIENCE = 6  # Steps without a gain before they shorten.
@@ -63,16 +58,3 @@ class Ascent:
             self.advance(relax)
         bound = self.bound - 1e-10 * float(np.abs(self.prices).sum() + abs(self.bound))
         return Outcome(bound=max(bound, 0.0), state=self, retires=self.is_over or self.bound >= best_cost)
-
-
-def once_a_process(build: Callable[[Problem], Built]) -> Callable[[Problem], Built]:
-    """Keeps what is too large to travel with a task, and takes too long to build for each."""
-    built: WeakKeyDictionary[Problem, Built] = WeakKeyDictionary()
-
-    @wraps(build)
-    def cached(problem: Problem) -> Built:
-        if problem not in built:
-            built[problem] = build(problem)
-        return built[problem]
-
-    return cached

@@ -9,10 +9,11 @@ import numpy as np
 from ringwood.kernels.kruskal import cheapest_forest
 from ringwood.model.arrays import Floats
 from ringwood.model.problem import Problem
-from ringwood.subproblems.bounding.ascent import Ascent, Dual, once_a_process
+from ringwood.subproblems.bounding.ascent import Ascent, Dual
 from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.bounding.quick import neighbours_for
 from ringwood.subproblems.bounding.vicinity import vicinity
+from ringwood.subproblems.caching import once_a_process
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
 _DISCOUNT = 0.4  # The most that a site's price takes off, as a share of its `far`.

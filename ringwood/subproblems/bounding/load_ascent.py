@@ -7,11 +7,12 @@ import numpy as np
 from ringwood.kernels.q_arborescences import Ladder
 from ringwood.model.arrays import Floats
 from ringwood.model.problem import Problem
-from ringwood.subproblems.bounding.ascent import Ascent, once_a_process
+from ringwood.subproblems.bounding.ascent import Ascent
 from ringwood.subproblems.bounding.loads import Loads, arcs_between, closing_costs, whole_loads
 from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.bounding.pricing import Pricing
 from ringwood.subproblems.bounding.vicinity import Heights, heights, vicinity
+from ringwood.subproblems.caching import once_a_process
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
 _MOST_CELLS = 1_100_000  # Nodes times loads: the tables take about 250 bytes for each.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,8 +12,7 @@ from ringwood.model.branch import Branch
 from ringwood.model.facility_form import HUB, FacilityForm, Pairs
 from ringwood.model.plan import Patch
 from ringwood.model.problem import ASSIGNMENT, PLAIN, Link, Problem, Role
-
-_LAYOUTS: WeakKeyDictionary[Problem, tuple[Pairs, Pairs]] = WeakKeyDictionary()
+from ringwood.subproblems.caching import once_a_process
 
 
 class Layout:
@@ -24,12 +22,7 @@ class Layout:
         assert isinstance(problem, FacilityForm)
         self.problem, self.size, self.core = problem, len(problem), problem.core_size
         self.is_depot = problem.role == Role.DEPOT
-        if problem not in _LAYOUTS:
-            _LAYOUTS[problem] = (
-                by_cost(Pairs.listed(problem.link_costs)),
-                by_cost(Pairs.listed(problem.assignment_costs)),
-            )
-        self.arcs, self.supply = _LAYOUTS[problem]
+        self.arcs, self.supply = _sorted_pairs(problem)
 
     def without(self, useless: Ints | None, network: Ints | None = None) -> Layout:
         """Drops the pairs with these keys, but none of the network's."""
@@ -107,6 +100,11 @@ class Layout:
         network = np.where(np.array(needed) & ~self.is_depot, before, -1).astype(np.int64)
         network[pairs.start[is_supply]] = pairs.end[is_supply]
         return network
+
+
+@once_a_process
+def _sorted_pairs(problem: Problem) -> tuple[Pairs, Pairs]:
+    return by_cost(Pairs.listed(problem.link_costs)), by_cost(Pairs.listed(problem.assignment_costs))
 
 
 def by_cost(pairs: Pairs) -> Pairs:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from ringwood.model.arrays import Flags, Ints
 from ringwood.model.facility_form import HUB, Pairs, facility_form
 from ringwood.model.plan import Patch
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, plain
+from ringwood.subproblems.caching import once_a_process
 from ringwood.subproblems.contract import Region
 from ringwood.subproblems.facilities.layout import Layout, starts, uses
 from ringwood.subproblems.regions import Survey
 
 _CHOICES = 3  # A customer is drawn into a ball that holds one of its so many cheapest facilities.
 _HOPS_AN_ASSIGNMENT = 10.0
-_CLOSENESS: WeakKeyDictionary[Problem, Any] = WeakKeyDictionary()
 
 
 def ball(survey: Survey, size: int) -> Region | None:
@@ -35,14 +34,14 @@ def ball(survey: Survey, size: int) -> Region | None:
     return Region(tuple(sorted(plan.branches.values())), (), (), tuple(sorted(free[hops[free] < np.inf].tolist())))
 
 
+@once_a_process
 def _closeness(problem: Problem) -> Any:
-    if problem not in _CLOSENESS:
-        layout = Layout(problem)
-        arcs, supply = layout.arcs, layout.supply.where(_is_early_choice(layout))
-        arcs = arcs.where(~layout.is_depot[arcs.start] & ~layout.is_depot[arcs.end])
-        hops = np.repeat([1.0, _HOPS_AN_ASSIGNMENT], [len(arcs.cost), len(supply.cost)])
-        _CLOSENESS[problem] = Pairs.joined(arcs, supply)._replace(cost=hops).graph(layout.size)
-    return _CLOSENESS[problem]
+    """The graph in which a ball is measured. No path in it leads through a depot."""
+    layout = Layout(problem)
+    arcs, supply = layout.arcs, layout.supply.where(_is_early_choice(layout))
+    arcs = arcs.where(~layout.is_depot[arcs.start] & ~layout.is_depot[arcs.end])
+    hops = np.repeat([1.0, _HOPS_AN_ASSIGNMENT], [len(arcs.cost), len(supply.cost)])
+    return Pairs.joined(arcs, supply)._replace(cost=hops).graph(layout.size)
 
 
 def _is_early_choice(layout: Layout) -> Flags:
@@ -96,9 +95,8 @@ class Piece:
             )
         )
         used = arcs.where(uses(network, arcs)).renumbered(number)
-        start = {plain(*pair) for pair in np.transpose(used[:2]).tolist()} | {
-            plain(HUB, at) for at in own[rim].tolist()
-        }
+        start = {plain(*pair) for pair in np.transpose(used[:2]).tolist()}
+        start |= {plain(HUB, at) for at in own[rim].tolist()}
         assigned = np.transpose([own[customers], own[network[customers]]]).tolist()
         self.start = self.layout.oriented(start | {(one, other, ASSIGNMENT) for one, other in assigned})
         self._loose = np.concatenate([free, customers, np.flatnonzero((network >= 0) & is_free[network])])
