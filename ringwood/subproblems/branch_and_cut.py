@@ -17,7 +17,7 @@ import numpy as np
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.plan import Plan
-from ringwood.subproblems.bounding.ceiling import Ceiling
+from ringwood.subproblems.ceiling import Ceiling
 from ringwood.subproblems.contract import Cut
 from ringwood.subproblems.model import Model
 

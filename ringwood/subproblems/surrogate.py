@@ -9,13 +9,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ringwood.kernels.load_pricing import Arcs, cheapest_columns
 from ringwood.kernels.s_trees import Graph
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.subproblems.contract import Budget
-from ringwood.subproblems.highs import Program
+from ringwood.subproblems.dense_program import DenseProgram
 
 _UNITS = 40
 _AGILITY, _LEAST_AGILITY = 2.0, 0.01
@@ -93,11 +92,10 @@ class Surrogate:
     def solve(self, weights: Weights) -> tuple[float, Ints, Floats]:
         """The least cost, the columns in use, and their values."""
         arcs, sites, weight = self.arcs, self.sites, weights.weight
-        program, count = Program(self.budget), len(sites)
+        program, count = DenseProgram(self.budget), len(sites)
         equal = np.append(np.ones(count), weight @ arcs.demand)
         lower = np.concatenate([equal, np.full(len(self.limits), -np.inf)])
-        nothing = np.zeros(0, np.int64)
-        program.add_rows(lower, np.concatenate([equal, self.limits]), np.zeros(len(lower), int), nothing, np.zeros(0))
+        program.add_dense_rows(lower, np.concatenate([equal, self.limits]), np.empty((len(lower), 0)))
         star_cost = float(arcs.cost[sites, self.star[:, 1]].sum())
         solution: tuple[float, Ints, Floats] = star_cost, self.star, np.ones(count)
         columns, fresh = self.star[:0], np.concatenate([self.star, weights.columns])
@@ -117,7 +115,7 @@ class Surrogate:
             fresh = np.stack([pays, parent[pays], load[pays]], axis=1)[: len(pays) if self.budget.left else 0]
         return solution
 
-    def _add(self, program: Program, columns: Ints, weight: Floats) -> None:
+    def _add(self, program: DenseProgram, columns: Ints, weight: Floats) -> None:
         node, parent, load = columns.T
         count, is_inner = len(self.sites), parent >= self.arcs.depots
         matrix = np.zeros((len(columns), count + 1 + len(self.limits)))
@@ -125,6 +123,4 @@ class Surrogate:
         matrix[:, count] = load * (weight[node] - weight[parent])
         matrix[:, count + 1 : -1] = is_inner[:, None] & (load[:, None] == self.heavy)
         matrix[:, -1] = is_inner
-        entries, cost = csr_array(matrix), self.arcs.cost[node, parent]
-        bounds = np.zeros(len(cost)), np.full(len(cost), np.inf)
-        program.highs.addCols(len(cost), cost, *bounds, entries.nnz, entries.indptr[:-1], entries.indices, entries.data)
+        program.add_dense_columns(self.arcs.cost[node, parent], matrix)

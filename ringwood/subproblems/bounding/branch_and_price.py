@@ -13,7 +13,6 @@ from ringwood.model.branch import links_of
 from ringwood.model.plan import Patch, Plan
 from ringwood.model.problem import RETURN, Link, Problem, Topology, plain
 from ringwood.subproblems.bounding.ascent import Ascent
-from ringwood.subproblems.bounding.ceiling import Ceiling
 from ringwood.subproblems.bounding.column_generation import Master, Part
 from ringwood.subproblems.bounding.load_ascent import first_prices
 from ringwood.subproblems.bounding.load_separation import Sets, violated
@@ -22,6 +21,7 @@ from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.bounding.pricing import Pricing
 from ringwood.subproblems.bounding.useless import is_among, links_but
 from ringwood.subproblems.bounding.vicinity import heights
+from ringwood.subproblems.ceiling import Ceiling
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
 _MOST_CELLS = 1.2e7  # Arcs times loads.

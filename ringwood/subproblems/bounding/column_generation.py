@@ -8,12 +8,12 @@ import numpy as np
 
 from ringwood.kernels.q_arborescences import Trees
 from ringwood.model.arrays import Flags, Floats
-from ringwood.subproblems.bounding.dense_program import DenseProgram
 from ringwood.subproblems.bounding.load_separation import Flows, Sets
 from ringwood.subproblems.bounding.loads import Arcs, Loads
 from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.bounding.pricing import Pricing
 from ringwood.subproblems.contract import Budget
+from ringwood.subproblems.dense_program import DenseProgram
 from ringwood.subproblems.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX
 
 _COLUMNS_A_ROUND = 30

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ringwood.model.problem import Problem
-from ringwood.subproblems.bounding.ceiling import Ceiling
+from ringwood.subproblems.ceiling import Ceiling
 from ringwood.subproblems.contract import Budget, Outcome, Task
 from ringwood.subproblems.layered_ascent import LayeredAscent
 from ringwood.subproblems.layers import split_columns
