@@ -9,8 +9,8 @@ from ringwood.kernels.plant import Plant
 from ringwood.model.arrays import Ints
 from ringwood.model.problem import Problem
 from ringwood.subproblems.contract import Budget, Outcome, Task
-from ringwood.subproblems.facilities.annealing import STEP_SECONDS, bar_unreachable, network_of, new_plant
 from ringwood.subproblems.facilities.layout import Layout
+from ringwood.subproblems.facilities.plants import STEP_SECONDS, bar_unreachable, network_of, new_plant
 
 _BATCH = 16  # Facilities tried between two looks at the clock.
 
