@@ -84,7 +84,8 @@ def anneal(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Anneals the whole incumbent, or a ball of it."""
     rng, layout = np.random.default_rng(task.seed), Layout(problem)
     start = layout.network(task.region.branches)
-    layout, heats = layout.without(task.useless, start), _heats(task.options, rng)
+    layout.drop(task.useless, start)
+    heats = _heats(task.options, rng)
     if task.region.free is not None:
         piece = Piece(layout, start, np.array(task.region.free))
         best = cool(piece.layout, loaded(piece.layout, piece.start, rng), heats, budget.left, budget)

@@ -41,7 +41,9 @@ def bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Bounds the root, less what is useless by then, up to `roots` times. With `branches`, it goes on to branch."""
     progress: _Progress = task.state or _Progress()
     progress = replace(progress, nodes=list(progress.nodes))
-    dual = Dual(Layout(problem).without(task.useless), task.best_cost, budget, np.random.default_rng(task.seed))
+    layout = Layout(problem)
+    layout.drop(task.useless)
+    dual = Dual(layout, task.best_cost, budget, np.random.default_rng(task.seed))
     branches = task.options["branches"] and 0 < len(problem.facilities) <= task.options["most_facilities"]
     useless = None
     if not progress.nodes:

@@ -31,7 +31,8 @@ class _Answer(NamedTuple):
 
 def whole_model(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Its cuts go to its next task. While the model has more than `most_columns`, it asks for little effort."""
-    layout = Layout(problem).without(task.useless)
+    layout = Layout(problem)
+    layout.drop(task.useless)
     start = layout.network(task.region.branches)
 
     def report(network: Ints) -> None:
@@ -48,7 +49,8 @@ def refine(problem: Problem, task: Task, budget: Budget) -> Outcome:
     layout = Layout(problem)
     start = layout.network(task.region.branches)
     free = np.arange(layout.core) if task.region.free is None else np.array(task.region.free)
-    piece = Piece(layout.without(task.useless, start), start, free)
+    layout.drop(task.useless, start)
+    piece = Piece(layout, start, free)
     answer = _solve(piece.layout, piece.start, task, budget)
     return Outcome(patch=None if answer.best is None else piece.patch(answer.best), solved=answer.is_solved)
 
@@ -69,7 +71,7 @@ def _solve(
             dual = Dual(layout, upper, budget, rng)
             dual.tighten(_TURNS, keeps_cuts=True)
             bound, prices = max(bound, dual.proven(dual.bound)), dual.prices
-            layout.without(useless := dual.useless())
+            layout.drop(useless := dual.useless())
             if len(useless) < 0.1 * (len(layout.arcs.cost) + len(layout.supply.cost)) or not budget.left:
                 break
         cuts += [Cut(REACH, (nodes[0],), tuple(sorted(nodes))) for nodes in dual.cuts() if len(nodes) > 1]

@@ -24,14 +24,13 @@ class Layout:
         self.is_depot = problem.role == Role.DEPOT
         self.arcs, self.supply = _sorted_pairs(problem)
 
-    def without(self, useless: Ints | None, network: Ints | None = None) -> Layout:
-        """Drops the pairs with these keys, but none of the network's."""
+    def drop(self, useless: Ints | None, network: Ints | None = None) -> None:
+        """Forgets the pairs with these keys, but none of the network's."""
         if useless is not None:
             self.arcs, self.supply = (
                 pairs.where(~np.isin(self.keys(pairs), useless) | (False if network is None else uses(network, pairs)))
                 for pairs in (self.arcs, self.supply)
             )
-        return self
 
     def keys(self, pairs: Pairs) -> Ints:
         return np.minimum(pairs.start, pairs.end) * self.size + np.maximum(pairs.start, pairs.end)
