@@ -14,13 +14,12 @@ from ringwood.model.plan import Patch, Plan
 from ringwood.model.problem import RETURN, Link, Problem, Topology, plain
 from ringwood.subproblems.bounding.ascent import Ascent
 from ringwood.subproblems.bounding.column_generation import Master, Part
-from ringwood.subproblems.bounding.load_ascent import first_prices
+from ringwood.subproblems.bounding.heights import heights
 from ringwood.subproblems.bounding.load_separation import Sets, violated
 from ringwood.subproblems.bounding.loads import Arcs, Loads, all_arcs, lengths, prices_of, whole_loads
 from ringwood.subproblems.bounding.outline import Outline
-from ringwood.subproblems.bounding.pricing import Pricing
+from ringwood.subproblems.bounding.pricing import Pricing, first_prices, watching_work
 from ringwood.subproblems.bounding.useless import is_among, links_but
-from ringwood.subproblems.bounding.vicinity import heights
 from ringwood.subproblems.ceiling import Ceiling
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
@@ -65,12 +64,10 @@ def branch_and_price(problem: Problem, task: Task, budget: Budget) -> Outcome:
 
 def _begin(outline: Outline, task: Task) -> _Progress | None:
     problem, size = outline.problem, len(outline)
-    loads = (
-        whole_loads(outline, int(min(task.options["loads"], _MOST_CELLS // size**2)))
-        if len(outline.sites) and outline.depots
-        else None
-    )
-    if loads is None or not task.best_cost:
+    if not (len(outline.sites) and outline.depots and task.best_cost):
+        return None
+    loads = whole_loads(outline, int(min(task.options["loads"], _MOST_CELLS // size**2)))
+    if loads is None:
         return None
     arcs = all_arcs(outline, loads)
     length, fixed, closing, factor = prices_of(outline, loads, arcs)
@@ -127,9 +124,8 @@ class _Search:
             progress.parts[:1] = self._work_on(progress.parts[0])
 
     def _pricing(self, part: Part) -> Pricing:
-        loads = len(self.loads.factor)
-        joins = len(self.outline) * loads * (1 if self.outline.is_rings_alone else 1 + loads / 40)
-        return Pricing(self.outline, self.loads, part.arcs, int(np.clip(_WATCHING // joins, 3, 12)), part.links)
+        watched = int(np.clip(_WATCHING // watching_work(self.outline, self.loads, len(self.outline)), 3, 12))
+        return Pricing(self.outline, self.loads, part.arcs, watched, part.links)
 
     def _warm_up(self, ascent: Ascent, root: Part) -> None:
         pricing, progress = self._pricing(root), self.progress
@@ -166,22 +162,18 @@ class _Search:
             is_whole = bool((np.abs(links - links.round()) < _WHOLE).all())
             part.rounds.append(master.value)
             is_tiring = not is_whole and _tails_off(part.rounds, cutoff, is_root)
-            sets = (
-                Sets.none(0)
-                if is_tiring
-                else violated(outline, self.loads, flows, part.sets, _CUTS_A_ROUND, self.rng, self.budget)
-            )
+            sets = Sets.none(0)
+            if not is_tiring:
+                sets = violated(outline, self.loads, flows, part.sets, _CUTS_A_ROUND, self.rng, self.budget)
             if not len(sets.inside) and tolerance > (final := 0.0 if is_whole else _TIGHT):
                 tolerance = final
                 part.rounds.pop()
                 continue
             master.tidy()
             if not len(sets.inside):
-                return (
-                    self._settle(part, links)
-                    if is_whole
-                    else self._halves(self._narrowed(part, master.pricing, master.prices), links)
-                )
+                if is_whole:
+                    return self._settle(part, links)
+                return self._halves(self._narrowed(part, master.pricing, master.prices), links)
             master.add_cuts(sets)
             if (narrower := self._narrowed(part, master.pricing, master.prices, 0.25)) is not part:
                 return [narrower]

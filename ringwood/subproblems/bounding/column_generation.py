@@ -78,10 +78,8 @@ class Master:
     def converge(self, cutoff: float, tolerance: float) -> bool:
         """Adds columns until the bound is within this share of its way to the cutoff. Returns whether it had time."""
         while self._budget.left and self._program.solve(self._strategy) == "optimal":
-            self._strategy, self.value = (
-                PRIMAL_SIMPLEX,
-                self._program.objective * self._unit + self.pricing.opening_cost,
-            )
+            self._strategy = PRIMAL_SIMPLEX
+            self.value = self._program.objective * self._unit + self.pricing.opening_cost
             duals = self._program.duals * self._unit
             if self._at_prices == -np.inf:
                 self._try(self.prices)

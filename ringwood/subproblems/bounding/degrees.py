@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.kruskal import cheapest_forest
-from ringwood.model.arrays import Floats
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.ascent import Ascent, Dual
 from ringwood.subproblems.bounding.outline import Outline
-from ringwood.subproblems.bounding.quick import neighbours_for
-from ringwood.subproblems.bounding.vicinity import vicinity
+from ringwood.subproblems.bounding.vicinity import neighbours_for, vicinity
 from ringwood.subproblems.caching import once_a_process
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
@@ -30,13 +29,13 @@ def degree_ascent(problem: Problem, task: Task, budget: Budget) -> Outcome:
 class _Forests(NamedTuple):
     """Without the depots, k rings are a forest of k paths, whose ends have 2k links to depots."""
 
-    start: np.ndarray
-    end: np.ndarray
+    start: Ints
+    end: Ints
     cost: Floats
     far: Floats
     gate: Floats
     copies: int  # Of a site's link to a depot.
-    rings: np.ndarray  # The numbers of them that a network may have.
+    rings: Ints  # The numbers of them that a network may have.
     fixed: Floats  # What each of those numbers costs.
     scale: Floats
 

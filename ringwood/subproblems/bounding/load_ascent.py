@@ -8,16 +8,18 @@ from ringwood.kernels.q_arborescences import Ladder
 from ringwood.model.arrays import Floats
 from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.ascent import Ascent
+from ringwood.subproblems.bounding.heights import Heights, heights
 from ringwood.subproblems.bounding.loads import Loads, arcs_between, closing_costs, whole_loads
 from ringwood.subproblems.bounding.outline import Outline
-from ringwood.subproblems.bounding.pricing import Pricing
-from ringwood.subproblems.bounding.vicinity import Heights, heights, vicinity
+from ringwood.subproblems.bounding.pricing import Pricing, first_prices, watching_work
+from ringwood.subproblems.bounding.vicinity import vicinity
 from ringwood.subproblems.caching import once_a_process
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
 _MOST_CELLS = 1_100_000  # Nodes times loads: the tables take about 250 bytes for each.
 _MOST_LOADS = 150
 _NEIGHBOURS = (6, 20)  # The least and the most, by what the tables can hold.
+_WATCHING = 6e5  # The work that a pricing may spend on watched arcs.
 _RUNGS = 4  # To a typical `far`.
 
 
@@ -28,20 +30,6 @@ def load_ascent(problem: Problem, task: Task, budget: Budget) -> Outcome:
     pricing, prices, scale = built
     ascent: Ascent = task.state or Ascent(prices, scale)
     return ascent.run(lambda prices: pricing.relax(prices, budget), task.best_cost, budget)
-
-
-def first_prices(outline: Outline, loads: Loads, pricing: Pricing, height: Floats) -> tuple[Floats, Floats]:
-    """Each site's share of the way to a depot, plus its shortest arc; and the scale on which each price may move."""
-    graph, limit = pricing.graph, loads.limit.max()
-    shortest = np.full(len(outline), np.inf)
-    np.minimum.at(shortest, graph.head, pricing.costs.length * loads.factor[1])
-    shortest[np.isinf(shortest)] = 0.0
-    radial = (1 + graph.is_path) * height * loads.weight * loads.factor[-1] / limit
-    prices, scale = np.zeros((2, len(pricing.lower)))
-    prices[: len(outline)] = radial + shortest
-    scale[: len(outline)] = shortest + (shortest.mean() or radial.mean())
-    scale[: len(outline)] *= (loads.weight / loads.weight[outline.depots :].mean()).clip(0.1) ** 0.5
-    return prices, scale
 
 
 @once_a_process
@@ -56,7 +44,7 @@ def _built(problem: Problem) -> tuple[Pricing, Floats, Floats] | None:
     levels = heights([(problem.link_costs, 1.0)], outline.nodes, depots)
     arcs = arcs_between(outline, loads, near.node + depots, near.target + depots)
     ladder = _ladder(outline, loads, np.append(np.zeros(depots), near.far), levels)
-    watched = int(np.clip(6e5 // (cells * (1 if outline.is_rings_alone else 1 + len(loads.factor) / 40)), 2, 8))
+    watched = int(np.clip(_WATCHING // watching_work(outline, loads, len(sites)), 2, 8))
     pricing = Pricing(outline, loads, arcs, watched, ladder=ladder)
     return pricing, *first_prices(outline, loads, pricing, levels.height)
 

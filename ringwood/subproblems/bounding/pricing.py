@@ -16,6 +16,8 @@ from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.contract import Budget
 
 _ROUNDING = 1e-11  # What a sum of floats may be off by, as a share of its terms.
+_NONE = np.empty(0)
+_NO_LADDER = Ladder(_NONE, _NONE, 1.0, 0.0, _NONE, _NONE, _NONE, _NONE, np.empty(0, np.int64))
 
 
 class Pricing:
@@ -35,14 +37,8 @@ class Pricing:
     ) -> None:
         self.depots, self.size, self.opening_cost = outline.depots, len(outline), outline.opening_cost
         self.skip = np.where(np.arange(self.size) < self.depots, np.inf, outline.skip)
-        self.graph, self.costs = (
-            graph_of(outline, loads, arcs, watched, ladder is None),
-            prices_of(outline, loads, arcs),
-        )
-        self.loads, nothing = len(loads.factor), np.empty(0)
-        self.ladder = ladder or Ladder(
-            nothing, nothing, 1.0, 0.0, nothing, nothing, nothing, nothing, np.empty(0, np.int64)
-        )
+        self.graph = graph_of(outline, loads, arcs, watched, ladder is None)
+        self.costs, self.loads, self.ladder = prices_of(outline, loads, arcs), len(loads.factor), ladder or _NO_LADDER
         self.rows, self.lower, self.upper = _rows(outline, arcs, links, is_bare=ladder is not None)
         self.cuts = LoadCuts(np.zeros((self.size, 0), bool), np.zeros((0, 2, self.loads)))
         self.shift = 0.0
@@ -122,6 +118,25 @@ class Pricing:
         return Trees(trees.start, trees.arc[: trees.start[-1]], trees.load[: trees.start[-1]])
 
 
+def first_prices(outline: Outline, loads: Loads, pricing: Pricing, height: Floats) -> tuple[Floats, Floats]:
+    """Each site's share of the way to a depot, plus its shortest arc; and the scale on which each price may move."""
+    graph, limit = pricing.graph, loads.limit.max()
+    shortest = np.full(len(outline), np.inf)
+    np.minimum.at(shortest, graph.head, pricing.costs.length * loads.factor[1])
+    shortest[np.isinf(shortest)] = 0.0
+    radial = (1 + graph.is_path) * height * loads.weight * loads.factor[-1] / limit
+    prices, scale = np.zeros((2, len(pricing.lower)))
+    prices[: len(outline)] = radial + shortest
+    scale[: len(outline)] = shortest + (shortest.mean() or radial.mean())
+    scale[: len(outline)] *= (loads.weight / loads.weight[outline.depots :].mean()).clip(0.1) ** 0.5
+    return prices, scale
+
+
+def watching_work(outline: Outline, loads: Loads, nodes: int) -> float:
+    """What a pricing spends on one watched arc at each of so many nodes, in cells of its tables."""
+    return nodes * len(loads.factor) * (1 if outline.is_rings_alone else 1 + len(loads.factor) / 40)
+
+
 def _rows(
     outline: Outline, arcs: Arcs, links: Sequence[tuple[int, int]], is_bare: bool
 ) -> tuple[ArcRows, Floats, Floats]:
@@ -149,8 +164,5 @@ def _rows(
     arc, row, value = map(np.concatenate, zip(*entries, strict=True))
     order = np.argsort(arc, kind="stable")
     lower, upper = np.array(limits, float).T
-    return (
-        ArcRows(np.searchsorted(arc[order], np.arange(len(every) + 1)), row[order].astype(np.int64), value[order]),
-        lower,
-        upper,
-    )
+    first = np.searchsorted(arc[order], np.arange(len(every) + 1))
+    return ArcRows(first, row[order].astype(np.int64), value[order]), lower, upper

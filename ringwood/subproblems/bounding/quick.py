@@ -11,12 +11,12 @@ from ringwood.kernels.kruskal import cheapest_forest
 from ringwood.model.arrays import Floats
 from ringwood.model.equipment import Cable
 from ringwood.model.problem import Problem
+from ringwood.subproblems.bounding.heights import heights
 from ringwood.subproblems.bounding.outline import Outline
-from ringwood.subproblems.bounding.vicinity import Vicinity, heights, vicinity
+from ringwood.subproblems.bounding.vicinity import Vicinity, neighbours_for, vicinity
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
 _LEVELS = 32  # Of load, in the radial bound.
-_PAIRS = 50_000  # A small problem gets more neighbours a node.
 
 
 def quick_bound(problem: Problem, _task: Task, budget: Budget) -> Outcome:
@@ -31,10 +31,6 @@ def least_cost(problem: Problem) -> float:
         return 0.0
     bound = _QuickBounds(outline).best()
     return max(bound * (1 - 1e-12), 0.0) if math.isfinite(bound) else 0.0
-
-
-def neighbours_for(size: int) -> int:
-    return max(8, _PAIRS // size)
 
 
 class _QuickBounds:
@@ -58,9 +54,8 @@ class _QuickBounds:
         outline, depots = self.outline, self.outline.nodes[: self.outline.depots]
         bounds = [self._with_coverage(bound) for bound in (self._spanning, self._degree, self._radial)]
         if len(self.near) == 1 and self.carried[self.demand > 0].all() and self.radial.any():
-            bounds.append(
-                self._radial(self.skip) + self._light_links(self._forest(np.where(self.carried, np.inf, 0.0)))
-            )
+            forest = self._forest(np.where(self.carried, np.inf, 0.0))
+            bounds.append(self._radial(self.skip) + self._light_links(forest))
         branches = max(outline.branches_needed(self.demand[self.carried].sum()), int(self.carried.any()))
         return max(bounds) + branches * self.problem.branch_cost[depots].min() + outline.opening_cost
 
@@ -69,9 +64,8 @@ class _QuickBounds:
         spare, may = self.outline.spare_demand, np.isfinite(self.skip) & (self.demand > 0)
         if spare >= self.demand[may].sum():
             return bound(self.skip)
-        worth = (self.radial + self.cables[0].cost * np.minimum(self.near[0].least(), self.gate))[may] / self.demand[
-            may
-        ]
+        joining = self.radial + self.cables[0].cost * np.minimum(self.near[0].least(), self.gate)
+        worth = joining[may] / self.demand[may]
         typical = float(np.median(worth[np.isfinite(worth)])) if np.isfinite(worth).any() else 0.0
         prices = typical * np.array([0.0, 0.5, 1.0, 1.5, 2.5])
         return max(bound(self.skip + price * self.demand) - price * spare for price in prices)
@@ -97,9 +91,8 @@ class _QuickBounds:
         if not self.problem.topology.has_rings:
             return 0.0
         first, second = self.near[0].least(), self.near[0].least(1)
-        two = np.minimum(
-            first + np.minimum(second, self.gate), 2 * self.gate if self.problem.min_ring_size < 2 else np.inf
-        )
+        alone = 2 * self.gate if self.problem.min_ring_size < 2 else np.inf
+        two = np.minimum(first + np.minimum(second, self.gate), alone)
         share = np.minimum(two / 2, np.minimum(skip, self.guest))
         if not self.outline.is_rings_alone:
             hung = self.near[-1].least() if len(self.near) > 1 else np.minimum(first, self.gate)

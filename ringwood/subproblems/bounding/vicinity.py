@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,8 @@ from ringwood.model.costs import Costs
 SCAN_LIMIT = 1500  # Up to so many nodes, every pair is looked at.
 _BLOCK = 1_000_000  # Pairs at a time.
 _MOST_PAIRS = 4e8
-_STRETCH: dict[metrics.Metric, float] = {  # A distance is at least this multiple of the straight line's.
+_PAIRS = 50_000  # A small problem gets more neighbours a node.
+STRETCH: dict[metrics.Metric, float] = {  # A distance is at least this multiple of the straight line's.
     metrics.euclidean: 1.0,
     metrics.over_ground: 1.0,
     metrics.manhattan: 1.0,
@@ -39,9 +39,13 @@ class Vicinity(NamedTuple):
         return least
 
 
+def neighbours_for(size: int) -> int:
+    return max(8, _PAIRS // size)
+
+
 def vicinity(costs: Costs, nodes: Ints, targets: Ints, count: int) -> Vicinity:
     """At least each node's `count` nearest targets, by node and then by cost."""
-    node, target = _listed(costs, nodes, targets)
+    node, target = listed_pairs(costs, nodes, targets)
     if costs.is_sparse or not len(targets) or not len(nodes):
         near, far = np.empty((len(nodes), 0), np.int64), np.full(len(nodes), np.inf)
     elif len(targets) > count + 1 and _is_spatial(costs, max(len(nodes), len(targets))):
@@ -64,10 +68,11 @@ def _rises(node: Ints, cost: Floats) -> bool:
 
 
 def _is_spatial(costs: Costs, size: int) -> bool:
-    return size > SCAN_LIMIT and costs.matrix is None and costs.points is not None and costs.metric in _STRETCH
+    return size > SCAN_LIMIT and costs.matrix is None and costs.points is not None and costs.metric in STRETCH
 
 
-def _listed(costs: Costs, nodes: Ints, targets: Ints) -> tuple[Ints, Ints]:
+def listed_pairs(costs: Costs, nodes: Ints, targets: Ints) -> tuple[Ints, Ints]:
+    """Those that exist from a node to a target, as positions in their arrays."""
     place = np.full((2, costs.size), -1)
     place[0, nodes], place[1, targets] = np.arange(len(nodes)), np.arange(len(targets))
     starts, ends = np.divmod(costs.listed_pairs[np.isfinite(costs.listed_costs)], costs.size)
@@ -80,7 +85,7 @@ def _nearest_in_space(costs: Costs, nodes: Ints, targets: Ints, count: int) -> t
 
     assert costs.points is not None
     reach, near = KDTree(costs.points[targets]).query(costs.points[nodes], k=count + 1)
-    length = reach[:, -1] * _STRETCH[costs.metric] * (1 - 1e-12)
+    length = reach[:, -1] * STRETCH[costs.metric] * (1 - 1e-12)
     return near, costs.factor * (np.floor(length + 0.5) if costs.rounded else length)
 
 
@@ -94,67 +99,3 @@ def _nearest_by_scan(costs: Costs, nodes: Ints, targets: Ints, count: int) -> tu
         near.append(order[:, :count].copy())
         far.append(cost[np.arange(len(block)), order[:, count]])
     return np.concatenate(near), np.concatenate(far)
-
-
-class Heights(NamedTuple):
-    """How far the nodes are from the depots. No link climbs more than it costs, plus the `excess` of its upper end."""
-
-    height: Floats
-    excess: Floats
-    slack: float  # The excess of the links that are not listed.
-
-
-def heights(ways: Sequence[tuple[Costs, float]], nodes: Ints, depots: int) -> Heights:
-    """Over these costs, each at its weight and in both directions. The depots are the first of the nodes."""
-    if len(nodes) <= SCAN_LIMIT or any(costs.matrix is not None for costs, _ in ways):
-        height = _shortest_by_scan(ways, nodes, depots)
-    elif all(costs.is_sparse for costs, _ in ways):
-        height = _shortest_by_lists(ways, nodes, depots)
-    else:
-        return _straight(ways, nodes, depots)
-    return Heights(np.where(np.isfinite(height), height, 0.0), np.zeros(len(nodes)), 0.0)
-
-
-def _shortest_by_scan(ways: Sequence[tuple[Costs, float]], nodes: Ints, depots: int) -> Floats:
-    """Dijkstra's algorithm, a row of costs at a time."""
-    height, waiting = np.where(np.arange(len(nodes)) < depots, 0.0, np.inf), np.arange(len(nodes))
-    while len(waiting) > 1:
-        at = int(np.argmin(height[waiting]))
-        node, waiting = waiting[at], np.delete(waiting, at)
-        for costs, weight in ways:
-            cost = costs.between(nodes[waiting], nodes[node])
-            cost = np.minimum(cost, costs.between(nodes[node], nodes[waiting])) if len(ways) > 1 else cost
-            height[waiting] = np.minimum(height[waiting], height[node] + weight * cost)
-    return height
-
-
-def _listed_ways(ways: Sequence[tuple[Costs, float]], nodes: Ints) -> tuple[Ints, Ints, Floats]:
-    """Each listed pair once, in both directions, at its least cost."""
-    pairs = [(costs, weight, *_listed(costs, nodes, nodes)) for costs, weight in ways]
-    key = np.concatenate([[one * len(nodes) + two, two * len(nodes) + one] for *_, one, two in pairs], axis=1).ravel()
-    cost = np.concatenate([weight * costs.between(nodes[one], nodes[two]) for costs, weight, one, two in pairs] * 2)
-    order = np.argsort(cost)
-    key, first = np.unique(key[order], return_index=True)
-    return key // len(nodes), key % len(nodes), cost[order][first]
-
-
-def _shortest_by_lists(ways: Sequence[tuple[Costs, float]], nodes: Ints, depots: int) -> Floats:
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
-
-    start, end, cost = _listed_ways(ways, nodes)
-    graph = csr_array((cost, (start.astype(np.int32), end.astype(np.int32))), shape=(len(nodes), len(nodes)))
-    return np.asarray(dijkstra(graph, indices=np.arange(depots), min_only=True))
-
-
-def _straight(ways: Sequence[tuple[Costs, float]], nodes: Ints, depots: int) -> Heights:
-    from scipy.spatial import KDTree
-
-    spatial = [(costs, weight * costs.factor) for costs, weight in ways if costs.points is not None]
-    slope = min(factor * _STRETCH.get(costs.metric, 0.0) for costs, factor in spatial)
-    slack = slope * max(0.5 * costs.rounded / _STRETCH.get(costs.metric, 1.0) for costs, _ in spatial)
-    points = np.asarray(spatial[0][0].points)[nodes]
-    height, excess = slope * KDTree(points[:depots]).query(points)[0], np.full(len(nodes), slack)
-    start, end, cost = _listed_ways(ways, nodes)
-    np.maximum.at(excess, end, height[end] - height[start] - cost)
-    return Heights(height, excess, slack)
