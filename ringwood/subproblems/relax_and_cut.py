@@ -28,9 +28,7 @@ _ASCENT_WORK = 10**7  # Of one call, in arcs.
 def jump_bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Carries the subgradient method on for its bound alone."""
     relaxation = Relaxation(problem, task.options, budget, np.random.default_rng(task.seed), task.state)
-    relaxation.advance(task.best_cost)
-    while budget.left and relaxation.bound < task.best_cost:
-        relaxation.advance(task.best_cost)
+    relaxation.run(task.best_cost)
     return Outcome(bound=relaxation.bound, state=relaxation.dual)
 
 
@@ -40,10 +38,7 @@ def reduced_costs(problem: Problem, upper_bound: float, budget: Budget, seconds:
     An entry may be negative, and is infinite where there is no arc. Every node but the depots must be a customer.
     """
     relaxation = Relaxation(problem, _DEFAULTS, budget, np.random.default_rng(0))
-    until = budget.spent + seconds
-    relaxation.advance(upper_bound)
-    while budget.left and budget.spent < until and relaxation.bound < upper_bound:
-        relaxation.advance(upper_bound)
+    relaxation.run(upper_bound, until=budget.spent + seconds)
     sites, reduced = relaxation.sites, relaxation.search.best_reduced
     costs = np.full((len(problem), len(problem)), np.inf)
     costs[np.ix_(sites, sites)] = reduced[1:, 1:].T
@@ -100,6 +95,12 @@ class Relaxation:
         """Rounded up if all costs are whole."""
         bound = max(float(self.dual.status[0]["bound"]), 0.0)
         return float(math.ceil(bound)) if self._is_whole and bound < math.inf else bound
+
+    def run(self, upper_bound: float, until: float = math.inf) -> None:
+        """Advances at least once; then until the gap closes, or the budget has run out or spent so much."""
+        self.advance(upper_bound)
+        while self.budget.left and self.budget.spent < until and self.bound < upper_bound:
+            self.advance(upper_bound)
 
     def advance(self, upper_bound: float) -> None:
         """A few steps. Where the paper stops, as they have become too short, it goes on with twice the patience."""
