@@ -78,9 +78,9 @@ def test_no_bound_exceeds_the_optimum(method, no_presolve):
 
 
 @pytest.mark.parametrize("seconds", [0.0, 1e-3, 1.0])
-def test_the_dual_holds_with_a_poor_network_and_when_stopped_early(seconds):
+def test_the_dual_holds_with_a_poor_network_and_when_stopped_early(seconds, no_presolve):
     for tables, best in feasible(range(300, 340)):
-        form = presolve.reformulate(truth.problem_of(tables), reduces=False)
+        form = presolve.reformulate(truth.problem_of(tables))
         least = best - form.fixed_cost
         dual = Dual(Layout(form.problem), least + 5, Budget(seconds, repeatable=True), np.random.default_rng(0))
         dual.tighten(6)

@@ -12,12 +12,14 @@ import numpy as np
 
 from ringwood.model.arrays import Ints
 from ringwood.model.branch import assemble
+from ringwood.model.facility_form import Pairs
 from ringwood.model.plan import Patch, Plan
 from ringwood.model.problem import RETURN, Link, Problem, Role, plain
 from ringwood.subproblems.construction import construct, savings_links
 from ringwood.subproblems.contract import Budget, DepotShare, Outcome, Region, Task
 from ringwood.subproblems.curves import locality_order
 from ringwood.subproblems.nesting import most_nodes, nested
+from ringwood.subproblems.paths import paths_to
 from ringwood.subproblems.regions import DENSE_LIMIT
 
 _OPEN_GROUPS = 3  # A unit joins the first of this many latest groups that has room for it.
@@ -54,17 +56,12 @@ def _attempts(problem: Problem, task: Task, budget: Budget) -> Iterator[Collecti
 
 
 def _shortest_paths(problem: Problem) -> set[Link]:
-    from scipy.sparse import csgraph, csr_array
+    from scipy.sparse.csgraph import dijkstra
 
-    costs = problem.link_costs
-    graph = csr_array((costs.listed_costs + 1e-300, np.divmod(costs.listed_pairs, costs.size)), (costs.size,) * 2)
-    parent = csgraph.dijkstra(graph, indices=problem.depots, return_predecessors=True, min_only=True)[1].tolist()
-    links: set[Link] = set()
-    for node in problem.customers.tolist():
-        while parent[node] >= 0 and plain(node, parent[node]) not in links:
-            links.add(plain(node, parent[node]))
-            node = parent[node]
-    return links
+    links = Pairs.listed(problem.link_costs)
+    graph = links._replace(cost=links.cost + 1e-300).graph(len(problem))
+    before = dijkstra(graph, indices=problem.depots, return_predecessors=True, min_only=True)[1]
+    return paths_to(problem.customers, before)
 
 
 def _units(problem: Problem, rng: np.random.Generator) -> list[_Unit]:

@@ -6,16 +6,16 @@ import numpy as np
 
 from ringwood.methods.presolve import reach
 from ringwood.methods.presolve.instance import Instance
-from ringwood.methods.presolve.mapping import Mapping, refuse_required_cycles
+from ringwood.methods.presolve.mapping import Mapping
 from ringwood.methods.presolve.modelling import modelled
 from ringwood.methods.presolve.strategy import presolve
 from ringwood.model.problem import Problem
 from ringwood.model.reformulation import Reformulation
 
 
-def reformulate(problem: Problem, reduces: bool = True) -> Reformulation:
+def reformulate(problem: Problem) -> Reformulation:
     """Raises if the problem plainly has no network. A thinned one is not reduced: the tests would prove nothing."""
-    refuse_required_cycles(problem)
+    reach.refuse_required_cycles(problem)
     instance = modelled(problem)
     before = _sizes(instance)
     reach.refuse_strays(instance)
@@ -24,8 +24,7 @@ def reformulate(problem: Problem, reduces: bool = True) -> Reformulation:
     if instance.escape is not None:
         note = f"searched each node's nearest: {before['links']:,} links, {before['assignments']:,} assignments"
     else:
-        if reduces:
-            presolve(instance)
+        presolve(instance)
         after = _sizes(instance)
         note = "presolve left " + ", ".join(f"{after[name]:,} of {was:,} {name}" for name, was in before.items() if was)
     mapping = Mapping(problem, instance)

@@ -7,6 +7,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from ringwood.methods.presolve.flows import minimum_cut
 from ringwood.methods.presolve.instance import Instance
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.facility_form import Pairs
@@ -51,7 +52,7 @@ def group_cuts(instance: Instance) -> int:
         if (effort := 400 * len(links.cost) + 1e5) > instance.effort_left:
             break
         instance.effort_left -= effort
-        cut = _minimum_cut(links, depots, one, other)
+        cut = _parting_links(links, depots, one, other)
         ends = [*cut.start.tolist(), *cut.end.tolist()]
         if len(ends) == 2 and instance.tolled.isdisjoint(ends) and instance.fix(ends[0], ends[1], instance.kept()):
             return changes + 1
@@ -59,16 +60,12 @@ def group_cuts(instance: Instance) -> int:
     return changes
 
 
-def _minimum_cut(links: Pairs, place: Ints, one: Ints, other: Ints) -> Pairs:
+def _parting_links(links: Pairs, place: Ints, one: Ints, other: Ints) -> Pairs:
     """The fewest links that part two sets, pointing away from the first. Nodes at one `place` stay together."""
-    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
-
     arcs, place = Pairs.joined(links, links.reversed()), place.copy()
     place[np.isin(place, one)], place[np.isin(place, other)] = one[0], other[0]
     merged = arcs.renumbered(place)._replace(cost=np.ones(len(arcs.cost)))
-    graph = merged.where(merged.start != merged.end).graph(len(place)).astype(np.int32)
-    flow = maximum_flow(graph, int(one[0]), int(other[0])).flow
-    inside = np.isin(place, breadth_first_order((graph - flow) > 0, int(one[0]))[0])
+    inside = minimum_cut(merged.where(merged.start != merged.end), len(place), int(one[0]), int(other[0]))[1][place]
     return arcs.where(inside[arcs.start] & ~inside[arcs.end])
 
 

@@ -12,6 +12,7 @@ from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.facility_form import Pairs
 
 Origin = tuple[tuple[int, int], ...]  # Links of the user's problem.
+CLEARLY = 1 - 1e-14  # A cost below this share of another is less by more than rounding.
 
 
 class Edge(NamedTuple):

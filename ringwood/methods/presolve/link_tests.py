@@ -7,10 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from ringwood.methods.presolve.groups import farthest_of_groups
-from ringwood.methods.presolve.instance import Edge, Instance
+from ringwood.methods.presolve.instance import CLEARLY, Edge, Instance
 from ringwood.model.facility_form import Pairs
-
-_CLEARLY = 1 - 1e-14
 
 
 def degrees(instance: Instance) -> int:
@@ -72,7 +70,7 @@ def shortest_paths(instance: Instance) -> int:
     links = _untied(instance.links())
     sources, row = np.unique(links.start, return_inverse=True)
     distance = instance.distances(links, sources, limit=links.cost.max(initial=0.0))
-    return 0 if distance is None else _delete(instance, links.where(distance[row, links.end] < links.cost * _CLEARLY))
+    return 0 if distance is None else _delete(instance, links.where(distance[row, links.end] < links.cost * CLEARLY))
 
 
 def nearer_to_group(instance: Instance) -> int:
@@ -80,7 +78,7 @@ def nearer_to_group(instance: Instance) -> int:
     links = _untied(instance.links())
     longer = np.zeros(len(links.cost), bool)
     for farthest in farthest_of_groups(instance, links, links.cost.max(initial=0.0)):
-        longer |= np.maximum(farthest[links.start], farthest[links.end]) < links.cost * _CLEARLY
+        longer |= np.maximum(farthest[links.start], farthest[links.end]) < links.cost * CLEARLY
     return _delete(instance, links.where(longer))
 
 

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from ringwood.methods.presolve.forests import acyclic, named_links, oriented, required_pairs
 from ringwood.methods.presolve.instance import Instance
 from ringwood.model import network
 from ringwood.model.branch import Branch, links_of
-from ringwood.model.errors import InfeasibleError
 from ringwood.model.facility_form import Pairs, facility_form
 from ringwood.model.problem import ASSIGNMENT, Link, Problem, Role, plain
-
-Pair = tuple[int, int]
+from ringwood.subproblems.paths import paths_to
 
 
 class Mapping:
@@ -75,12 +73,12 @@ class Mapping:
                 pairs.update(instance.edges[nodes[one]][nodes[other]].origin)
         supply = sorted((customer, int(instance.host[node])) for customer, node in supply if node != instance.slack)
         assigned = [(int(instance.owner[each]), host) for each, host in supply if not instance.is_proxy[each]]
-        required = sorted(link[:2] for link in problem.required if link[2] != ASSIGNMENT)
+        required = required_pairs(problem)
         needed = {host for _, host in supply}.union(np.flatnonzero(problem.must_open).tolist(), *required)
         ordered = sorted(pairs)
         order = np.argsort(problem.link_costs.between(*np.array(ordered, int).reshape(-1, 2).T), kind="stable")
         forest = acyclic(problem, required + [ordered[at] for at in order])
-        return _named(problem, _oriented(forest, problem.depots.tolist() or sorted(needed)[:1]), needed, assigned)
+        return named_links(problem, oriented(forest, problem.depots.tolist() or sorted(needed)[:1]), needed, assigned)
 
     def inward(self, links: Sequence[network.Link]) -> set[Link] | None:
         """The nearest counterpart of a user's network: its assignments that are left, and paths along its links."""
@@ -109,68 +107,5 @@ class Mapping:
         arcs = arcs.where((arcs.start != form.single_depot) | np.isin(arcs.end, first))
         arcs.cost[np.isin(self.nodes[arcs.start], list(instance.tolled - set(held.tolist())))] += arcs.cost.sum()
         before = dijkstra(arcs.graph(len(form)), indices=form.depots, min_only=True, return_predecessors=True)[1]
-        tree: set[Link] = set()
-        for node in needed.tolist():
-            while before[node] >= 0 and (step := plain(node, int(before[node]))) not in tree:
-                tree.add(step)
-                node = int(before[node])
-        return tree | {(one, other, ASSIGNMENT) for one, other in np.transpose(supply[:2]).tolist()}
-
-
-def acyclic(problem: Problem, pairs: Iterable[Pair]) -> list[Pair]:
-    """Those that close no cycle with earlier ones, and join no two depots."""
-    leader = np.where(problem.role == Role.DEPOT, problem.depots[:1].sum(), np.arange(len(problem))).tolist()
-
-    def find(node: int) -> int:
-        while leader[node] != node:
-            leader[node] = leader[leader[node]]
-            node = leader[node]
-        return node
-
-    kept = []
-    for one, other in pairs:
-        if (first := find(one)) != (second := find(other)):
-            leader[first] = second
-            kept.append((one, other))
-    return kept
-
-
-def refuse_required_cycles(problem: Problem) -> None:
-    required = sorted(link[:2] for link in problem.required if link[2] != ASSIGNMENT)
-    for one, other in sorted(set(required).difference(acyclic(problem, required))):
-        name = f"{problem.ids[one]} - {problem.ids[other]}"
-        raise InfeasibleError(f"with other required links, {name} closes a cycle or joins two depots")
-
-
-def _oriented(forest: list[Pair], roots: list[int]) -> list[Pair]:
-    """Each node that the roots reach, with its parent; parents first."""
-    neighbours = defaultdict(list)
-    for one, other in sorted(forest):
-        neighbours[one].append(other)
-        neighbours[other].append(one)
-    found = [(root, -1) for root in roots]
-    for node, parent in found:
-        found += [(child, node) for child in neighbours[node] if child != parent]
-    return found[len(roots) :]
-
-
-def _named(problem: Problem, tree: list[Pair], needed: set[int], assigned: list[Pair]) -> tuple[network.Link, ...]:
-    """Leaves out the links that lead to no needed node."""
-    ids, demand, load = problem.ids, problem.demand.tolist(), dict.fromkeys(needed, 0.0)
-    for customer, supplier in assigned:
-        load[supplier] += demand[customer]
-    for node, parent in tree[::-1]:
-        if node in load:
-            load[parent] = load.get(parent, 0.0) + load[node]
-    named = []
-    for kind, pairs, costs, carried in (
-        ("tree", [pair for pair in tree if pair[0] in load], problem.link_costs, load),
-        ("assignment", assigned, problem.assignment_costs, demand),
-    ):
-        starts, ends = np.array(pairs, np.int64).reshape(-1, 2).T
-        prices, lengths = (np.where(starts == ends, 0.0, each(starts, ends)) for each in (costs.between, costs.lengths))
-        named += [
-            network.Link(ids[one], ids[other], kind, price, carried[one], length)
-            for (one, other), price, length in zip(pairs, prices.tolist(), lengths.tolist(), strict=True)
-        ]
-    return tuple(named)
+        assigned = {(one, other, ASSIGNMENT) for one, other in np.transpose(supply[:2]).tolist()}
+        return paths_to(needed, before) | assigned

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from ringwood.methods.presolve.flows import minimum_cut
+from ringwood.methods.presolve.forests import acyclic, required_pairs
 from ringwood.methods.presolve.instance import Instance
 from ringwood.model.arrays import Flags, Ints
 from ringwood.model.errors import InfeasibleError, InputError
 from ringwood.model.facility_form import Pairs
+from ringwood.model.problem import Problem
 
 _FLOW_UNITS = 2**30
 
@@ -37,6 +40,13 @@ def drop_oversized(instance: Instance) -> None:
     _keep_supply(instance, fits, "needs {demand:.12g}, and none of its facilities has room for that")
 
 
+def refuse_required_cycles(problem: Problem) -> None:
+    required = required_pairs(problem)
+    for one, other in sorted(set(required).difference(acyclic(problem, required))):
+        name = f"{problem.ids[one]} - {problem.ids[other]}"
+        raise InfeasibleError(f"with other required links, {name} closes a cycle or joins two depots")
+
+
 def refuse_strays(instance: Instance) -> None:
     for customer in np.setdiff1d(np.arange(len(instance.owner)), instance.supply.start):
         raise InfeasibleError(f"customer {_named(instance, [customer])} can be assigned to no facility")
@@ -44,8 +54,6 @@ def refuse_strays(instance: Instance) -> None:
 
 def refuse_shortage(instance: Instance) -> None:
     """Even if demands could be split: in all, or for some customers whose facilities a maximum flow fills."""
-    from scipy.sparse.csgraph import breadth_first_order, maximum_flow
-
     supply, customers, size = instance.supply, len(instance.owner), len(instance.edges)
     if instance.roomy().all():
         return
@@ -54,17 +62,15 @@ def refuse_shortage(instance: Instance) -> None:
         return
     scale, source, sink = _FLOW_UNITS / instance.demand.sum(), customers + size, customers + size + 1
     wanted = np.floor(instance.demand * scale)
+    offered = np.ceil(instance.capacity * scale).clip(0, _FLOW_UNITS)
     arcs = Pairs.joined(
         Pairs(np.full(customers, source), np.arange(customers), wanted),
         Pairs(supply.start, customers + supply.end, np.full(len(supply.end), _FLOW_UNITS + 1.0)),
-        Pairs(
-            customers + np.arange(size), np.full(size, sink), np.ceil(instance.capacity * scale).clip(0, _FLOW_UNITS)
-        ),
+        Pairs(customers + np.arange(size), np.full(size, sink), offered),
     )
-    graph = arcs.graph(sink + 1).astype(np.int32)
-    flow = maximum_flow(graph, source, sink)
-    if flow.flow_value < wanted.sum():
-        stuck = np.isin(np.arange(customers), breadth_first_order((graph - flow.flow) > 0, source)[0])
+    served, source_side = minimum_cut(arcs, sink + 1, source, sink)
+    if served < wanted.sum():
+        stuck = source_side[:customers]
         _refuse_short(instance, stuck, f"the customers {_named(instance, np.flatnonzero(stuck).tolist())}")
 
 

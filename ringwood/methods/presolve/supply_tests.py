@@ -8,13 +8,12 @@ from __future__ import annotations
 import numpy as np
 
 from ringwood.methods.presolve.groups import farthest_of_groups
-from ringwood.methods.presolve.instance import Edge, Instance
+from ringwood.methods.presolve.instance import CLEARLY, Edge, Instance
 from ringwood.methods.presolve.reach import drop_oversized
 from ringwood.model.arrays import Floats
 from ringwood.model.errors import InfeasibleError
 
 _DOMINATORS = 32
-_CLEARLY = 1 - 1e-14
 
 
 def single_suppliers(instance: Instance) -> int:
@@ -69,7 +68,7 @@ def group_customer_distance(instance: Instance) -> int:
     reach = np.full(len(instance.edges), np.inf)
     for farthest in farthest_of_groups(instance, instance.links(), instance.supply.cost.max()):
         reach = np.minimum(reach, farthest)
-    return instance.drop_supply(_offers(instance, reach)[1][instance.supply.start] < instance.supply.cost * _CLEARLY)
+    return instance.drop_supply(_offers(instance, reach)[1][instance.supply.start] < instance.supply.cost * CLEARLY)
 
 
 def facility_customer_distance(instance: Instance) -> int:
@@ -86,7 +85,7 @@ def facility_customer_distance(instance: Instance) -> int:
         if len(tested) and (effort := len(tested) * len(rivals) + 2000) < instance.effort_left:
             instance.effort_left -= effort
             paths = distance[np.ix_(np.searchsorted(sources, supply.end[tested]), supply.end[rivals])]
-            gone[tested] = (paths + offer[rivals]).min(axis=1) < supply.cost[tested] * _CLEARLY
+            gone[tested] = (paths + offer[rivals]).min(axis=1) < supply.cost[tested] * CLEARLY
     return instance.drop_supply(gone)
 
 
