@@ -143,6 +143,16 @@ def test_a_method_alone_reaches_what_the_model_proves(method, rules):
     assert (result.cost, result.warnings) == (pytest.approx(best), ())
 
 
+def test_ants_take_an_evaporation_above_one_as_total():
+    problem = Problem.from_arrays(points=np.random.default_rng(1).random((9, 2)) * 100, max_diameter=5)
+    options = {"method": "ant-colony", "mix": ["ants"], "workers": 1, "max_tasks": 3, "seed": 0}
+    total, beyond = (
+        ringwood.solve(problem, operators={"ants": {"evaporation": share, "seconds": 0.1}}, **options)
+        for share in (1, 3)
+    )
+    assert (beyond.links, beyond.warnings) == (total.links, ())
+
+
 def test_relocation_closes_the_depots_that_do_not_pay():
     problem = scattered(40, {"capacity": 10, "open_cost": 500})
     result = ringwood.solve(problem, workers=1, max_tasks=4, mix=["relocate"])

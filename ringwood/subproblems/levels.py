@@ -41,6 +41,7 @@ def ant_colony(problem: Problem, task: Task, budget: Budget) -> Outcome:
     (annealer, levels), options = _prepare(problem, task, budget), task.options
     pheromone, guide = task.state or _new_colony(annealer, levels, task, budget)
     pheromone, nodes = pheromone.copy(), np.arange(len(levels.node))
+    evaporation = min(options["evaporation"], 1.0)  # On negative pheromone, an ant could draw one centre twice.
     while True:
         ants: list[tuple[float, np.ndarray, np.ndarray]] = []
         while len(ants) < options["ants"] and (budget.left or not ants):
@@ -50,8 +51,8 @@ def ant_colony(problem: Problem, task: Task, budget: Budget) -> Outcome:
             _charge(levels, budget)
         _, levels.node[:], levels.centres[:] = min(ants, key=lambda ant: ant[0])
         descend(levels, _ALL_NEIGHBOURHOODS)
-        pheromone *= 1 - options["evaporation"]
-        pheromone[nodes, levels.node["level"]] += options["evaporation"] / (levels.tally[0]["cost"] or 1.0)
+        pheromone *= 1 - evaporation
+        pheromone[nodes, levels.node["level"]] += evaporation / (levels.tally[0]["cost"] or 1.0)
         if not budget.left or levels.tally[0]["best_cost"] <= annealer.target:
             return Outcome(annealer.outcome(best_of(levels)).patch, state=_Colony(pheromone, guide))
 
