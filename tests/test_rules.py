@@ -153,6 +153,12 @@ def test_ants_take_an_evaporation_above_one_as_total():
     assert (beyond.links, beyond.warnings) == (total.links, ())
 
 
+def test_grasp_takes_its_range_of_alpha_in_either_order():
+    options = {"method": "grasp", "workers": 1, "max_tasks": 1, "operators": {"partition": {"least_alpha": 0.5}}}
+    result = ringwood.solve(Problem.from_arrays(points=LINE), **options)
+    assert (result.cost, result.warnings) == (pytest.approx(3), ())
+
+
 def test_relocation_closes_the_depots_that_do_not_pay():
     problem = scattered(40, {"capacity": 10, "open_cost": 500})
     result = ringwood.solve(problem, workers=1, max_tasks=4, mix=["relocate"])

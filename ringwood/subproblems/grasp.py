@@ -20,7 +20,7 @@ from ringwood.subproblems.regions import Survey
 def partition(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Solves each set of a partition alone, within what the earlier sets have left of the depots' limits."""
     survey, options = Survey(problem, np.random.default_rng(task.seed)), task.options
-    greed = survey.rng.uniform(options["least_alpha"], options["most_alpha"])
+    greed = survey.rng.uniform(*sorted([options["least_alpha"], options["most_alpha"]]))
     customers = problem.customers
     costs, demand = problem.link_costs.among(customers), problem.demand[customers]
     branch = problem.capacity[problem.depots].max() / (demand.mean() or 1.0)
