@@ -134,6 +134,11 @@ def test_the_quick_bound_counts_each_long_way_from_the_depot():
     assert quick.least_cost(Problem.from_arrays(points=points, capacity=2, topology="ring")) == pytest.approx(600)
 
 
+def test_the_quick_bound_reaches_the_result_as_a_plain_float():
+    result = ringwood.bound(scattered(0, "tree"), method="quick", workers=1, max_tasks=4)
+    assert type(result.lower_bound) is float
+
+
 def test_rehearsal_compiles_every_kernel_of_column_generation(monkeypatch):
     called = set()
     names = [(pricing, name) for name in ("price", "trace", "narrow", "tally")] + [(load_separation, "improve_sets")]

@@ -57,7 +57,7 @@ class _QuickBounds:
             forest = self._forest(np.where(self.carried, np.inf, 0.0))
             bounds.append(self._radial(self.skip) + self._light_links(forest))
         branches = max(outline.branches_needed(self.demand[self.carried].sum()), int(self.carried.any()))
-        return max(bounds) + branches * self.problem.branch_cost[depots].min() + outline.opening_cost
+        return float(max(bounds) + branches * self.problem.branch_cost[depots].min()) + outline.opening_cost
 
     def _with_coverage(self, bound: Callable[[Floats], float]) -> float:
         """Tries a few Lagrangian prices on the demand that stays out."""
