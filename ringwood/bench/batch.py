@@ -30,6 +30,7 @@ class Selection:
     seeds: int | None
     stop_at_reference: bool
     options: Mapping[str, Any]
+    against: Path | None = None  # A checkout of another version, which runs each case too.
 
     def among(self, cases: list[Case]) -> list[Case]:
         matching = [
@@ -46,6 +47,12 @@ def run_suite(suite: Suite, selection: Selection, data: Path, scratch: Path) -> 
     contenders = (
         _worker_counts(selection.options.get("workers") or usable_cores()) if suite.varies_workers else suite.contenders
     )
+    if selection.against:
+        contenders += tuple(
+            replace(each, name=f"{each.name} in {selection.against.name}", checkout=selection.against)
+            for each in contenders
+            if not each.peer
+        )
     for case in selection.among(suite.cases(data, scratch)):
         options = dict(selection.options)
         if selection.stop_at_reference and suite.stops_at_reference and case.reference is not None:

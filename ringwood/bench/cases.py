@@ -36,6 +36,7 @@ class Contender:
     at_once: int = 1  # Independent runs side by side.
     command: Literal["solve", "bound"] = "solve"
     is_alone: bool = False  # Without the bounding tasks, which find networks too.
+    checkout: Path | None = None  # Another version's source, which runs in place of this one.
 
 
 def alone(method: str, seeds: int | None = None, time_factor: float = 1.0) -> Contender:

@@ -7,7 +7,7 @@ import platform
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
-from statistics import fmean
+from statistics import fmean, geometric_mean
 
 import psutil
 
@@ -39,6 +39,9 @@ def overview(runs: Sequence[Measurement]) -> str:
     groups: dict[tuple[str, str], list[Measurement]] = defaultdict(list)
     for run in runs:
         groups[run.group, run.contender].append(run)
+    if len({run.group for run in runs}) > 1:
+        for run in runs:
+            groups["all", run.contender].append(run)
     rows = [{"group": key[0], "contender": key[1], **_figures(group)} for key, group in groups.items()]
     columns = [name for name in next(iter(rows), ()) if any(row[name] != "" for row in rows)]
     return table([columns, *([row[name] for name in columns] for row in rows)], text_columns=2)
@@ -57,6 +60,7 @@ def _figures(group: Sequence[Measurement]) -> dict[str, object]:
         "mean bound gap": f"{fmean(bound_gaps):.3f}%" if bound_gaps and any(run.bound for run in group) else "",
         "published bound matched": f"{sum(matched)} of {len(matched)}" if matched else "",
         "mean s": f"{fmean(run.seconds for run in group):.1f}",
+        "geometric mean s": f"{geometric_mean(run.seconds for run in group):.2f}",
         "slowest first s": f"{max((run.history[0][0] for run in group if run.history), default=0):.1f}",
         "peak MB": max(run.megabytes for run in group),
     }

@@ -7,6 +7,7 @@ import json
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -74,7 +75,10 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
     ]
     program = [contender.peer] if contender.peer else ["ringwood", contender.command, "--quiet"]
     command = [sys.executable, "-m", *program, str(case.path), *flags, f"--config={config}", f"--out={out}"]
-    seconds, megabytes = _run(command, scratch / "errors.txt")
+    if contender.checkout:  # One task, so that it has compiled its kernels.
+        _run([*command, "--workers=1", "--max-tasks=1"], scratch / "errors.txt", contender.checkout)
+        out.unlink(missing_ok=True)
+    seconds, megabytes = _run(command, scratch / "errors.txt", contender.checkout)
     document: dict[str, Any] = json.loads(out.read_text(encoding="utf-8")) if out.exists() else {"status": "unsolved"}
     cost = None
     if document["status"] != "unsolved":
@@ -114,18 +118,19 @@ def _toml(value: Any) -> str:
     return json.dumps(value)
 
 
-def _run(command: list[str], errors: Path) -> tuple[float, int]:
+def _run(command: list[str], errors: Path, checkout: Path | None) -> tuple[float, int]:
+    """The command's seconds, and its processes' peak megabytes."""
     began, peak = time.monotonic(), 0
     with (
         errors.open("wb") as log,
-        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log) as process,
+        subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log, cwd=checkout) as process,
+        ThreadPoolExecutor(1) as waiter,  # A wait with a timeout polls, and would notice the end up to 50 ms late.
     ):
-        while process.returncode is None:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(_SAMPLE_SECONDS)
+        ended = waiter.submit(lambda: (process.wait(), time.monotonic())[1])
+        while not wait([ended], _SAMPLE_SECONDS if peak else _SAMPLE_SECONDS / 4).done:
             with contextlib.suppress(psutil.Error):
                 parent = psutil.Process(process.pid)
                 peak = max(peak, sum(each.memory_info().rss for each in [parent, *parent.children(recursive=True)]))
     if process.returncode not in (0, 1):
         raise InputError(f"{' '.join(command[2:])} failed: {errors.read_text().strip()}")
-    return round(time.monotonic() - began, 2), peak // 10**6
+    return round(ended.result() - began, 2), peak // 10**6

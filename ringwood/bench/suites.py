@@ -86,7 +86,24 @@ def _routing(data: Path, _scratch: Path) -> list[Case]:
     return [case for case in _as_published(data, "cvrp", "cvrp/{}.vrp", "best_known", 60) if case.name.startswith("X")]
 
 
-SUITES = {
+_SPEED_STRIDES = {  # Each is prime to the number of variants that an instance has in its table.
+    **{"cmst": 11, "hops": 7, "ring-tree": 17, "ring-star": 21, "mdvrp": 4, "cvrp": 10, "tsp": 14},
+    **{"steiner": 14, "ufl": 8, "connected-facility": 11, "wind-farms-cables": 4, "wind-farms-length": 5},
+}
+_SPEED_SECONDS = 20
+
+
+def _speed(data: Path, scratch: Path) -> list[Case]:
+    """Every k-th case of each suite that has reference values."""
+    return [
+        replace(case, name=f"{name}:{case.name}", group=name, seconds=min(case.seconds, _SPEED_SECONDS))
+        for name, stride in _SPEED_STRIDES.items()
+        for case in SUITES[name].cases(data, scratch)[::stride]
+    ]
+
+
+SUITES: dict[str, Suite] = {
+    "speed": Suite(_speed, (Contender("auto", seeds=3),)),
     "ring-tree": Suite(_ring_trees),
     "ring-tree-exact": Suite(
         lambda data, scratch: [replace(case, seconds=60) for case in _ring_trees(data, scratch)[:18]],

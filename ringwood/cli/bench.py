@@ -27,6 +27,11 @@ from ringwood.model.errors import InputError, unknown
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="For scaling and simulation: the most to try.")
 @click.option("--config", metavar="FILE.toml", help="Run options for every run.")
 @click.option("--target/--no-target", default=True, help="Stop a run at its reference value, where the suite allows.")
+@click.option(
+    "--against",
+    type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
+    help="A checkout of another version of ringwood, which runs each case too.",
+)
 @click.option("--out", metavar="FILE.json", help="Write every run's figures.")
 @click.option("--history", metavar="FILE.parquet", help="Append to it, plot it, and exit 1 on a regression.")
 @click.pass_context
@@ -44,7 +49,7 @@ def bench(
     Facilities: connected-facility, connected-facility-grasp, connected-facility-bound, steiner, steiner-exact, ufl,
       street-grid*.
     Wind farms: wind-farms-cables, wind-farms-bent, wind-farms-length, wind-farms-peer.
-    Size and speed: large, nightly*, scaling*, simulation*.
+    Size and speed: speed, large, nightly*, scaling*, simulation*.
 
     Those with a * need no --data. nightly and scaling keep their history in bench-history.parquet by default.
     """
@@ -70,8 +75,10 @@ def bench(
         require_writable(out)
     options = read_config(flags["config"])[1] if flags["config"] else {}
     options |= {name: flags[name] for name in ("time_limit", "workers") if flags[name]}
-    selection = batch.Selection(flags["only"], flags["every"], flags["seeds"], flags["target"], options)
-    for run in batch.run_suite(chosen, selection, data or Path(), scratch):
+    if (against := flags["against"]) and not (against / "ringwood" / "__main__.py").is_file():
+        raise InputError(f"{against}: not a checkout of ringwood; it has no ringwood/__main__.py")
+    selection = batch.Selection(flags["only"], flags["every"], flags["seeds"], flags["target"], options, against)
+    for run in batch.run_suite(chosen, selection, (data or Path()).resolve(), scratch):
         runs.append(run)
         click.echo(records.line(run), err=True)
         if out:
