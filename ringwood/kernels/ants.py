@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.chance import below, uniform
-from ringwood.kernels.jit import allocating_kernel, step
+from ringwood.kernels.jit import kernel, step
 from ringwood.kernels.levels import Levels, decode
 from ringwood.model.arrays import Floats, Ints
 
@@ -21,16 +21,20 @@ class _Guidance(NamedTuple):
     weight: Floats
 
 
-@allocating_kernel
 def send_ant(levels: Levels, pheromone: Floats, guide: Floats, heuristic_share: float) -> None:
     """Draws the centres and then, in random order, each node's level by their pheromone; and decodes them.
 
     With a `heuristic_share`, the costs in `guide` have a say too, and the drawing takes O(n²).
     """
-    size, first, order, deepest = len(levels.node), levels.depots, levels.order, levels.deepest
-    penalty, bonus, weight = np.zeros(deepest + 2), np.zeros(deepest + 2), np.zeros(deepest + 1)
-    guidance = _Guidance(guide, heuristic_share, np.zeros(size), penalty, bonus, weight)
-    appeal = pheromone[first:, 0].copy()
+    penalty, bonus, weight = np.zeros(levels.deepest + 2), np.zeros(levels.deepest + 2), np.zeros(levels.deepest + 1)
+    guidance = _Guidance(guide, heuristic_share, np.zeros(len(levels.node)), penalty, bonus, weight)
+    _walk(levels, pheromone, guidance, pheromone[levels.depots :, 0].copy())
+
+
+@kernel
+def _walk(levels: Levels, pheromone: Floats, guidance: _Guidance, appeal: Floats) -> None:
+    """`appeal` is each site's pheromone as a centre, and is used up."""
+    size, first, order = len(levels.node), levels.depots, levels.order
     for node in range(size):
         order[node], levels.node[node].level = node, 0
     for done in range(first, size):
@@ -44,12 +48,12 @@ def send_ant(levels: Levels, pheromone: Floats, guide: Floats, heuristic_share: 
         order[at], order[done] = order[done], node
         if is_centre:
             continue
-        if heuristic_share:
+        if guidance.share:
             _draw_guided(levels, guidance, pheromone, node, order[first if len(levels.centres) else 0 : done])
             levels.tally[0].work += 3 * done
         else:
             levels.node[node].level = 1 + _draw(levels, pheromone[node, 1:])
-    levels.tally[0].work += size * deepest
+    levels.tally[0].work += size * levels.deepest
     decode(levels)
 
 

@@ -1,14 +1,22 @@
 """The savings construction of Esau and Williams, on neighbour lists."""
 
-import heapq
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.jit import allocating_kernel, step, wide
+from ringwood.kernels.heap import heap_pop, heap_push, new_heap
+from ringwood.kernels.jit import kernel, step, wide
 from ringwood.model.arrays import Floats, Ints
 
 
-@allocating_kernel
+class _Branches(NamedTuple):
+    gate_of: Ints  # A union-find forest whose roots are the gates.
+    load: Floats
+    rank: Ints  # For each node: its nearest neighbour that it might still join.
+    links: Ints
+    heap: Any  # Of nodes, by a trade-off that their best merge cannot beat.
+
+
 def esau_williams(near: Ints, near_cost: Floats, gate_cost: Floats, capacity: Floats, demand: Floats) -> Ints:
     """Starts each node as a branch of its own, and merges branches while that saves money and fits.
 
@@ -17,13 +25,21 @@ def esau_williams(near: Ints, near_cost: Floats, gate_cost: Floats, capacity: Fl
     `near` is padded with -1. O(n k log n).
     """
     size = len(demand)
-    gate_of = np.arange(size)  # A union-find forest whose roots are the gates.
-    load = demand.copy()
-    rank = np.zeros(size, np.int64)
     links = np.full((size, 2), -1, np.int64)
-    heap = [(-np.inf, node) for node in range(size)]
-    while heap:
-        promised, node = heapq.heappop(heap)
+    branches = _Branches(np.arange(size), demand.copy(), np.zeros(size, np.int64), links, new_heap(size))
+    _merge(branches, near, near_cost, gate_cost, capacity)
+    return links
+
+
+@kernel
+def _merge(branches: _Branches, near: Ints, near_cost: Floats, gate_cost: Floats, capacity: Floats) -> None:
+    gate_of, load, rank, links, heap = branches
+    waiting = len(load)
+    for node in range(waiting):
+        heap_push(heap, node, node, -np.inf)
+    while waiting:
+        node, promised = heap_pop(heap, waiting)
+        waiting -= 1
         gate = _find(gate_of, node)
         while rank[node] < near.shape[1] and near[node, rank[node]] >= 0:
             other = _find(gate_of, near[node, rank[node]])
@@ -35,11 +51,10 @@ def esau_williams(near: Ints, near_cost: Floats, gate_cost: Floats, capacity: Fl
                 links[gate, 0], links[gate, 1] = node, near[node, rank[node]]
                 gate_of[gate] = other
                 load[other] += load[gate]
-                heapq.heappush(heap, (-np.inf, node))
-            elif trade_off < 0.0:
-                heapq.heappush(heap, (trade_off, node))
+            if trade_off < 0.0:
+                heap_push(heap, waiting, node, -np.inf if trade_off <= promised else trade_off)
+                waiting += 1
             break
-    return links
 
 
 @step

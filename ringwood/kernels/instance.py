@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.crossings import Plane, plane_of
-from ringwood.kernels.jit import allocating_kernel
+from ringwood.kernels.jit import kernel
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch_table import node_keys
 from ringwood.model.equipment import CAPACITY_SLACK
@@ -56,7 +56,7 @@ def dense_instance(problem: Problem) -> Instance:
     link[:depots, :depots] = 0.0
     is_complete = np.isfinite(link).all()
     if not is_complete:
-        _price_detours(link, depots, penalty)
+        _price_detours(link, link + penalty, depots, penalty)
     assignment[np.isinf(assignment)] = penalty
     protected = problem.protected.copy()
     for one, other, kind in problem.required:
@@ -96,11 +96,13 @@ def dense_instance(problem: Problem) -> Instance:
     )
 
 
-@allocating_kernel
-def _price_detours(link: Floats, depots: int, penalty: float) -> None:
-    """Prices each missing link by Floyd-Warshall, so that every node added along the detour pays off."""
+@kernel
+def _price_detours(link: Floats, path: Floats, depots: int, penalty: float) -> None:
+    """Prices each missing link by Floyd-Warshall, so that every node added along the detour pays off.
+
+    `path` starts as the links with the penalty on each, and is used up.
+    """
     size = len(link)
-    path = link + penalty
     for via in range(depots, size):
         for start in range(size):
             first = path[start, via]

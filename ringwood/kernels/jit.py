@@ -1,145 +1,109 @@
-"""Compiles kernels, and keeps the machine code in a folder named after their sources.
+"""Marks functions as kernels and their parts, and calls a kernel's machine code.
 
-numba's own cache is keyed on one file's path and time. It would miss a change in a callee, miss again
-whenever a job ships the files elsewhere, and fail in a read-only install.
+numba is imported only to compile. Importing it and loading its own cache takes longer than most small
+problems take to solve.
 """
 
-import hashlib
-import os
-import re
-import sys
-import tempfile
+from __future__ import annotations
+
+import ctypes
+import struct
+import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-import platformdirs
-from llvmlite import binding
-from numba.core import caching
-from numba.core.runtime import rtsys
 
-from ringwood import __version__
+from ringwood.kernels import machine_code
+from ringwood.kernels.machine_code import ARRAY_FLAGS, Kind
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent
-
 wide = cast(Callable[[Any], int], np.int64)  # To 64 bits. In a kernel, `int` would keep an integer's own width.
 
-
-@cache
-def cache_folder(module: str | None = None) -> Path:
-    """The folder for one module's kernels, named after it and all that it imports; by default, after all sources."""
-    modules = {source.stem for source in _PACKAGE.glob("*.py")} if module is None else _with_imports(module)
-    digest = hashlib.sha256((_PACKAGE.parent / "model" / "branch_table.py").read_bytes())
-    for name in sorted(modules):
-        digest.update((_PACKAGE / f"{name}.py").read_bytes())
-    folder = _machine_folder() / digest.hexdigest()[:16]
-    folder.mkdir(exist_ok=True)
-    return folder
-
-
-@cache
-def _with_imports(module: str) -> frozenset[str]:
-    source = (_PACKAGE / f"{module}.py").read_text(encoding="utf-8")
-    lists = re.findall(r"^from ringwood\.kernels(?:\.(\w+)| import (\([^)]*|.*))", source, re.MULTILINE)
-    names = {name for pair in lists for name in re.findall(r"\w+", " ".join(pair))}
-    return frozenset([module]).union(*(_with_imports(name) for name in names if (_PACKAGE / f"{name}.py").exists()))
-
-
-@cache
-def _machine_folder() -> Path:
-    """A writable folder that only this release, this Python, this numba and this processor use."""
-    machine = f"{__version__} {sys.version} {numba.__version__} {binding.get_host_cpu_name()}"
-    folder = cache_root() / hashlib.sha256(machine.encode()).hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="ringwood-kernels-"))
-    return folder
-
-
-def cache_root() -> Path:
-    return Path(os.environ.get("RINGWOOD_CACHE") or platformdirs.user_cache_dir("ringwood"))
-
-
-class _Locator(caching._CacheLocator):
-    def __init__(self, module: str) -> None:
-        self._module = module
-
-    def get_cache_path(self) -> str:
-        return str(cache_folder(self._module))
-
-    def get_source_stamp(self) -> int:
-        return 0
-
-    def get_disambiguator(self) -> str:
-        return "0"
-
-    @classmethod
-    def from_function(cls, _function: object, file: str) -> "_Locator":
-        return cls(Path(file).stem)
-
-
-class _CacheImpl(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):
-    _impl_class = _CacheImpl
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        """As numba's, but without first importing all that only compiling needs, which takes most of a second."""
-        rtsys.initialize(context)
-        try:
-            return self._load_overload(signature, context)
-        except Exception:  # A damaged cache file: forget it, and compile.
-            self.flush()
-            return None
+_LOADING = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls: cached on disk, and run without the GIL.
 
-    It has no memory manager, so an allocation in it fails to compile, and passing arrays around is free.
+    It takes numbers, arrays and named tuples of these, and returns a number or nothing. It has no memory manager,
+    so an allocation in it fails to compile, and passing arrays around is free.
     """
-    return _entry_point(function, _nrt=False)
-
-
-def allocating_kernel(function: Function) -> Function:
-    """A kernel that makes arrays of its own."""
-    return _entry_point(function)
+    return cast(Function, Kernel(function))
 
 
 def step(function: Function) -> Function:
     """A part of a kernel, inlined into it."""
-    return _part(function, forceinline=True)
+    return cast(Function, Part(function, is_inlined=True))
 
 
 def routine(function: Function) -> Function:
     """A large part that is called in several places, and compiled once."""
-    return _part(function)
+    return cast(Function, Part(function))
 
 
-def _part(function: Function, **options: bool) -> Function:
-    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
-    template_for = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda arguments, named: template_for(tuple(map(_widened, arguments)), named)
-    return cast(Function, dispatcher)
+class Part:
+    """A function that kernels may call."""
+
+    def __init__(self, function: Callable[..., Any], is_inlined: bool = False) -> None:
+        self.function, self._is_inlined = function, is_inlined
+        update_wrapper(cast(Any, self), function)
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        from ringwood.kernels import compiler
+
+        return compiler.dispatcher_for(self.function, self._is_inlined)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba asks of an object that it meets in a function."""
+        return self.dispatcher._numba_type_
 
 
-def _widened(kind: Any) -> Any:
-    """One type for all signed integers and constants, or a step would be compiled anew for each mix of them."""
-    kind = numba.types.unliteral(kind)
-    return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+class Kernel(Part):
+    """Has machine code for each mix of argument kinds that it was called with."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self.loaded: dict[Kind, tuple[machine_code.Entry, struct.Struct]] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        words: list[float] = []
+        kind = _describe(arguments, words)
+        entry, packer = self.loaded.get(kind) or self._load(kind, words)
+        result = entry.result_type and entry.result_type()
+        if entry.call(packer.pack(*words), None if result is None else ctypes.byref(result)):
+            raise RuntimeError(f"kernel {self.function.__name__} raised an exception")
+        return None if result is None else result.value
+
+    def _load(self, kind: Kind, words: list[float]) -> tuple[machine_code.Entry, struct.Struct]:
+        with _LOADING:
+            if kind not in self.loaded:
+                path = machine_code.path_for(self.function, kind)
+                if (code := machine_code.read(path)) is None:
+                    from ringwood.kernels import compiler
+
+                    code = compiler.compiled(self.dispatcher, kind)
+                    machine_code.write(path, code)
+                layout = "".join("d" if isinstance(word, float) else "q" for word in words)
+                self.loaded[kind] = machine_code.link(code), struct.Struct(layout)
+            return self.loaded[kind]
 
 
-def _entry_point(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
+def _describe(values: tuple[Any, ...], words: list[float]) -> Kind:
+    """The kinds of the values. Appends a word for each number, and the address of each array object."""
+    kinds: list[Any] = [type(values)]
+    for value in values:
+        if isinstance(value, np.ndarray):
+            kinds.append((value.dtype, value.ndim, value.flags.num & ARRAY_FLAGS))
+            words.append(id(value))
+        elif isinstance(value, tuple):
+            kinds.append(_describe(value, words))
+        else:
+            number = value.item() if isinstance(value, np.generic) else value
+            kinds.append(bool if isinstance(number, bool) else int if isinstance(number, int) else type(number))
+            words.append(number)
+    return tuple(kinds)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.jit import allocating_kernel, kernel, step
+from ringwood.kernels.jit import kernel, step
 from ringwood.kernels.min_cut import Flow, min_cut
 from ringwood.model.arrays import Flags, Floats, Ints
 
@@ -41,13 +41,34 @@ def balance_row(arcs: Arcs, inside: Flags, demand: float, ratio: float, row: Flo
     return _rounded(ratio * demand, ratio * demand)
 
 
-@allocating_kernel
-def unbalanced_sets(
-    arcs: Arcs, value: Floats, demand: Floats, depots: int, ratios: Floats, found: Flags, ratio_of: Ints, worst: Floats
-) -> None:
-    """Grows two sets from each node, along the support and only down it. A row of `found` keeps each one's best."""
+class Findings(NamedTuple):
+    """A row for each growth: its most violated set, the number of the ratio at which it is, and by how much."""
+
+    sets: Flags
+    ratio: Ints
+    violation: Floats
+
+
+class _Growth(NamedTuple):
+    inside: Flags
+    pull: Floats  # For each node: the value of the arcs that would draw it in.
+    border: Floats  # A row for each arc that crosses: its signed load, and its value.
+
+
+def unbalanced_sets(arcs: Arcs, value: Floats, demand: Floats, depots: int, ratios: Floats) -> Findings:
+    """Grows two sets from each node, along the support and only down it. O(nodes² arcs) at worst."""
     size = len(demand)
-    inside, pull, border = np.zeros(size, np.bool_), np.zeros(size), np.zeros((len(value), 2))
+    findings = Findings(np.zeros((2 * size, size), bool), np.zeros(2 * size, np.int64), np.zeros(2 * size))
+    growth = _Growth(np.zeros(size, bool), np.zeros(size), np.zeros((len(value), 2)))
+    _grow_sets(arcs, value, demand, depots, ratios, growth, findings)
+    return findings
+
+
+@kernel
+def _grow_sets(
+    arcs: Arcs, value: Floats, demand: Floats, depots: int, ratios: Floats, growth: _Growth, findings: Findings
+) -> None:
+    size, (inside, pull, border), (found, ratio_of, worst) = len(demand), growth, findings
     for row in range(2 * depots, 2 * size):
         node, total, count = row // 2, 0.0, 0
         for other in range(size):
@@ -76,12 +97,15 @@ def unbalanced_sets(
                         found[row, other] = inside[other]
 
 
-@allocating_kernel
-def cut_off_copies(flow: Flow, width: Floats, sources: int, owner: Ints, inflow: Floats, found: Flags) -> Floats:
-    """For each node: the flow that its copies lack from the sources, and in `found` the set that cuts them off."""
-    drain, lacking = np.zeros(len(owner)), np.zeros(len(found))
+@kernel
+def cut_off_copies(
+    flow: Flow, width: Floats, sources: int, owner: Ints, inflow: Floats, drain: Floats, found: Flags, lacking: Floats
+) -> None:
+    """For each node: the flow that its copies lack from the sources, and the set that cuts them off.
+
+    `drain` is scratch space, for each copy.
+    """
     for node in range(len(found)):
         for copy in range(len(owner)):
             drain[copy] = inflow[copy] * (owner[copy] == node)
         lacking[node] = min_cut(flow, width, sources, drain, found[node])
-    return lacking

@@ -15,7 +15,7 @@ from ringwood.subproblems.regions import Survey, nothing_built, whole
 
 def ensure_compiled(method: Method, announce: Callable[[], None] = lambda: None) -> float:
     """Returns the seconds spent compiling, or waiting for another process that is."""
-    from ringwood.kernels.jit import cache_folder
+    from ringwood.kernels.machine_code import cache_folder
 
     markers = [cache_folder() / f"{_name(operator)}.compiled" for operator in method.openers + method.operators]
     if all(marker.exists() for marker in markers):

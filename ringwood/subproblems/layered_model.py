@@ -60,9 +60,8 @@ class LayeredModel(LinkModel):
         return Arcs(tail[columns], head[columns], self._split.least[columns], self._split.most[columns])
 
     def _unbalanced(self, used: Ints, values: Floats) -> Iterable[Cut]:
-        size, demand = len(self.problem), self.graph.demand
-        found, ratio, worst = np.zeros((2 * size, size), bool), np.zeros(2 * size, np.int64), np.zeros(2 * size)
-        unbalanced_sets(self._arcs(used), values, demand, self.graph.depots, self._split.ratios, found, ratio, worst)
+        graph, ratios = self.graph, self._split.ratios
+        found, ratio, worst = unbalanced_sets(self._arcs(used), values, graph.demand, graph.depots, ratios)
         rows = np.flatnonzero(worst)
         for row in rows[np.argsort(-worst[rows] / np.sqrt(found[rows].sum(axis=1)), kind="stable")].tolist():
             yield Cut(BALANCE, (int(ratio[row]),), tuple(np.flatnonzero(found[row]).tolist()))
@@ -82,7 +81,8 @@ class LayeredModel(LinkModel):
         for at in np.argsort(-excess[tails, heads], kind="stable").tolist():
             yield Cut(LAYERED, (int(owner[firsts[heads[at]]]),), (int(copies[tails[at]]),))
         flow, found = flow_along(start, end, len(copies)), np.zeros((len(self.problem), len(copies)), bool)
-        lacking = cut_off_copies(flow, width, sources, owner, inflow, found)
+        lacking = np.zeros(len(found))
+        cut_off_copies(flow, width, sources, owner, inflow, np.zeros(len(owner)), found, lacking)
         for node in np.argsort(-lacking, kind="stable")[: np.count_nonzero(lacking > 1e-3)].tolist():
             yield Cut(LAYERED, (node,), tuple(copies[found[node] & (owner != node)].tolist()))
 
