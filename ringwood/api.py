@@ -18,6 +18,7 @@ from ringwood import formats
 from ringwood.actors.launch import Launcher, caller_has_ray, cluster_address
 from ringwood.actors.processes import usable_cores
 from ringwood.actors.run import Run
+from ringwood.actors.threads import quick_switches
 from ringwood.coordinator.checkpoint import Checkpoint
 from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.stopping import Limits, is_proven
@@ -125,6 +126,7 @@ def search(
         )
         began += _compile(method, interrupted)
         stack.enter_context(signals_set(interrupted, signal.SIGINT))
+        stack.enter_context(quick_switches())
         coordinator = new_coordinator()
         if memory:
             coordinator.restore(memory, "checkpoint", time.monotonic() - began)

@@ -16,7 +16,7 @@ from ringwood.actors.desk import Desk, DeskLostError, Order
 from ringwood.actors.worker import work
 from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.memory import Memory, News
-from ringwood.methods.compilation import ensure_compiled, rehearse
+from ringwood.methods.compilation import ensure_compiled
 from ringwood.model.problem import Problem
 from ringwood.subproblems.contract import Method, Outcome
 
@@ -33,10 +33,9 @@ class CoordinatorActor(Desk):
 
 class WorkerActor:
     def prepare(self, problem: Problem, method: Method) -> str:
-        """Loads the kernels, and returns this worker's name: its node and its process."""
+        """Compiles the kernels if this machine has not, and returns this worker's name: its node and its process."""
         self._problem = problem
         ensure_compiled(method)
-        rehearse(method)
         self._name = f"{ray.util.get_node_ip_address()}/{os.getpid()}"
         return self._name
 

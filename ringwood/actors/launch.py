@@ -8,9 +8,7 @@ from __future__ import annotations
 import contextlib
 import os
 import pickle
-import secrets
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -22,11 +20,13 @@ from urllib.parse import urlsplit
 import platformdirs
 
 from ringwood.actors.processes import kill_descendants, usable_cores
+from ringwood.actors.threads import MOST_THREADS
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem
 from ringwood.subproblems.contract import Method
 
 _LONGEST_FOLDER = 36  # Ray puts sockets below it, and their paths may not exceed 103 bytes.
+_HEAD_START_SECONDS = float(os.environ.get("HS", 3.0))
 
 
 def cluster_address(address: str | None) -> str | None:
@@ -34,6 +34,8 @@ def cluster_address(address: str | None) -> str | None:
     if address is None and "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ:
         return os.environ.get("RAY_ADDRESS", "auto")
     if address not in (None, "auto"):
+        import socket
+
         try:
             parts = urlsplit(f"//{address}")
             if "/" in str(address) or not parts.hostname or not parts.port:
@@ -50,24 +52,31 @@ def caller_has_ray() -> bool:
 
 
 class Launcher:
-    """Calls the methods of a `Crew` by name, one at a time. `start` takes seconds; `close` may cut it short."""
+    """Calls the methods of a `Crew` by name, one at a time. `start` takes seconds; `close` may cut it short.
+
+    So many `threads` of the caller should search meanwhile. If they fill the cores, Ray's start would slow them, so
+    they get a `head_start`, in which small problems are solved.
+    """
 
     def __init__(self, problem: Problem, method: Method, workers: int | None, address: str | None) -> None:
-        self._arguments = (
-            problem,
-            method,
-            workers if address or caller_has_ray() else workers or usable_cores(),
-            address,
-        )
+        self._is_callers = caller_has_ray()
+        is_embedded = not (address or self._is_callers)
+        workers = workers or (usable_cores() if is_embedded else None)
+        self.threads = min(workers or 1, usable_cores(), MOST_THREADS) if is_embedded else 1
+        self.head_start = _HEAD_START_SECONDS if is_embedded and self.threads >= usable_cores() else 0.0
+        self._arguments = problem, method, workers, address
+        self._spawning = threading.Lock()
         self._lock = threading.Lock()
         self._crew: Any = None
         self._helper: subprocess.Popen[bytes] | None = None
         self._is_closed = False
-        if not caller_has_ray():
-            self._spawn(address)
 
     def start(self) -> None:
-        if self._helper is not None:
+        if not self._is_callers:
+            with self._spawning:
+                if self._is_closed:
+                    return
+                self._spawn(self._arguments[3])
             self.call("start", *self._arguments)
             return
         from ringwood.actors.crew import Crew
@@ -92,14 +101,15 @@ class Launcher:
         return result
 
     def close(self) -> None:
-        import psutil
-
-        self._is_closed = True
+        with self._spawning:
+            self._is_closed = True
         if self._helper is None:
             with self._lock:
                 if self._crew is not None:
                     self._crew.close()
             return
+        import psutil
+
         with contextlib.suppress(psutil.Error):
             helper = psutil.Process(self._helper.pid)
             helper.suspend()
@@ -143,7 +153,7 @@ def _isolated(home: Path) -> dict[str, str]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "RAY_AUTH_TOKEN": os.urandom(32).hex(),
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
         "RAY_enable_metrics_collection": "0",
         "RAY_task_events_report_interval_ms": "0",

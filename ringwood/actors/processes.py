@@ -7,8 +7,10 @@ import math
 import os
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import psutil
+if TYPE_CHECKING:
+    import psutil
 
 
 def usable_cores() -> int:
@@ -22,6 +24,8 @@ def usable_cores() -> int:
 
 def kill_descendants(ancestor: psutil.Process) -> None:
     """Freezes them until no new one appears, so that none can slip away; then kills them, and waits."""
+    import psutil
+
     found: dict[int, psutil.Process] = {}
     with contextlib.suppress(psutil.Error):
         while new := [child for child in ancestor.children(recursive=True) if child.pid not in found]:

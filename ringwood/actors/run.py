@@ -1,21 +1,19 @@
 """One run, as the caller's process sees it.
 
-The search begins at once in a thread of this process, and moves to the actors when they are up. It comes back
+The search begins at once in threads of this process, and moves to the actors when they are up. It comes back
 if they are all lost. The caller's own thread only waits, so that nothing can keep it from ending on time.
 """
 
 from __future__ import annotations
 
-import contextlib
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from ringwood.actors.desk import Desk, DeskLostError, Order
 from ringwood.actors.launch import Launcher
-from ringwood.actors.worker import work
+from ringwood.actors.threads import LocalWorkers, start_thread
 from ringwood.coordinator.checkpoint import Checkpoint
 from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.memory import Ledger, Memory, News
@@ -28,7 +26,6 @@ from ringwood.subproblems.contract import Outcome
 _POLL_SECONDS = 0.05
 _MEMORY_SECONDS = 2.0
 _LAST_CALL_SECONDS = 0.4  # How long tasks in flight have to come home once the time is up.
-_HANDOVER_SECONDS = 0.3  # How long this process's worker may go on with a task once the actors work.
 
 
 class Run:
@@ -58,19 +55,19 @@ class Run:
         self._is_retold = False  # A new coordinator's first news holds the whole network.
         self._lock = threading.RLock()
         self._crew_is_up = False
-        self._relieved_at = float("inf")
-        self._worker: threading.Thread | None = None
-        self._worker_name = "local"
         self._ending, self._ended = threading.Event(), threading.Event()
+        self._changed = threading.Event()  # Wakes the supervisor early.
+        self._local = LocalWorkers(coordinator.problem, self._ending.is_set, self._fail)
+        self._threads = launcher.threads if launcher else 1
         self._failure: BaseException | None = None
 
     def finish(self, on_progress: Callable[[Progress], None], interrupted: threading.Event) -> None:
         """Returns when the search has stopped, the time is up, or the event is set."""
         if interrupted.is_set():
             self._ending.set()
-        supervisor = _thread(self._supervise)
+        supervisor = start_thread(self._supervise)
         if self._launcher is not None:
-            _thread(self._start_crew)
+            start_thread(self._start_crew)
         told, deadline = 0, self._coordinator.limits.seconds + _LAST_CALL_SECONDS
         try:
             while not self._ended.wait(0.02) and not interrupted.is_set() and self._clock() < deadline:
@@ -79,9 +76,9 @@ class Run:
                     told += 1
         finally:
             self._ending.set()
+            self._changed.set()
             supervisor.join(0.6 + 1e-5 * len(self._coordinator.problem))
-            if self._worker is not None:
-                self._worker.join(0.2)
+            self._local.join()
         self.stopped_by = self.stopped_by or ("interrupt" if interrupted.is_set() else "time_limit")
         if self._failure is not None:
             if self.best is None:
@@ -111,6 +108,8 @@ class Run:
 
     def _start_crew(self) -> None:
         assert self._launcher is not None
+        if self._ending.wait(self._launcher.head_start):
+            return
         try:
             self._launcher.start()
             self._crew_is_up = True
@@ -121,7 +120,8 @@ class Run:
     def _supervise(self) -> None:
         try:
             while not self._poll():
-                self._ending.wait(_POLL_SECONDS if self._desk is None else _POLL_SECONDS / 5)
+                self._changed.wait(_POLL_SECONDS)
+                self._changed.clear()
         except BaseException as error:
             self._failure = error
         finally:
@@ -138,10 +138,9 @@ class Run:
             if wants_memory and (is_last or self._clock() > self._memory_at + _MEMORY_SECONDS):
                 self._memory, self._memory_at = self._ask("memory"), self._clock()
                 if not is_last and not self._saving.locked():
-                    _thread(self._save)  # Slow storage must not hold up the supervision.
-            if self._worker_name in news.overdue:  # A thread cannot be killed, only left behind.
-                self._ask("abandon", self._worker_name)
-                self._worker, self._worker_name = None, f"{self._worker_name}'"
+                    start_thread(self._save)  # Slow storage must not hold up the supervision.
+            for name in self._local.leave_behind(news.overdue):
+                self._ask("abandon", name)
             if not is_last and not news.stopped_by:
                 self._staff()
         except DeskLostError as error:
@@ -175,10 +174,9 @@ class Run:
                 self._launcher.call("open", self._coordinator, self._clock())
             self._launcher.call("muster")
         if workers and self._desk is None:
-            self._relieved_at = min(self._relieved_at, time.monotonic() + _HANDOVER_SECONDS)
-        elif self._worker is None or not self._worker.is_alive():
-            self._relieved_at = float("inf")
-            self._worker = _thread(self._work)
+            self._local.relieve()
+        else:  # One makes the first network: the others would only try dearer ways to it.
+            self._local.staff(1 if self.best is None else self._threads, _LocalCounter(self, self._era))
 
     def _take_back(self, warning: str) -> None:
         if self._ending.is_set():
@@ -200,18 +198,16 @@ class Run:
             assert self._launcher is not None
             return self._launcher.call(method, *arguments)
 
-    def _work(self) -> None:
-        counter = _LocalCounter(self, self._era)
-        try:
-            with contextlib.suppress(DeskLostError):
-                work(self._coordinator.problem, counter, self._worker_name, self._is_relieved, self._ending.is_set)
-        except Exception as error:
-            if self._desk is not None and counter.era == self._era:  # Otherwise the supervisor sees Ray's loss.
-                self._failure = error
-                self._ending.set()
+    def _fail(self, counter: Any, error: Exception) -> None:
+        if self._desk is not None and counter.era == self._era:  # Otherwise the supervisor sees Ray's loss.
+            self._failure = error
+            self._ending.set()
 
-    def _is_relieved(self) -> bool:
-        return time.monotonic() > self._relieved_at
+    def _notice(self) -> None:
+        """Spares the first network and the end the wait for a poll."""
+        coordinator = self._coordinator
+        if self._desk is not None and (coordinator.stopped_by or (self.best is None and coordinator.best is not None)):
+            self._changed.set()
 
 
 class _LocalCounter:
@@ -219,13 +215,9 @@ class _LocalCounter:
         self._run, self.era = run, era
 
     def exchange(self, worker: str, done: tuple[int, Outcome] | None, wants_more: bool) -> Order:
-        return self._run._ask("exchange", worker, done, wants_more, era=self.era)
+        order = self._run._ask("exchange", worker, done, wants_more, era=self.era)
+        self._run._notice()
+        return order
 
     def report(self, number: int, outcome: Outcome) -> None:
         self._run._ask("report", number, outcome, era=self.era)
-
-
-def _thread(target: Callable[[], None]) -> threading.Thread:
-    thread = threading.Thread(target=target, name=f"ringwood{target.__name__}", daemon=True)
-    thread.start()
-    return thread

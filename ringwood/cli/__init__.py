@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import logging
 import os
@@ -33,6 +34,7 @@ Examples:
   ringwood solve sites.csv --capacity 8 --out network.csv --out report.html
   ringwood check sites.csv network.csv --capacity 8
   ringwood solve --help"""
+_OBJECTS_A_COLLECTION = 100_000  # At the default, imports alone set off hundreds of collections.
 _IMPORTED_AT = time.monotonic() - time.process_time()  # About when this process began.
 
 
@@ -68,6 +70,7 @@ class _ToStandardError(logging.Handler):
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     if isinstance(sys.stdout, io.TextIOWrapper):  # An id that the terminal cannot show must not end the command.
         sys.stdout.reconfigure(errors="backslashreplace")
     log = logging.getLogger("ringwood")
@@ -79,4 +82,5 @@ def main() -> None:
         if any(thread.name.startswith("ringwood") for thread in threading.enumerate()):
             sys.stdout.flush()  # A thread that is still inside HiGHS would abort an orderly exit.
             os._exit(int(leaving.code or 0))
+        gc.freeze()  # Or Python would search all that it is about to drop for cycles.
         raise

@@ -281,7 +281,8 @@ class Coordinator:
         if flight.key is not None and (error or not outcome.solved):
             self._tabu.time_out(flight.key, self._issued)
         self.ledger.tasks += 1
-        self.ledger.workers[str(flight.worker)] = self.ledger.workers.get(str(flight.worker), 0) + 1
+        process = str(flight.worker).partition("#")[0]  # The rest numbers its threads.
+        self.ledger.workers[process] = self.ledger.workers.get(process, 0) + 1
         statistics.tasks += 1
         statistics.seconds += outcome.seconds
         statistics.work += outcome.work

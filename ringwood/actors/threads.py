@@ -1,0 +1,79 @@
+"""The workers in the caller's process, which search until Ray's are up. Kernels and HiGHS run without the GIL."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+
+from ringwood.actors.desk import Counter, DeskLostError
+from ringwood.actors.worker import work
+from ringwood.model.problem import Problem
+
+MOST_THREADS = 3  # More would mostly wait for the GIL.
+
+_HANDOVER_SECONDS = 0.3  # How long one may go on with a task once the actors work.
+_PARTING_SECONDS = 0.05  # A kernel returns sooner. HiGHS may not, and the result does not wait for it.
+_SWITCH_SECONDS = 2e-4
+
+
+class LocalWorkers:
+    """`on_failure` hears of an error outside any task, with the desk that the worker was calling."""
+
+    def __init__(
+        self, problem: Problem, ended: Callable[[], bool], on_failure: Callable[[Counter, Exception], None]
+    ) -> None:
+        self._problem, self._ended, self._on_failure = problem, ended, on_failure
+        self._threads: dict[str, threading.Thread] = {}
+        self._numbers = count()
+        self._relieved_at = math.inf
+
+    def staff(self, workers: int, desk: Counter) -> None:
+        """Starts threads until so many work."""
+        self._relieved_at = math.inf
+        self._threads = {name: thread for name, thread in self._threads.items() if thread.is_alive()}
+        while len(self._threads) < workers:
+            name = f"local#{next(self._numbers)}"
+            self._threads[name] = start_thread(self._work, name, desk)
+
+    def relieve(self) -> None:
+        self._relieved_at = min(self._relieved_at, time.monotonic() + _HANDOVER_SECONDS)
+
+    def leave_behind(self, names: Iterable[str]) -> list[str]:
+        """Forgets those of these workers that are threads here, as none can be killed. Returns their names."""
+        return [name for name in names if self._threads.pop(name, None)]
+
+    def join(self) -> None:
+        deadline = time.monotonic() + _PARTING_SECONDS
+        for thread in list(self._threads.values()):
+            thread.join(max(deadline - time.monotonic(), 0.0))
+
+    def _work(self, name: str, desk: Counter) -> None:
+        problem = copy.copy(self._problem)  # Operators keep scratch space for each problem object.
+        try:
+            with contextlib.suppress(DeskLostError):
+                work(problem, desk, name, lambda: time.monotonic() > self._relieved_at, self._ended)
+        except Exception as error:
+            self._on_failure(desk, error)
+
+
+@contextlib.contextmanager
+def quick_switches() -> Iterator[None]:
+    """By default, a thread whose kernel returns waits 5 ms for the GIL: longer than the kernel ran."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(min(before, _SWITCH_SECONDS))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before)
+
+
+def start_thread(target: Callable[..., None], *arguments: object) -> threading.Thread:
+    thread = threading.Thread(target=target, args=arguments, name=f"ringwood{target.__name__}", daemon=True)
+    thread.start()
+    return thread
