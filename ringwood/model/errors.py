@@ -3,9 +3,16 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_LONGEST_MESSAGE = 1000
+
 
 class InputError(ValueError):
     """A file, table or option is malformed, or asks for something unsupported."""
+
+    def __str__(self) -> str:
+        """What a message quotes may be of any length. Its place comes first and its cause last, so both ends stay."""
+        message, half = super().__str__(), _LONGEST_MESSAGE // 2
+        return message if len(message) <= _LONGEST_MESSAGE else f"{message[:half]} ... {message[-half:]}"
 
 
 class InfeasibleError(Exception):
