@@ -12,6 +12,7 @@ from ringwood.formats.networks import read_network
 from ringwood.formats.tables import File, is_location, open_grid
 from ringwood.formats.writers import write, writer_for
 from ringwood.model.errors import InputError
+from ringwood.model.features import is_geographic
 from ringwood.model.frames import grid_of, is_table
 from ringwood.model.grids import understand
 from ringwood.model.ids import Ids
@@ -77,6 +78,6 @@ def _streets(given: Any, reading: Reading) -> StreetMap:
     if not is_location(given):
         return street_map("streets", given)
     file = File(given, reading.encoding)
-    if not file.is_json:
+    if not file.is_json or not is_geographic(file.document):
         raise InputError(f"{file.source}: streets must be GeoJSON")
     return street_map(file.source, file.document)

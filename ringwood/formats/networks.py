@@ -27,7 +27,7 @@ def read_network(path: Location, problem: Problem) -> list[Link]:
     elif suffix == ".graphml":
         links = _graphml_links(file)
     elif file.is_json and not is_geographic(file.document) and type(file.document) is not list:
-        links = result_json.parse_links(file.source, file.text)
+        links = result_json.parse_links(file.source, file.document)
     else:
         links = links_in(file.grid(NETWORK))
     return as_links(links, problem)

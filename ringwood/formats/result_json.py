@@ -7,6 +7,7 @@ import math
 from dataclasses import asdict, fields
 from typing import Any
 
+from ringwood.formats.json_text import parse_json
 from ringwood.model.errors import InputError
 from ringwood.model.inventory import Inventory, link_record
 from ringwood.model.network import KINDS, Link
@@ -50,13 +51,13 @@ def dumps(problem: Problem, result: Result) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def parse_links(source: str, text: str) -> list[Link]:
-    return [_link(row) for row in _rows(source, "link", _document(source, text)["links"])]
+def parse_links(source: str, document: Any) -> list[Link]:
+    return [_link(row) for row in _rows(source, "link", _result_object(source, document)["links"])]
 
 
 def parse_result(source: str, text: str) -> Result | None:
     """All that `dumps` wrote, in this release or an earlier one. None if the file holds only links."""
-    document = _document(source, text)
+    document = _result_object(source, parse_json(source, text))
     if document.get("cost") is None or "status" not in document:
         return None
     top = Row(source, document)
@@ -96,13 +97,7 @@ def parse_result(source: str, text: str) -> Result | None:
     )
 
 
-def _document(source: str, text: str) -> dict[str, Any]:
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source}, row {error.lineno}: not JSON ({error.msg})") from None
-    except (RecursionError, ValueError) as error:
-        raise InputError(f"{source}: not a result file ({error})") from None
+def _result_object(source: str, document: Any) -> dict[str, Any]:
     if not isinstance(document, dict) or not isinstance(document.get("links"), list):
         raise InputError(f'{source}: expected an object with a list under "links"')
     if document.get("format", FORMAT) != FORMAT:

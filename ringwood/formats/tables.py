@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 from ringwood.formats import csv_tables
 from ringwood.formats.encodings import decode
 from ringwood.formats.files import read_bytes
+from ringwood.formats.json_text import parse_json
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.frames import grid_of
 from ringwood.model.grids import Grid, Layout
@@ -47,12 +47,7 @@ class File:
 
     @cached_property
     def document(self) -> Any:
-        try:
-            return json.loads(self.text)
-        except json.JSONDecodeError as error:
-            raise InputError(f"{self.source}, row {error.lineno}: not JSON ({error.msg})") from None
-        except (RecursionError, ValueError) as error:
-            raise InputError(f"{self.source}: not JSON ({error})") from None
+        return parse_json(self.source, self.text)
 
     def grid(self, layout: Layout, sheet: str | int | None = None) -> Grid:
         if self.is_workbook:
