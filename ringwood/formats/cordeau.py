@@ -11,6 +11,7 @@ from ringwood.formats.numbers import numbered_lines, numbers_in
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Role
+from ringwood.model.rows import MAX_NUMBER
 from ringwood.model.rules import Rules
 from ringwood.model.sites import Sites
 
@@ -32,7 +33,7 @@ def parse(source: str, text: str) -> Sites:
         raise InputError(f"{source}, row {lines[-1][0] if lines else row}: {needed}, found {len(lines)}")
 
     def fields(at: int, count: int) -> list[float]:
-        numbers = numbers_in(source, lines[at : at + 1], -math.inf).tolist()
+        numbers = numbers_in(source, lines[at : at + 1], -MAX_NUMBER, math.inf if count == 2 else MAX_NUMBER).tolist()
         if len(numbers) < count:
             raise InputError(f"{source}, row {lines[at][0]}: expected {count} numbers, found {len(numbers)}")
         if count != 3 and numbers[count - 1] < 0:

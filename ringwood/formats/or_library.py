@@ -5,11 +5,12 @@ Some published matrices are asymmetric by a unit or two; the literature uses the
 
 from __future__ import annotations
 
+import math
 import re
 
 import numpy as np
 
-from ringwood.formats.numbers import Lines, numbered_lines, numbers_in
+from ringwood.formats.numbers import Lines, count_in, numbered_lines, numbers_in
 from ringwood.model.arrays import Floats
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError, unknown
@@ -31,12 +32,12 @@ def is_collection(text: str) -> bool:
 
 def parse_matrix(source: str, text: str) -> Sites:
     """A line `customers capacity`, then the matrix, in fields four wide that may touch."""
-    (_, header), *lines = numbered_lines(text)
+    (first, header), *lines = numbered_lines(text)
     customers, capacity = map(int, header.split())
-    require_size(source, customers + 1, is_matrix=True)
+    require_size(f"{source}, row {first}", customers + 1, is_matrix=True)
     if all(len(line.rstrip()) % _FIELD == 0 and _is_aligned(line.rstrip()) for _, line in lines):
         lines = [(row, " ".join(re.findall(f".{{{_FIELD}}}", line))) for row, line in lines]
-    sites = _sites(source, lines, numbers_in(source, lines), customers + 1, spare=1)
+    sites = _sites(source, lines, numbers_in(source, lines, most=math.inf), customers + 1, spare=1)
     sites.defaults, sites.is_plain_benchmark = Rules(capacity=capacity), True
     return sites
 
@@ -44,23 +45,26 @@ def parse_matrix(source: str, text: str) -> Sites:
 def parse_collection(source: str, text: str, instance: str | int | None) -> Sites:
     """Titled blocks, each a size and a matrix. A block `priz<size>r` holds the demands for that size."""
     blocks: dict[str, Lines] = {}
+    places: dict[str, str] = {}
     for row, line in numbered_lines(text):
         if title := _TITLE.fullmatch(line):
             block = blocks.setdefault(title[1].lower(), [])
+            places[title[1].lower()] = f"{source}, row {row}"
         elif line.strip(" -\t"):
             block.append((row, line))
     name = _pick(source, [name for name in blocks if not name.startswith("priz")], instance)
-    numbers = numbers_in(source, blocks[name])
+    numbers = numbers_in(source, blocks[name], most=math.inf)
     if not len(numbers) or numbers[0] % 1:
-        raise InputError(f"{source}: instance {name} does not start with its size")
+        raise InputError(f"{places[name]}: instance {name} does not start with its size")
     size = int(numbers[0])
-    demands = blocks.get(f"priz{size}r")
+    require_size(places[name], size, is_matrix=True)
+    demands = blocks.get(demands_name := f"priz{size}r")
     if demands is None:  # Unit demands, and a size that leaves the depot out.
         return _sites(source, blocks[name], numbers[1:], size + 1, spare=1)
     sites = _sites(source, blocks[name], numbers[1:], size, spare=0)
     demand = numbers_in(source, demands)
     if len(demand) not in (size - 1, size):
-        raise InputError(f"{source}: priz{size}r has {len(demand)} demands for {size - 1} customers")
+        raise InputError(f"{places[demands_name]}: {demands_name} has {len(demand)} demands for {size - 1} customers")
     sites.demand = np.append(demand[: size - 1], 0.0)
     return sites
 
@@ -77,7 +81,7 @@ def _pick(source: str, names: list[str], instance: str | int | None) -> str:
     if instance is None and len(names) > 1:
         raise InputError(f"{source}: holds {len(names)} instances; pick one with --instance: {', '.join(names)}")
     wanted = re.sub(r"\.(txt|dat)$", "", str(1 if instance is None else instance).lower())
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+    if 1 <= count_in(wanted) <= len(names):
         return names[int(wanted) - 1]
     if wanted not in names:
         raise InputError(f"{source}: {unknown('instance', wanted, names)}")

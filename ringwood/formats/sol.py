@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 
-from ringwood.formats.numbers import numbered_lines
+from ringwood.formats.numbers import count_in, numbered_lines
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem, Role, Topology
@@ -28,7 +28,7 @@ def parse_links(source: str, text: str, problem: Problem) -> list[Link]:
         if route is None:
             raise InputError(f"{source}, row {row}: expected 'Route #1: ...', found {line[:40]!r}")
         for word in route[1].split():
-            if not re.fullmatch(r"[0-9]{1,9}", word) or not 1 <= int(word) <= len(sites):
+            if not 1 <= count_in(word) <= len(sites):
                 raise InputError(f"{source}, row {row}: {word[:20]!r} is not a customer from 1 to {len(sites)}")
         if stops := [sites[int(word) - 1] for word in route[1].split()]:
             links += [Link(*pair, "ring") for pair in itertools.pairwise([depot, *stops, depot])]

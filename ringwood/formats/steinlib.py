@@ -11,7 +11,6 @@ from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.facility_form import Pairs
 from ringwood.model.problem import Role
-from ringwood.model.rows import MAX_NUMBER
 from ringwood.model.rules import Rules
 from ringwood.model.sites import Sites, require_size
 
@@ -31,8 +30,11 @@ def parse(source: str, text: str) -> Sites:
     entries = _entries(source, text)
     if not entries["nodes"] or not entries["t"]:
         raise InputError(f"{source}: {'no terminals' if entries['nodes'] else 'no line Nodes'}")
-    size = int(entries["nodes"][0][1][0])
-    require_size(source, size)
+    row, (nodes,) = entries["nodes"][-1]
+    if nodes % 1 or any(numbers != [nodes] for _, numbers in entries["nodes"]):
+        raise InputError(f"{source}, row {row}: expected one whole number of nodes")
+    size = int(nodes)
+    require_size(f"{source}, row {row}", size)
     for count, key in (("edges", "e"), ("terminals", "t")):
         for row, (stated,) in entries[count]:
             if stated != len(entries[key]):
@@ -41,8 +43,6 @@ def parse(source: str, text: str) -> Sites:
         for node in numbers[:2]:
             if node % 1 or not 1 <= node <= size:
                 raise InputError(f"{source}, row {row}: {node:g} is not a node from 1 to {size}")
-        if numbers[-1] > MAX_NUMBER:
-            raise InputError(f"{source}, row {row}: {numbers[-1]:g} is above {MAX_NUMBER:g}")
     edges = Pairs.of([(int(one) - 1, int(other) - 1, cost) for _, (one, other, cost) in entries["e"] if one != other])
     edges = Pairs.joined(edges, edges.reversed())
     terminals = [int(numbers[0]) - 1 for _, numbers in entries["root"] + entries["t"]]

@@ -17,6 +17,7 @@ from ringwood.model.arrays import Floats
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Role
+from ringwood.model.rows import MAX_NUMBER
 from ringwood.model.rules import Rules
 from ringwood.model.sites import MAX_NODES, LinkRow, Sites, require_size
 
@@ -183,7 +184,7 @@ def _distances(source: str, entries: dict[str, _Entry], size: int) -> Costs:
         return Costs(size, matrix=_matrix(source, entries, size))
     if kind not in _METRICS:
         raise InputError(f"{place}: the distance {kind!r} is not supported; use EXPLICIT or {', '.join(_METRICS)}")
-    points = _by_node(source, _needed(source, entries, "NODE_COORD_SECTION"), size, 2 + ("3D" in kind), -math.inf)
+    points = _by_node(source, _needed(source, entries, "NODE_COORD_SECTION"), size, 2 + ("3D" in kind), -MAX_NUMBER)
     return Costs(size, points=points, metric=_METRICS[kind][0], rounded=_METRICS[kind][1])
 
 
@@ -193,7 +194,7 @@ def _matrix(source: str, entries: dict[str, _Entry], size: int) -> Floats:
         raise InputError(f"{place}: the layout {layout!r} is not supported")
     require_size(source, size, is_matrix=True)
     section = _needed(source, entries, "EDGE_WEIGHT_SECTION")
-    numbers = numbers_in(source, section.lines)
+    numbers = numbers_in(source, section.lines, most=math.inf)  # The diagonal may hold anything.
     is_upper, offset = _TRIANGLES.get(layout, (True, 0))
     expected = size * size if layout == "FULL_MATRIX" else size * (size + 1 - 2 * offset) // 2
     if len(numbers) != expected:
@@ -203,6 +204,6 @@ def _matrix(source: str, entries: dict[str, _Entry], size: int) -> Floats:
     else:
         matrix = np.zeros((size, size))
         matrix[np.triu_indices(size, offset) if is_upper else np.tril_indices(size, -offset)] = numbers
-        matrix = matrix + matrix.T
+        matrix = np.maximum(matrix, matrix.T)
     np.fill_diagonal(matrix, 0.0)
     return matrix

@@ -11,7 +11,6 @@ from ringwood.model.arrays import Floats
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Role
-from ringwood.model.rows import MAX_NUMBER
 from ringwood.model.rules import Rules
 from ringwood.model.sites import Sites, require_size
 
@@ -37,7 +36,7 @@ def parse_by_customer(source: str, text: str) -> Sites:
     """
     lines = numbered_lines(text.replace("capacity", "0"))
     facilities, customers = _counts(source, lines[0])
-    numbers = _numbers(source, lines[1:], 2 * facilities + customers * (facilities + 1))
+    numbers = _body(source, lines, 2 * facilities + customers * (facilities + 1))
     table = numbers[2 * facilities :].reshape(customers, facilities + 1)
     return _sites(source, numbers[1 : 2 * facilities : 2], table[:, 1:], table[:, 0])
 
@@ -45,11 +44,13 @@ def parse_by_customer(source: str, text: str) -> Sites:
 def parse_by_facility(source: str, text: str) -> Sites:
     """UflLib's: a title, `m n 0`, then each facility's number, opening cost and n costs."""
     lines = numbered_lines(text)
-    header, *lines = lines[lines[0][1].lstrip().upper().startswith("FILE:") :]
-    facilities, customers = _counts(source, header)
-    table = _numbers(source, lines, facilities * (customers + 2)).reshape(facilities, customers + 2)
+    lines = lines[lines[0][1].lstrip().upper().startswith("FILE:") :]
+    facilities, customers = _counts(source, lines[0])
+    table = _body(source, lines, facilities * (customers + 2)).reshape(facilities, customers + 2)
     for at in np.flatnonzero(table[:, 0] != np.arange(1, facilities + 1)):
-        raise InputError(f"{source}: the entry of facility {at + 1} starts with {table[at, 0]:g}, not with its number")
+        rows = [row for row, line in lines[1:] for _ in line.split()]
+        cause = f"the entry of facility {at + 1} starts with {table[at, 0]:g}, not with its number"
+        raise InputError(f"{source}, row {rows[at * (customers + 2)]}: {cause}")
     return _sites(source, table[:, 1], table[:, 2:].T, np.ones(customers))
 
 
@@ -57,16 +58,17 @@ def _counts(source: str, header: tuple[int, str]) -> tuple[int, int]:
     counts = numbers_in(source, [header])[:2]
     if len(counts) < 2 or (counts % 1).any() or not counts.all():
         raise InputError(f"{source}, row {header[0]}: expected the numbers of facilities and of customers")
-    require_size(source, int(counts.sum()) + 1)
+    require_size(f"{source}, row {header[0]}", int(counts.sum()) + 1)
     return int(counts[0]), int(counts[1])
 
 
-def _numbers(source: str, lines: Lines, count: int) -> Floats:
-    numbers = numbers_in(source, lines)
+def _body(source: str, lines: Lines, count: int) -> Floats:
+    """The numbers under the header."""
+    numbers = numbers_in(source, lines[1:])
     if len(numbers) != count:
-        raise InputError(f"{source}: its header calls for {count:,} numbers, but {len(numbers):,} follow")
-    if numbers.max() > MAX_NUMBER:
-        raise InputError(f"{source}: {numbers.max():g} is above {MAX_NUMBER:g}")
+        raise InputError(
+            f"{source}, row {lines[0][0]}: this header calls for {count:,} numbers, but {len(numbers):,} follow"
+        )
     return numbers
 
 
