@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -76,20 +77,38 @@ class Settings:
 def read_config(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The rules and the run options of a TOML file. Keys are named as the flags are, with - or _."""
     source = os.fspath(path)
-    try:
-        document = tomllib.loads(read_text(source))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source}: not TOML: {error}") from None
+    text = read_text(source)
     rules: dict[str, Any] = {}
     options: dict[str, Any] = {}
-    try:
-        for key, value in document.items():
-            name = key.replace("-", "_")
+    for key, value in _parse_toml(source, text).items():
+        name = key.replace("-", "_")
+        try:
             if name not in Rules.names() + Settings.names():
                 raise InputError(unknown("key", key, Rules.names() + Settings.names()))
-            (rules if name in Rules.names() else options)[name] = value
-        Rules(**rules)
-        Settings.parse({"max_tasks": 1} | options)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+            if name in Rules.names():
+                rules[name] = value
+                Rules(**rules)
+            else:
+                options[name] = value
+                Settings.parse({"max_tasks": 1} | options)  # A flag may yet give what `deterministic` needs.
+        except InputError as error:
+            raise InputError(f"{_place_of(key, source, text)}: {error}") from None
     return rules, options
+
+
+def _parse_toml(source: str, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source}: not TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{source}: its brackets are nested too deeply") from None
+    except ValueError:
+        raise InputError(f"{source}: a number has too many digits") from None
+
+
+def _place_of(key: str, source: str, text: str) -> str:
+    """The first row that sets this key, or opens a table under it."""
+    sets_it = re.compile(rf"""[\s\["']*{re.escape(key)}["'\s]*[=.\]]""")
+    rows = (row for row, line in enumerate(text.split("\n"), 1) if sets_it.match(line))
+    return next((f"{source}, row {row}" for row in rows), source)

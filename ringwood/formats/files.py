@@ -18,7 +18,9 @@ Location = str | os.PathLike[str]
 
 
 def _remote(location: str) -> ModuleType | None:
-    """The module that handles the location, if it is a URI."""
+    """The module that handles the location, if it is a URI. Refuses what no file can be called."""
+    if "\0" in location:
+        raise InputError(f"{location!r}: a file's name cannot hold a zero byte")
     return import_module("ringwood.formats.remote") if re.match(r"[A-Za-z][\w+.-]+://", location) else None
 
 

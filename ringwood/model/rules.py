@@ -10,6 +10,11 @@ from typing import Any
 
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.problem import UNLIMITED, Topology
+from ringwood.model.rows import MAX_NUMBER
+
+_COUNTS = ("max_branches", "min_branches", "min_ring_size", "max_hops", "max_diameter", "max_degree")
+_PRICES = ("link_factor", "assignment_factor", "branch_cost")
+_LARGEST = dict.fromkeys(_COUNTS, UNLIMITED) | dict.fromkeys(_PRICES, MAX_NUMBER)
 
 
 def require_number(name: str, value: object, least: float, *, whole: bool = False, above: bool = False) -> None:
@@ -17,7 +22,10 @@ def require_number(name: str, value: object, least: float, *, whole: bool = Fals
     if value is None:
         return
     is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
-    number = float(value) if is_number else math.nan  # type: ignore[arg-type]
+    try:
+        number = float(value) if is_number else math.nan  # type: ignore[arg-type]
+    except OverflowError:
+        raise InputError(f"{name} has too many digits") from None
     if not math.isfinite(number) or number < least or (above and number == least):
         limit = "" if least == -math.inf else f" {'above' if above else 'of at least'} {least:g}"
         raise InputError(f"{name} must be a {'whole ' * whole}number{limit}, not {value!r}")
@@ -70,9 +78,9 @@ class Rules:
             require_number(name, getattr(self, name), 0)
         if (self.coverage or 0) > 1:
             raise InputError(f"coverage is a share of the demand, from 0 to 1, not {self.coverage!r}")
-        for name in ("max_branches", "min_branches", "min_ring_size", "max_hops", "max_diameter", "max_degree"):
-            if (getattr(self, name) or 0) > UNLIMITED:
-                raise InputError(f"{name} must be at most {UNLIMITED}")
+        for name, most in _LARGEST.items():
+            if (getattr(self, name) or 0) > most:
+                raise InputError(f"{name} must be at most {most:.10g}")
 
     @staticmethod
     def names() -> list[str]:
