@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import warnings
 from pathlib import PurePath
 
 from ringwood.formats import result_json, sol
@@ -37,6 +38,7 @@ def _graphml_links(file: File) -> list[Link]:
     import networkx
 
     try:
-        return as_links(networkx.read_graphml(io.BytesIO(file.content), force_multigraph=True))
-    except (SyntaxError, ValueError, LookupError, TypeError, networkx.NetworkXError) as error:
+        with warnings.catch_warnings(action="ignore"):  # Of ports and untyped keys, which links do not need.
+            return as_links(networkx.read_graphml(io.BytesIO(file.content), force_multigraph=True))
+    except Exception as error:  # networkx does not validate, so what is missing fails wherever it is first used.
         raise InputError(f"{file.source}: cannot read it as GraphML ({error})") from None
