@@ -13,6 +13,7 @@ from ringwood.formats.json_text import parse_json
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.frames import grid_of
 from ringwood.model.grids import Grid, Layout
+from ringwood.model.sites import require_size
 
 _WORKBOOK, _PARQUET, _OLD_OFFICE = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 
@@ -65,7 +66,10 @@ class File:
         from pyarrow import parquet
 
         try:
-            table = parquet.ParquetFile(pyarrow.BufferReader(self.content)).read(use_threads=False)
+            file = parquet.ParquetFile(pyarrow.BufferReader(self.content))
+            if "x" in layout.columns:
+                require_size(self.source, file.metadata.num_rows)
+            table = file.read(use_threads=False)
             table.validate(full=True)
             unnamed = [name for name in table.column_names if name.startswith("__index_level_")]
             return grid_of(self.source, table.drop_columns(unnamed), layout)

@@ -8,7 +8,7 @@ from typing import Any
 
 from ringwood.model import features
 from ringwood.model.errors import InputError
-from ringwood.model.grids import Grid, Layout
+from ringwood.model.grids import Grid, Layout, require_compact
 
 
 def is_table(value: Any) -> bool:
@@ -41,6 +41,7 @@ def grid_of(source: str, table: Any, layout: Layout) -> Grid:
 def from_records(source: str, records: Sequence[tuple[str, Mapping[Any, Any]]], layout: Layout) -> Grid:
     """From places, each with its cells by heading."""
     header = list(dict.fromkeys(name for _, cells in records for name in cells)) if records else [*layout.needs[0]]
+    require_compact(source, len(records), len(header), sum(len(cells) for _, cells in records))
     return Grid(
         source, [(source, header), *((place, [cells.get(name) for name in header]) for place, cells in records)]
     )

@@ -17,6 +17,8 @@ from ringwood.model.rows import Row, Unreadable, as_text, as_word, notice
 
 TITLE_LINES = 100  # The header is among the first lines.
 
+_SMALL_TABLE = 10_000_000  # Cells. In a larger table,
+_SPARSEST = 100  # at least one in so many must be given.
 _REMARK = re.compile(r"[(\[].*?[)\]]")
 _UNIT = re.compile(r"_(m|km|ft|deg|degrees|dd|ddm|dms|wgs_?84|kw|mw|kva|mva|eur|usd|gbp|coord|coordinate)$")
 _UNIT_CELL = re.compile(r"([km]?(m|w|va)|ft|met(re|er)s?|deg(rees)?|eur|usd|gbp|units?|pcs)?(_(per_)?k?m)?")
@@ -81,6 +83,14 @@ class Table(NamedTuple):
     crs: str | None = None
 
 
+def require_compact(source: str, rows: int, columns: int, cells: int) -> None:
+    """Refuses so few cells, in so many rows and columns, that filling the gaps would exhaust memory."""
+    if rows * columns > max(_SMALL_TABLE, _SPARSEST * cells):
+        raise InputError(
+            f"{source}: {rows:,} rows and {columns:,} columns, nearly all empty; delete the unused columns"
+        )
+
+
 def understand(grid: Grid, layout: Layout, decimal: str | None = None) -> Table:
     """Empty rows, comments, a row of units and a row of totals are left out."""
     fit, at = layout.header(grid)
@@ -95,6 +105,7 @@ def understand(grid: Grid, layout: Layout, decimal: str | None = None) -> Table:
         lines = _without_units_and_totals(lines, [layout.meaning(cell) for cell in header], layout)
     if grid.delimiter:
         _refuse_long_rows(lines, len(header), grid.delimiter)
+    require_compact(grid.source, len(lines), len(header), sum(len(cells) for _, cells in lines))
     headings = [as_text(cell) or "" for cell in header]
     cells_at = [[cells[k] if k < len(cells) else None for _, cells in lines] for k in range(len(header))]
     chosen = _choose_columns(place, headings, cells_at, layout, _COORDINATES if grid.points is not None else ())
