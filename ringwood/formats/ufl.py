@@ -66,9 +66,7 @@ def _body(source: str, lines: Lines, count: int) -> Floats:
     """The numbers under the header."""
     numbers = numbers_in(source, lines[1:])
     if len(numbers) != count:
-        raise InputError(
-            f"{source}, row {lines[0][0]}: this header calls for {count:,} numbers, but {len(numbers):,} follow"
-        )
+        raise InputError(f"{source}, row {lines[0][0]}: announces {count:,} numbers, but {len(numbers):,} follow")
     return numbers
 
 

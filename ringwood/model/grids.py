@@ -86,9 +86,7 @@ class Table(NamedTuple):
 def require_compact(source: str, rows: int, columns: int, cells: int) -> None:
     """Refuses so few cells, in so many rows and columns, that filling the gaps would exhaust memory."""
     if rows * columns > max(_SMALL_TABLE, _SPARSEST * cells):
-        raise InputError(
-            f"{source}: {rows:,} rows and {columns:,} columns, nearly all empty; delete the unused columns"
-        )
+        raise InputError(f"{source}: {rows:,} rows and {columns:,} columns, nearly all empty; delete unused columns")
 
 
 def understand(grid: Grid, layout: Layout, decimal: str | None = None) -> Table:
