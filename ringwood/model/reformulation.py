@@ -1,4 +1,4 @@
-"""Rules that are modelled by more nodes, so that no kernel needs to know them (paper iii).
+"""Rules that are modelled by more nodes, so that no kernel needs to know them.
 
 A diameter limit gets a virtual depot with one branch. Each ring type is a copy of its depot. Customers that are
 left out hang off one virtual node, at their prize, in a slack branch whose capacity is what coverage allows.
@@ -17,9 +17,9 @@ import numpy as np
 from ringwood.model import network
 from ringwood.model.arrays import Ints
 from ringwood.model.branch import Branch
-from ringwood.model.check_limits import outwards, ring_type_choice
 from ringwood.model.costs import Costs
-from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Link, Problem, Role, Topology, plain
+from ringwood.model.equipment import CAPACITY_SLACK
+from ringwood.model.problem import ASSIGNMENT, PLAIN, UNLIMITED, Link, Problem, Role, Topology, plain
 from ringwood.model.translation import named_links, numbered_links
 
 
@@ -44,10 +44,10 @@ def reformulate(problem: Problem) -> Reformulation:
     inner = _with_slack(inner) if np.isfinite(problem.prize[problem.customers]).any() else inner
     type_at = {len(problem) + at: problem.ring_types[kind].name for at, (_, kind) in enumerate(copies)}
 
-    def inward(links: Sequence[network.Link]) -> set[Link]:
+    def inward(links: Sequence[network.Link]) -> set[Link] | None:
         numbered = numbered_links(problem, links)
-        numbered = _at_copies(problem, numbered, copies) if copies else numbered
-        return numbered | _virtual_links(inner, numbered)
+        placed = _at_copies(problem, numbered, copies) if copies else numbered
+        return None if placed is None else placed | _virtual_links(inner, placed)
 
     return Reformulation(inner, inward, lambda branches: named_links(inner, branches, type_at))
 
@@ -140,7 +140,7 @@ def _virtual_links(inner: Problem, links: set[Link]) -> set[Link]:
     depot, used = int(np.argmax(inner.virtual)), {node for link in links for node in link[:2]}
     if inner.max_diameter is not None:
         return {plain(depot, _centre(links) if links else int(inner.customers[0]))}
-    kind = ASSIGNMENT if inner.topology.has_assignments else 0
+    kind = ASSIGNMENT if inner.topology.has_assignments else PLAIN
     frame = {link for link in inner.required if inner.virtual[link[0]]}
     return frame | {(node, depot + 1, kind) for node in inner.customers.tolist() if node not in used}
 
@@ -151,20 +151,28 @@ def _centre(tree: set[Link]) -> int:
     return min(networkx.center(networkx.Graph(link[:2] for link in tree), usebounds=True))
 
 
-def _at_copies(problem: Problem, links: set[Link], copies: list[tuple[int, int]]) -> set[Link]:
-    """Moves each ring to the copy of its depot that stands for its cheapest type."""
+def _at_copies(problem: Problem, links: set[Link], copies: list[tuple[int, int]]) -> set[Link] | None:
+    """Moves each ring to the copy of its depot that stands for its cheapest type. The heaviest ring picks first."""
+    import networkx
+
     depots = set(problem.depots.tolist())
     moved = {link for link in links if depots.isdisjoint(link[:2])}
-    neighbours: dict[int, list[int]] = {}
-    for one, other, _ in moved:
-        neighbours.setdefault(one, []).append(other)
-        neighbours.setdefault(other, []).append(one)
+    graph = networkx.Graph([link[:2] for link in moved])
     for depot in sorted(depots):
         own = {link: link[0] + link[1] - depot for link in sorted(links) if depot in link[:2]}
-        gates = (node for link, node in own.items() if link[2] != ASSIGNMENT)
-        rings = list(dict.fromkeys(frozenset(outwards(neighbours, [gate])) for gate in gates))
-        at = {problem.ring_types[kind]: len(problem) + at for at, (its, kind) in enumerate(copies) if its == depot}
-        types = ring_type_choice(list(at), [problem.demand[list(ring)].sum() for ring in rings]) or []
-        home = {node: at[each] for ring, each in zip(rings, types, strict=True) for node in ring}
-        moved |= {(node, home.get(node) or at[types[0]], link[2]) for link, node in own.items()}
+        gates = [node for link, node in own.items() if link[2] != ASSIGNMENT]
+        graph.add_nodes_from(gates)
+        rings = (frozenset(networkx.node_connected_component(graph, gate)) for gate in gates)
+        loads = {ring: problem.demand[list(ring)].sum() for ring in rings}
+        types = {len(problem) + at: problem.ring_types[kind] for at, (its, kind) in enumerate(copies) if its == depot}
+        left = {copy: each.most for copy, each in types.items()}
+        home: dict[int, int] = {}
+        for ring, load in sorted(loads.items(), key=lambda item: -item[1]):
+            fitting = [copy for copy, each in types.items() if left[copy] and load <= each.capacity * CAPACITY_SLACK]
+            if not fitting:
+                return None
+            cheapest = min(fitting, key=lambda copy: types[copy].cost)
+            left[cheapest] -= 1
+            home |= dict.fromkeys(ring, cheapest)
+        moved |= {(node, home.get(node) or home[gates[0]], link[2]) for link, node in own.items()}
     return moved
