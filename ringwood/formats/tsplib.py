@@ -16,10 +16,11 @@ from ringwood.model import metrics
 from ringwood.model.arrays import Floats
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
+from ringwood.model.link_rows import LinkRow
 from ringwood.model.problem import Role
 from ringwood.model.rows import MAX_NUMBER
 from ringwood.model.rules import Rules
-from ringwood.model.sites import MAX_NODES, LinkRow, Sites, require_size
+from ringwood.model.sites import MAX_NODES, Sites, require_size
 
 _KEY = re.compile(r"\s*([A-Za-z][A-Za-z_0-9]*)\s*(?::(.*))?")
 _METRICS = {  # The distance, and whether it is then rounded to the nearest whole number.

@@ -13,11 +13,12 @@ from ringwood.model.errors import InputError
 from ringwood.model.facility_form import Pairs
 from ringwood.model.frames import from_records
 from ringwood.model.layouts import LINKS, NODES
+from ringwood.model.link_rows import LinkRow
 from ringwood.model.problem import Problem, Role, Topology
 from ringwood.model.reading import Reading
 from ringwood.model.rows import as_text
 from ringwood.model.rules import Rules
-from ringwood.model.sites import LinkRow, Sites
+from ringwood.model.sites import Sites
 from ringwood.model.tables import link_table, node_table
 
 _PRECEDENCE = ("required", "existing", "allowed", "forbidden")  # Among parallel edges; then the shortest counts.

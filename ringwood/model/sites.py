@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +12,9 @@ from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.costs import Costs
 from ringwood.model.equipment import parse_cables, parse_ring_types
 from ringwood.model.errors import InputError
-from ringwood.model.ids import Ids
+from ringwood.model.link_rows import LinkRow, apply_rows
 from ringwood.model.metrics import flattened, over_ground
-from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Link, Problem, Role, Topology, plain
+from ringwood.model.problem import UNLIMITED, Problem, Role, Topology
 from ringwood.model.rows import MAX_NUMBER, notice
 from ringwood.model.rules import Rules
 from ringwood.model.street_maps import StreetMap
@@ -31,15 +30,6 @@ def require_size(source: str, nodes: int, is_matrix: bool = False) -> None:
     limit, kind = (MAX_MATRIX_NODES, " for a cost matrix") if is_matrix else (MAX_NODES, "")
     if nodes > limit:
         raise InputError(f"{source}: {nodes:,} nodes, but the limit{kind} is {limit:,}")
-
-
-class LinkRow(NamedTuple):
-    place: str  # "links.csv, row 3"
-    start: str
-    end: str
-    cost: float | None
-    is_assignment: bool
-    status: str
 
 
 @dataclass
@@ -81,11 +71,13 @@ class Sites:
 
         plane, clearance = self._plane()
         distances, annex = self._along_streets(ids, rules, replace(self.annex, plane=plane))
-        link_costs, assignment_costs, required = _apply_rows(
-            self,
+        link_costs, assignment_costs, required = apply_rows(
+            self.links,
             ids,
+            self.role,
             _scaled(distances, rules, rules.link_factor, self.lists_lengths),
             _scaled(self.assignments or distances, rules, rules.assignment_factor, self.lists_lengths),
+            self.lists_lengths,
         )
         cables = () if rules.cables is None else parse_cables(rules.cables)
         depots = [ids[node] for node in np.flatnonzero(role == Role.DEPOT)]
@@ -211,45 +203,3 @@ def _scaled(distances: Costs, rules: Rules, factor: float | None, lists_lengths:
     )
     unit = (costs.factor or 1.0) if lists_lengths or len(costs.listed_pairs) else 1.0
     return replace(costs, listed_costs=costs.of_lengths(costs.listed_costs), listed_factor=unit)
-
-
-def _apply_rows(
-    sites: Sites, ids: tuple[str, ...], link_costs: Costs, assignment_costs: Costs
-) -> tuple[Costs, Costs, frozenset[Link]]:
-    """The costs with the link table laid over them, and the required links."""
-    number = Ids(ids)
-    listed: dict[Link, tuple[float, LinkRow]] = {}
-    for row in sites.links:
-        link = _link_of(row, number, sites.role)
-        cost = {"forbidden": math.inf, "existing": 0.0}.get(row.status, row.cost)
-        costs = assignment_costs if row.is_assignment else link_costs
-        if sites.lists_lengths and cost and cost < math.inf:
-            cost = float((costs if row.status == "allowed" else replace(costs, longest=math.inf)).of_lengths(cost))
-        elif cost is None:
-            cost = float(replace(costs, longest=math.inf).between(*link[:2]))
-            if cost == math.inf:
-                raise InputError(f"{row.place}: no cost, and no coordinates to work one out from")
-        is_limited = row.status == "allowed" and costs.longest < math.inf and not sites.lists_lengths
-        if is_limited and _length(costs, link, cost) > costs.longest:
-            cost = math.inf
-        earlier_cost, earlier = listed.setdefault(link, (cost, row))
-        if (earlier_cost, earlier.status) != (cost, row.status):
-            raise InputError(f"{row.place}: {row.start} - {row.end} is listed differently at {earlier.place}")
-    assignments = {link[:2]: cost for link, (cost, _) in listed.items() if link[2] == ASSIGNMENT}
-    links = {link[:2]: cost for link, (cost, _) in listed.items() if link[2] != ASSIGNMENT}
-    links |= {(end, start): cost for (start, end), cost in links.items()}
-    required = frozenset(link for link, (_, row) in listed.items() if row.status == "required")
-    return link_costs.overriding(links), assignment_costs.overriding(assignments), required
-
-
-def _length(costs: Costs, link: Link, cost: float) -> float:
-    return cost if costs.is_sparse else float(costs.lengths(*link[:2]))
-
-
-def _link_of(row: LinkRow, number: Ids, role: Ints) -> Link:
-    start, end = number.needed(row.start, row.place), number.needed(row.end, row.place)
-    if start == end:
-        raise InputError(f"{row.place}: a link from {row.start} to itself")
-    if row.is_assignment and role[start] not in (Role.CUSTOMER, Role.FACILITY):
-        raise InputError(f"{row.place}: only a customer can be assigned, and {row.start} is none")
-    return (start, end, ASSIGNMENT) if row.is_assignment else plain(start, end)

@@ -13,11 +13,12 @@ from ringwood.model.errors import InputError
 from ringwood.model.grids import Grid, Table, understand
 from ringwood.model.ids import Ids
 from ringwood.model.layouts import LINKS, NODES, ROLES, STATUSES
+from ringwood.model.link_rows import LinkRow
 from ringwood.model.places import locate
 from ringwood.model.problem import Role
 from ringwood.model.reading import Reading
 from ringwood.model.rows import Row
-from ringwood.model.sites import LinkRow, Sites, require_size
+from ringwood.model.sites import Sites, require_size
 
 _ROLES = {role.name.lower(): role for role in Role}
 _TAKERS = {
