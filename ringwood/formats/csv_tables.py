@@ -10,6 +10,7 @@ from typing import Any
 
 from ringwood.model.errors import InputError
 from ringwood.model.grids import TITLE_LINES, Grid, Layout, Line, understand
+from ringwood.model.inventory import rows_of
 from ringwood.model.rows import Row
 from ringwood.model.sites import MAX_NODES, require_size
 
@@ -17,13 +18,12 @@ _DELIMITERS = ",;\t|"
 
 
 def format_records(records: Sequence[Mapping[str, object]]) -> str:
-    header = list(dict.fromkeys(name for record in records for name in record))
-    return format_rows(header, ([record.get(name) for name in header] for record in records))
+    return format_rows(rows_of(records))
 
 
-def format_rows(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def format_rows(rows: Iterable[Sequence[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
 
 

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from ringwood.model.inventory import Inventory, columns_of, link_record
+from ringwood.formats.csv_tables import format_rows
+from ringwood.model.inventory import Inventory, link_record, rows_of
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
@@ -20,12 +19,8 @@ _NUMBER = re.compile(r"[+-]?\d+([.,]\d+)?")
 _WIDEST_COLUMN = 60
 
 
-def format_records(records: Sequence[Mapping[str, object]]) -> str:
-    return _delimited(_rows(records))
-
-
 def to_csv(problem: Problem, result: Result) -> bytes:
-    return _delimited([[_inert(cell) for cell in row] for row in _link_rows(Inventory(problem, result))]).encode()
+    return format_rows([[_inert(cell) for cell in row] for row in _link_rows(Inventory(problem, result))]).encode()
 
 
 def to_parquet(problem: Problem, result: Result) -> bytes:
@@ -47,12 +42,12 @@ def to_excel(problem: Problem, result: Result) -> bytes:
     figures = {"cost": result.cost, "lower bound": result.lower_bound}
     sheets: dict[str, list[list[Any]]] = {
         "Links": _link_rows(inventory),
-        "Nodes": _rows(inventory.nodes),
-        "Bill of materials": _rows(inventory.costs),
-        "Branches": _rows(inventory.branches),
-        "Facilities": _rows(inventory.facilities),
+        "Nodes": rows_of(inventory.nodes),
+        "Bill of materials": rows_of(inventory.costs),
+        "Branches": rows_of(inventory.branches),
+        "Facilities": rows_of(inventory.facilities),
         "Summary": [["fact", "value"], *([name, figures.get(name, text)] for name, text in facts(inventory))],
-        "Operators": _rows([{"operator": name} | asdict(each) for name, each in result.operators.items()]),
+        "Operators": rows_of([{"operator": name} | asdict(each) for name, each in result.operators.items()]),
     }
     for title, rows in sheets.items():
         if rows[0]:
@@ -86,20 +81,8 @@ def _fill(sheet: Any, rows: list[list[Any]]) -> None:
         sheet.append([cell(value, is_header=at == 0) for value in row])
 
 
-def _rows(records: Sequence[Mapping[str, object]]) -> list[list[Any]]:
-    """The header, then the records."""
-    header = columns_of(records)
-    return [header, *([record.get(name) for name in header] for record in records)]
-
-
 def _link_rows(inventory: Inventory) -> list[list[Any]]:
-    return _rows(inventory.link_sheet) if inventory.links else [list(link_record(Link("", "")))]
-
-
-def _delimited(rows: Sequence[Sequence[object]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()
+    return rows_of(inventory.link_sheet) if inventory.links else [list(link_record(Link("", "")))]
 
 
 def _inert(cell: object) -> object:

@@ -76,7 +76,7 @@ class Costs:
     def between(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
         """The cost of each pair; the arguments broadcast."""
         starts, ends = np.asarray(starts, np.int64), np.asarray(ends, np.int64)
-        costs = self._scaled_distances(starts, ends)
+        costs = self._priced(self._distances(starts, ends))
         if len(self.listed_pairs):
             pairs = starts * self.size + ends
             place = np.minimum(np.searchsorted(self.listed_pairs, pairs), len(self.listed_pairs) - 1)
@@ -111,9 +111,6 @@ class Costs:
         order = np.argsort(costs, axis=1, kind="stable")[:, :count]
         exists = np.isfinite(np.take_along_axis(costs, order, 1))
         return np.where(exists, np.take_along_axis(candidates, order, 1), -1).astype(np.int32)
-
-    def _scaled_distances(self, starts: Ints, ends: Ints) -> Floats:
-        return self._priced(self._distances(starts, ends))
 
     def of_lengths(self, lengths: ArrayLike) -> Floats:
         """What links of these lengths cost."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -30,6 +30,12 @@ def filled(record: Mapping[str, Any]) -> Record:
 
 def columns_of(records: Iterable[Mapping[str, Any]]) -> list[str]:
     return list(dict.fromkeys(name for record in records for name in record))
+
+
+def rows_of(records: Sequence[Mapping[str, Any]]) -> list[list[Any]]:
+    """The header, then the records."""
+    header = columns_of(records)
+    return [header, *([record.get(name) for name in header] for record in records)]
 
 
 @dataclass(frozen=True)

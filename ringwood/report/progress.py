@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from ringwood.model.result import Progress
-from ringwood.report.summary import amount
+from ringwood.report.wording import amount
 
 _PLAIN_SECONDS = 0.5  # At most one plain line in this time, so that a long run's log stays short.
 
