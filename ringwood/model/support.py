@@ -10,8 +10,7 @@ from ringwood.model.rules import Rules
 
 _TREE, _RING, _RING_STAR, _RING_TREE, _FACILITY = Topology
 _RINGS = (_RING, _RING_STAR, _RING_TREE)
-_TOPOLOGIES = {
-    "capacity": (_TREE, *_RINGS, _FACILITY),
+_TOPOLOGIES = {  # A rule that is not listed goes with all.
     "max_branches": (_TREE, *_RINGS),
     "min_branches": (_TREE, *_RINGS),
     "min_ring_size": _RINGS,
@@ -47,7 +46,7 @@ def refuse_unsupported(source: str, problem: Problem, chosen: Rules) -> None:
             raise InputError(
                 f"{place}{rule}{example} is not supported with topology '{problem.topology}'; use {takers}"
             )
-        for other in set(_CLASHES.get(rule, ())) & used.keys():
+        for other in (other for other in _CLASHES.get(rule, ()) if other in used):
             raise InputError(f"{rule} is not supported together with {other}{used[other]}")
     if problem.topology is _FACILITY:
         _refuse_idle_facility_rules(source, problem, chosen)
