@@ -17,7 +17,8 @@ from ringwood.model.verdict import Verdict
 def check(problem: Problem, network: Any) -> Verdict:
     """Names every rule that the network breaks, and recomputes its cost. O(links).
 
-    The network is a `Result`, or a list of `Link`, `(from, to)` or `(from, to, kind)`.
+    The network is a `Result`, a from,to table, a networkx graph, or a list of `Link`, `(from, to)` or
+    `(from, to, kind)`.
     """
     if problem.topology is Topology.FACILITY:
         return check_facilities(problem, as_links(network, problem))
@@ -202,8 +203,9 @@ class _Inspection:
                 self.violations.append(
                     f"depot {ids[depot]} has {serving[depot]} branches with customers, least is {least}"
                 )
+        assigned = set(self.assigned)
         for one, other, kind in sorted(problem.required):
-            if not ((one, other) in self.assigned if kind == ASSIGNMENT else other in self.neighbours.get(one, ())):
+            if not ((one, other) in assigned if kind == ASSIGNMENT else other in self.neighbours.get(one, ())):
                 what = "assignment" if kind == ASSIGNMENT else "link"
                 self.violations.append(f"the required {what} {ids[one]} - {ids[other]} is missing")
 
