@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import warnings
 from pathlib import PurePath
 
 from ringwood.formats import result_json, sol
@@ -27,7 +28,7 @@ def read_network(path: Location, problem: Problem) -> list[Link]:
     elif suffix == ".graphml":
         links = _graphml_links(file)
     elif file.is_json and not is_geographic(file.document) and type(file.document) is not list:
-        links = result_json.parse_links(file.source, file.text)
+        links = result_json.parse_links(file.source, file.document)
     else:
         links = links_in(file.grid(NETWORK))
     return as_links(links, problem)
@@ -37,6 +38,7 @@ def _graphml_links(file: File) -> list[Link]:
     import networkx
 
     try:
-        return as_links(networkx.read_graphml(io.BytesIO(file.content), force_multigraph=True))
-    except (SyntaxError, ValueError, LookupError, TypeError, networkx.NetworkXError) as error:
+        with warnings.catch_warnings(action="ignore"):  # Of ports and untyped keys, which links do not need.
+            return as_links(networkx.read_graphml(io.BytesIO(file.content), force_multigraph=True))
+    except Exception as error:  # networkx does not validate, so what is missing fails wherever it is first used.
         raise InputError(f"{file.source}: cannot read it as GraphML ({error})") from None

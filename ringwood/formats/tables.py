@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from functools import cached_property
 from typing import Any
@@ -10,9 +9,11 @@ from typing import Any
 from ringwood.formats import csv_tables
 from ringwood.formats.encodings import decode
 from ringwood.formats.files import read_bytes
+from ringwood.formats.json_text import parse_json
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.frames import grid_of
 from ringwood.model.grids import Grid, Layout
+from ringwood.model.sites import require_size
 
 _WORKBOOK, _PARQUET, _OLD_OFFICE = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0"
 
@@ -47,12 +48,7 @@ class File:
 
     @cached_property
     def document(self) -> Any:
-        try:
-            return json.loads(self.text)
-        except json.JSONDecodeError as error:
-            raise InputError(f"{self.source}, row {error.lineno}: not JSON ({error.msg})") from None
-        except (RecursionError, ValueError) as error:
-            raise InputError(f"{self.source}: not JSON ({error})") from None
+        return parse_json(self.source, self.text)
 
     def grid(self, layout: Layout, sheet: str | int | None = None) -> Grid:
         if self.is_workbook:
@@ -70,7 +66,10 @@ class File:
         from pyarrow import parquet
 
         try:
-            table = parquet.ParquetFile(pyarrow.BufferReader(self.content)).read(use_threads=False)
+            file = parquet.ParquetFile(pyarrow.BufferReader(self.content))
+            if "x" in layout.columns:
+                require_size(self.source, file.metadata.num_rows)
+            table = file.read(use_threads=False)
             table.validate(full=True)
             unnamed = [name for name in table.column_names if name.startswith("__index_level_")]
             return grid_of(self.source, table.drop_columns(unnamed), layout)
