@@ -1,8 +1,8 @@
-"""Has numba compile a kernel, and adds an entry that C could call. The only module that imports numba."""
+"""Turns a kernel's LLVM code into an object file, with an entry that C could call."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
@@ -15,15 +15,8 @@ from ringwood.kernels.machine_code import CONTIGUOUS, ENTRY_NAME, WRITEABLE, Cod
 
 _WORD = ir.IntType(64)
 _NUMBERS = {bool: types.boolean, int: types.int64, float: types.float64}
+_RESULTS = {types.Boolean: bool, types.Integer: int, types.Float: float, types.NoneType: None}
 _DATA, _SHAPE, _STRIDES = (object.__basicsize__ // 8 + word for word in (0, 2, 3))  # Words of a PyArrayObject.
-
-
-def dispatcher_for(function: Callable[..., Any], is_inlined: bool) -> Any:
-    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(error_model="numpy", forceinline=is_inlined, **bare)(function)
-    template_for = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda arguments, named: template_for(tuple(map(_widened, arguments)), named)
-    return dispatcher
 
 
 def compiled(dispatcher: Any, kind: Kind) -> Code:
@@ -31,20 +24,19 @@ def compiled(dispatcher: Any, kind: Kind) -> Code:
     arguments = tuple(map(_numba_type, kind[1:]))
     dispatcher.compile(arguments)
     done = dispatcher.overloads[arguments]
-    needed = [each.name for each in done.library._final_module.functions if each.is_declaration]
-    if foreign := [name for name in needed if name.startswith(("numba", "NRT", "Py", "_Py"))]:
-        raise TypeError(f"kernel {dispatcher.__name__} needs numba's runtime: {', '.join(foreign)}")
-    result = {types.Boolean: bool, types.Integer: int, types.Float: float, types.NoneType: None}[
-        type(types.unliteral(done.signature.return_type))
-    ]
-    entry = target_machine().emit_object(binding.parse_assembly(str(_entry_module(done, _NUMBERS.get(result)))))
-    return Code((done.library._get_compiled_object(), entry), result.__name__ if result else "")
-
-
-def _widened(kind: Any) -> Any:
-    """One type for all signed integers and constants, or a step would be compiled anew for each mix of them."""
-    kind = types.unliteral(kind)
-    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+    result = _RESULTS[type(types.unliteral(done.signature.return_type))]
+    module = binding.parse_assembly(dispatcher.inspect_llvm(arguments))
+    module.link_in(binding.parse_assembly(str(_entry_module(done, _NUMBERS.get(result)))))
+    for function in module.functions:
+        if not function.is_declaration and function.name != ENTRY_NAME:
+            function.linkage = "internal"  # A routine is then passed only the few arrays that it reads.
+    machine = target_machine()
+    builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(speed_level=3))
+    builder.getModulePassManager().run(module, builder)
+    for name in (function.name for function in module.functions if function.is_declaration):
+        if name.startswith(("numba", "NRT", "Py", "_Py")):
+            raise TypeError(f"kernel {dispatcher.__name__} needs {name}, of numba's runtime")
+    return Code(machine.emit_object(module), result.__name__ if result else "")
 
 
 def _numba_type(kind: Any) -> Any:

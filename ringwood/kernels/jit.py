@@ -29,7 +29,8 @@ def kernel(function: Function) -> Function:
     """A function that Python calls: cached on disk, and run without the GIL.
 
     It takes numbers, arrays and named tuples of these, and returns a number or nothing. It has no memory manager,
-    so an allocation in it fails to compile, and passing arrays around is free.
+    so an allocation in it fails to compile, and passing arrays around is free. Only a constant index may count
+    from an array's end.
     """
     return cast(Function, Kernel(function))
 
@@ -53,9 +54,9 @@ class Part:
 
     @cached_property
     def dispatcher(self) -> Any:
-        from ringwood.kernels import compiler
+        from ringwood.kernels import translation
 
-        return compiler.dispatcher_for(self.function, self._is_inlined)
+        return translation.dispatcher_for(self.function, self._is_inlined)
 
     @property
     def _numba_type_(self) -> Any:

@@ -40,9 +40,9 @@ _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_char_p, ctypes.c_void_p)
 
 
 class Code(NamedTuple):
-    """Object files that define `ENTRY_NAME`: it takes the arguments' words and a place for the result."""
+    """An object file that defines `ENTRY_NAME`: it takes the arguments' words and a place for the result."""
 
-    objects: tuple[bytes, ...]
+    data: bytes
     result: str  # A key of _RESULT_TYPES.
 
 
@@ -54,8 +54,7 @@ class Entry(NamedTuple):
 
 def link(code: Code) -> Entry:
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
-    for data in code.objects:
-        engine.add_object_file(binding.ObjectFileRef.from_data(data))
+    engine.add_object_file(binding.ObjectFileRef.from_data(code.data))
     engine.finalize_object()
     return Entry(_PROTOTYPE(engine.get_function_address(ENTRY_NAME)), _RESULT_TYPES[code.result], engine)
 
@@ -63,7 +62,17 @@ def link(code: Code) -> Entry:
 def target_machine() -> Any:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    return binding.Target.from_triple(binding.get_process_triple()).create_target_machine(opt=1, jit=True)
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(*_processor(), opt=2, jit=True)
+
+
+@cache
+def _processor() -> tuple[str, str]:
+    """Its name, and its features where LLVM can list them."""
+    try:
+        return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return binding.get_host_cpu_name(), ""
 
 
 def read(path: Path) -> Code | None:
@@ -111,9 +120,7 @@ def _machine_folder() -> Path:
     """A writable folder that only this release, this Python, this numba and this processor use."""
     numba = find_spec("numba")
     assert numba and numba.origin
-    release = f"{__version__} {sys.version} {llvmlite.__version__} {binding.get_host_cpu_name()}"
-    with contextlib.suppress(RuntimeError):  # LLVM cannot list them everywhere.
-        release += binding.get_host_cpu_features().flatten()
+    release = f"{__version__} {sys.version} {llvmlite.__version__} {_processor()} {os.environ.get('NUMBA_BOUNDSCHECK')}"
     root = Path(os.environ.get("RINGWOOD_CACHE") or platformdirs.user_cache_dir("ringwood"))
     folder = root / _short_hash(release.encode() + Path(numba.origin).with_name("_version.py").read_bytes())
     try:

@@ -1,0 +1,92 @@
+"""Has numba translate kernels and their parts into LLVM code, and no further.
+
+Left to itself, it would optimize and assemble each part, and again within each of the part's callers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import ir, types
+from numba.core.codegen import CPUCodeLibrary
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import AnalysisPass, FunctionPass, register_pass
+from numba.core.typed_passes import NativeLowering, NoPythonSupportedFeatureValidation
+
+
+def dispatcher_for(function: Callable[..., Any], is_inlined: bool) -> Any:
+    """Other kernels can call it; Python cannot."""
+    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(error_model="numpy", forceinline=is_inlined, pipeline_class=_Pipeline, **bare)(function)
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda arguments, named: template_for(tuple(map(_widened, arguments)), named)
+    return dispatcher
+
+
+def _widened(kind: Any) -> Any:
+    """One type for all signed integers and constants, or a step would be compiled anew for each mix of them."""
+    kind = types.unliteral(kind)
+    return types.int64 if isinstance(kind, types.Integer) and kind.signed else kind
+
+
+class _Pipeline(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        self.state.library = _Unassembled(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.flags.no_compile = True
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_UnsignedIndices, NoPythonSupportedFeatureValidation)
+        passes.add_pass_after(_OfferToCallers, NativeLowering)
+        passes.finalize()
+        return [passes]
+
+
+class _Unassembled(CPUCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UnsignedIndices(FunctionPass):
+    """Takes computed indices as unsigned. Testing each for a count from the end costs a search a third of its time."""
+
+    _name = "ringwood_unsigned_indices"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for access, signature in list(state.calltypes.items()):
+            is_computed = isinstance(access, ir.SetItem) or getattr(access, "op", None) == "getitem"
+            if is_computed and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                del state.calltypes[access]  # The map refuses to overwrite.
+                state.calltypes[access] = signature.replace(args=(array, _unsigned(index), *value))
+        return True
+
+
+def _unsigned(index: Any) -> Any:
+    if isinstance(index, types.BaseTuple):
+        return types.BaseTuple.from_types([_unsigned(each) for each in index])
+    return types.uintp if isinstance(index, types.Integer) else index
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _OfferToCallers(AnalysisPass):
+    """numba files a function under its entry point. This one has none, so any distinct built-in stands in."""
+
+    _name = "ringwood_offer_to_callers"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        state.library.finalize()
+        entry_point = object().__sizeof__
+        state.targetctx.insert_user_function(entry_point, state.cr.fndesc, [state.library])
+        state.cr = state.cr._replace(cfunc=entry_point)
+        return False
