@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -163,7 +164,7 @@ def _without_units_and_totals(lines: list[Line], meanings: list[tuple[str, int] 
 
 def _carried(cell: Any) -> Any:
     """What every output format can hold."""
-    if isinstance(cell, bool | int) or (isinstance(cell, float) and math.isfinite(cell)):
+    if isinstance(cell, int | float) and abs(cell) <= sys.float_info.max:
         return cell
     return cell.shown if isinstance(cell, Unreadable) else as_text(cell)
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 
 from ringwood.model.result import Result
 from ringwood.report.markup import tag
-from ringwood.report.scene import BRANCH_COLOURS, round_below
+from ringwood.report.scene import BRANCH_COLOURS, NEGLIGIBLE, round_below
 from ringwood.report.wording import rounded
 
 _WIDTH, _HEIGHT, _TOP, _BOTTOM, _RIGHT = 520, 270, 30, 40, 14
@@ -17,15 +17,15 @@ _MOST_DOTS = 150
 
 def progress_chart(result: Result) -> Element:
     """Early values far from the last ones run off the chart, or they would flatten the rest."""
-    costs = [(step.seconds, step.cost) for step in result.history]
+    costs = [(step.seconds, max(step.cost, 0.0)) for step in result.history]
     bounds = [step for step in result.bounds if step[1] > 0]
     if result.lower_bound is not None:
-        bounds.append((result.seconds, result.lower_bound))
+        bounds.append((result.seconds, max(result.lower_bound, 0.0)))
     end = max(result.seconds, *(seconds for seconds, _ in costs + bounds), 1e-3)
     last_cost, last_bound = costs[-1][1], (bounds or costs)[-1][1]
     high = max(min(max(cost for _, cost in costs), 1.3 * last_cost), last_bound)
     low = min(max(min(value for _, value in bounds or costs), 0.85 * last_bound), last_cost)
-    margin = max(0.08 * (high - low), 0.002 * high) or 1.0
+    margin = max(0.08 * (high - low), 0.002 * high) if high > NEGLIGIBLE else 1.0
     low, high = max(low - margin, 0.0), high + margin
     levels = _ticks(low, high)
     left = 16 + 7 * max(len(label) for _, label in levels)

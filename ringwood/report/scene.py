@@ -21,6 +21,7 @@ BRANCH_COLOURS = (
     *("#d0451b", "#2fa8d8", "#7a8b12", "#8c5a3c", "#12707a"),
 )
 _TYPE_COLOURS = ("#3aa0d8", "#e08a00", "#a3195b", "#009e73", "#6b4fbb", "#8c5a3c", "#12707a", "#d0451b")
+NEGLIGIBLE = 1e-100  # A smaller span is drawn as none: a scale for it might not be a finite number.
 _LANES, _LANE_POINTS = (0, 1, -1, 2, -2), 2.6
 
 
@@ -102,7 +103,7 @@ class Scene:
         """The lower left corner and the size of a box around everything, with a margin."""
         points = np.vstack([self.places[self.shown], *self.routes]) if len(self.shown) else np.zeros((1, 2))
         low, high = points.min(axis=0), points.max(axis=0)
-        longest = float((high - low).max()) or 1.0
+        longest = span if (span := float((high - low).max())) > NEGLIGIBLE else 1.0
         size = np.maximum(high - low, longest / 3) + 0.1 * longest
         return (low + high - size) / 2, size
 
