@@ -44,7 +44,7 @@ def test_an_example_is_solved_and_passes_check(tmp_path, arguments):
         (f"solve {FARM} --out net.xyz", 2, "cannot write this kind of file"),
         (f"solve {FARM} --out no/folder.json", 2, "there is no folder"),
         (f"solve {FARM} --out {FARM}", 2, "it is an input"),
-        (f"solve {FARM} --config pyproject.toml", 2, "pyproject.toml: unknown key"),
+        (f"solve {FARM} --config pyproject.toml", 2, "pyproject.toml, row 1: unknown key"),
         (f"solve {FARM} --address nonsense", 2, "expected HOST:PORT"),
         (f"solve {FARM} --capacity 0.5", 3, "customer A1 needs 1, capacity is 0.5"),
         (f"check {FARM} examples/wind-farm-links.csv", 1, "customer A3 is not connected"),

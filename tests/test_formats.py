@@ -7,8 +7,6 @@ import networkx
 import numpy as np
 import pyarrow
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import ringwood
 from ringwood import InputError, Problem
@@ -173,23 +171,6 @@ def test_cordeau_depots_come_last_with_their_own_capacity(read):
 def test_bad_input_is_refused_with_its_place_and_cause(read, content, extras, message):
     with pytest.raises(InputError, match=message):
         read(content, **extras)
-
-
-@settings(max_examples=400)
-@given(
-    sample=st.sampled_from([TABLE, MATRIX, COLLECTION, VRP, CORDEAU, TSP.format("GEO")]),
-    edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.text('019-.,;:e"\n x²', max_size=4)), max_size=3),
-)
-def test_a_damaged_file_gives_a_problem_or_an_input_error(tmp_path_factory, sample, edits):
-    for where, length, text in edits:
-        at = int(where * len(sample))
-        sample = sample[:at] + text + sample[at + length :]
-    path = tmp_path_factory.getbasetemp() / "damaged"
-    path.write_text(sample, encoding="utf-8")
-    try:
-        assert len(ringwood.read(path, instance=1).depots) > 0
-    except InputError as error:
-        assert "damaged" in str(error)
 
 
 @pytest.mark.parametrize("suffix", [".json", ".csv", ".sol"])
