@@ -220,7 +220,7 @@ def test_a_librarys_file(tmp_path, text, rules, cost):
         (STEINLIB.replace("E 3 4", "A 3 4"), "row 9: directed arcs are not supported"),
         (STEINLIB.replace("Nodes 4", "Nodes 4000000000"), "the limit is"),
         (STEINLIB.partition("SECTION Terminals")[0], "no terminals"),
-        (BY_CUSTOMER.removesuffix("1.\n"), "calls for 13 numbers, but 12 follow"),
+        (BY_CUSTOMER.removesuffix("1.\n"), "row 1: announces 13 numbers, but 12 follow"),
         (BY_CUSTOMER.replace("5.", "five"), "row 7"),
         (BY_FACILITY.replace("\n2 4", "\n3 4"), "the entry of facility 2 starts with 3"),
     ],
