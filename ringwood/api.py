@@ -88,7 +88,7 @@ def search(
 ) -> Result:
     """`solve`, for a caller whose clock started at `began`, by `time.monotonic`."""
     given = None if start is None else _valid_start(problem, start)
-    user_problem, form = problem, reformulated(problem, settings.seconds)
+    user_problem, form = problem, reformulated(problem)
     problem = form.problem
     if only_bound:
         method = build_bound(problem, settings.method, settings.operators)

@@ -50,7 +50,7 @@ def hold_against_brute_force(problem, above, only=None):
     best = optimum(problem)
     if not 0 < best < math.inf:
         return
-    inner = reformulated(problem, 1).problem
+    inner = reformulated(problem).problem
     for operator in bounds.family(inner).operators:
         if only is None or operator.name in only:
             found = list(outcomes(operator, inner, best * above, tasks=4 if "ascent" in operator.name else 12))

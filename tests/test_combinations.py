@@ -80,7 +80,7 @@ def drawn(topology, rules, seed, customers=8):
 def outcome(problem, seed, tasks=14):
     """The status of a run with short tasks, or "infeasible"."""
     try:
-        family = family_of(reformulated(problem, 1.0).problem)
+        family = family_of(reformulated(problem).problem)
         brief = {each.name: {"seconds": min(each.seconds, 0.01)} for each in (*family.openers, *family.operators)}
         result = ringwood.solve(problem, workers=1, max_tasks=tasks, seed=seed, operators=brief)
     except InfeasibleError as error:
@@ -108,6 +108,18 @@ def test_a_start_s_heaviest_ring_picks_its_type_first():
     types = [("cheap", 3, 1, 1), ("small", 1, 1, 5), ("dear", 3, 1, 50)]
     problem = Problem.from_arrays(points=points, demand=demand, topology="ring", min_ring_size=1, ring_types=types)
     start = [ringwood.Link(*pair, "ring") for pair in ("12", "21", "13", "34", "41")]
-    form = reformulated(problem, 1.0)
+    form = reformulated(problem)
     plan = Plan.from_links(form.problem, form.inward(start))
     assert plan.cost == ringwood.check(problem, start).cost == 2 + 4 + 1 + 5
+
+
+def test_full_coverage_has_the_optimum_of_no_coverage():
+    points = [(0, 0), (1, 0), (2, 1), (3, 0), (1, 2)]
+    free, covered = (
+        ringwood.solve(
+            Problem.from_arrays(points=points, max_hops=2, **rule), workers=1, method="exact", mix=["whole-model"]
+        )
+        for rule in ({}, {"coverage": 1})
+    )
+    assert (free.status, covered.status) == ("optimal", "optimal")
+    assert covered.cost == pytest.approx(free.cost)

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from instances import FAMILIES, TOPOLOGIES, constructed, medium, run_operator, scrambled
-from numba.core.registry import CPUDispatcher
 
 import ringwood
 from ringwood.coordinator.incumbent import merge
+from ringwood.kernels.jit import Kernel
 from ringwood.methods.catalogue import build_method
 from ringwood.methods.compilation import rehearse
 from ringwood.model.branch import assemble, cost_of
@@ -95,12 +95,12 @@ def test_local_branching_keeps_within_its_flips():
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 def test_no_kernel_is_compiled_after_the_announced_compilation(topology):
     def signatures():
-        dispatchers = [each for each in gc.get_objects() if isinstance(each, CPUDispatcher)]
-        return {(each.__name__, signature) for each in dispatchers for signature in each.signatures}
+        return {(each, kind) for each in gc.get_objects() if isinstance(each, Kernel) for kind in each.loaded}
 
     problem = medium(1, topology, customers=70)
     rehearse(build_method(problem, "auto"))
     before = signatures()
+    assert before
     tuning = {operator.name: {"seconds": 0.03} for operator in FAMILIES[Topology(topology)].operators}
     ringwood.solve(problem, workers=1, max_tasks=40, operators=tuning)
     assert signatures() == before
@@ -120,3 +120,11 @@ def test_esau_williams_without_a_capacity_is_the_minimum_spanning_tree():
     )
     total = np.where(joins[:, 0] < 0, gates, costs.between(*(joins + 1).T)).sum()
     assert total == pytest.approx(minimum_spanning_tree(np.nan_to_num(costs.among(np.arange(30)), posinf=0)).sum())
+
+
+def test_an_anneal_takes_its_temperatures_in_either_order():
+    result = ringwood.solve(
+        medium(1, "tree"), workers=1, max_tasks=3, mix=["anneal"], operators={"anneal": {"coolest": 5}}
+    )
+    assert result.operators["anneal"].tasks
+    assert not result.warnings

@@ -94,7 +94,7 @@ SETS = {
 @pytest.mark.parametrize("rules", SETS.values(), ids=SETS)
 def test_every_operator_s_patch_is_valid_and_gains_what_it_says(rules):
     problem = scattered(36, rules)
-    form = reformulated(problem, 1.0)
+    form = reformulated(problem)
     family, survey = family_of(form.problem), regions.Survey(form.problem, np.random.default_rng(0))
     opener = next(each for each in family.openers if each.name == "construct")
     first = run_operator(opener, survey, opener.where(survey, 100), seconds=0.3).patch.added
@@ -119,7 +119,7 @@ def test_every_operator_s_patch_is_valid_and_gains_what_it_says(rules):
 def test_the_construction_for_large_problems_keeps_to_the_rules(rules):
     rules = rules | ({"ring_types": [(5, 2, 3), (20, 90, 25)]} if "ring_types" in rules else {})
     problem = scattered(300, rules)
-    form = reformulated(problem, 1.0)
+    form = reformulated(problem)
     survey = regions.Survey(form.problem, np.random.default_rng(0))
     opener = next(each for each in family_of(form.problem).openers if each.entry.endswith(construct_large.__name__))
     plan = Plan.from_links(form.problem, run_operator(opener, survey, opener.where(survey, 0)).patch.added)
@@ -167,7 +167,7 @@ def test_relocation_closes_the_depots_that_do_not_pay():
 
 def test_a_start_under_a_diameter_limit_is_taken_in_at_its_centre():
     problem = Problem.from_arrays(points=[*LINE, (4, 0)], max_diameter=4, ids=list("abcde"))
-    form = reformulated(problem, 1.0)
+    form = reformulated(problem)
     links = form.inward([ringwood.Link(*pair, "tree") for pair in ("ab", "bc", "cd", "de")])
     assert list(Plan.from_links(form.problem, links).branches) == [2]
     assert math.isclose(ringwood.solve(problem, workers=1, max_tasks=3).cost, 4)
@@ -178,7 +178,7 @@ def test_a_start_under_a_diameter_limit_is_taken_in_at_its_centre():
 def test_the_layered_ascent_stays_below_the_optimum_and_keeps_its_columns(seed, rule, excess):
     problem = mixed(seed, "tree", always=[rule])
     assume((best := optimum(problem)) < math.inf)
-    inner = reformulated(problem, 1.0).problem
+    inner = reformulated(problem).problem
     whole = Piece(inner, regions.nothing_built(regions.Survey(inner, np.random.default_rng(0)), 99)).problem
     ascent = LayeredAscent(whole, *split_columns(whole, *link_columns(whole)), excess * best)
     ascent.run(Budget(1.0, repeatable=True), 1.0, np.random.default_rng(seed))

@@ -60,7 +60,7 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
     out, config = scratch / "network.json", scratch / "config.toml"
     out.unlink(missing_ok=True)
     settings = {"time_limit": case.seconds, "seed": seed, **options, **contender.options}
-    method, inner = settings.get("method", "auto"), reformulated(problem, settings["time_limit"]).problem
+    method, inner = settings.get("method", "auto"), reformulated(problem).problem
     if contender.is_alone:
         settings["mix"] = list(family_of(inner).mixes[method])
     if contender.command == "bound":

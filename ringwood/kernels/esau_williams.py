@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ringwood.kernels.heap import heap_pop, heap_push, new_heap
-from ringwood.kernels.jit import kernel, step, wide
+from ringwood.kernels.jit import kernel
+from ringwood.kernels.kruskal import find
 from ringwood.model.arrays import Floats, Ints
 
 
@@ -40,9 +41,9 @@ def _merge(branches: _Branches, near: Ints, near_cost: Floats, gate_cost: Floats
     while waiting:
         node, promised = heap_pop(heap, waiting)
         waiting -= 1
-        gate = _find(gate_of, node)
+        gate = find(gate_of, node)
         while rank[node] < near.shape[1] and near[node, rank[node]] >= 0:
-            other = _find(gate_of, near[node, rank[node]])
+            other = find(gate_of, near[node, rank[node]])
             if other == gate or load[gate] + load[other] > capacity[other]:
                 rank[node] += 1
                 continue
@@ -55,12 +56,3 @@ def _merge(branches: _Branches, near: Ints, near_cost: Floats, gate_cost: Floats
                 heap_push(heap, waiting, node, -np.inf if trade_off <= promised else trade_off)
                 waiting += 1
             break
-
-
-@step
-def _find(gate_of: Ints, node: int) -> int:
-    root = wide(node)
-    while gate_of[root] != root:
-        gate_of[root] = gate_of[gate_of[root]]
-        root = gate_of[root]
-    return int(root)

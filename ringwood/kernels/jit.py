@@ -54,9 +54,9 @@ class Part:
 
     @cached_property
     def dispatcher(self) -> Any:
-        from ringwood.kernels import translation
+        from ringwood.kernels import frontend
 
-        return translation.dispatcher_for(self.function, self._is_inlined)
+        return frontend.dispatcher_for(self.function, self._is_inlined)
 
     @property
     def _numba_type_(self) -> Any:
@@ -85,9 +85,9 @@ class Kernel(Part):
             if kind not in self.loaded:
                 path = machine_code.path_for(self.function, kind)
                 if (code := machine_code.read(path)) is None:
-                    from ringwood.kernels import compiler
+                    from ringwood.kernels import backend
 
-                    code = compiler.compiled(self.dispatcher, kind)
+                    code = backend.compiled(self.dispatcher, kind)
                     machine_code.write(path, code)
                 layout = "".join("d" if isinstance(word, float) else "q" for word in words)
                 self.loaded[kind] = machine_code.link(code), struct.Struct(layout)

@@ -24,10 +24,12 @@ _BOUNDS_SHARE = 0.1  # Of a search's effort;
 _SEARCH_SHARE = 0.1  # and of a bound's, as a good network rules links out.
 
 
-def reformulated(problem: Problem, seconds: float) -> Reformulation:
-    """The problem that the operators see in a run of so many seconds. Raises if it plainly has no network."""
+def reformulated(problem: Problem) -> Reformulation:
+    """The problem that the operators see. Raises if it plainly has no network."""
     if problem.topology is Topology.FACILITY:
-        return facilities.reformulate(problem, seconds)
+        from ringwood.methods import presolve
+
+        return presolve.reformulate(problem)
     form = reformulate(problem)
     refuse_if_impossible(form.problem)
     return form

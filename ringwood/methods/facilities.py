@@ -6,22 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringwood.methods import presolve
 from ringwood.methods.family import Family
 from ringwood.model.facility_form import FacilityForm, Pairs, facility_form
 from ringwood.model.plan import Plan
 from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Problem, Role, plain
-from ringwood.model.reformulation import Reformulation
 from ringwood.subproblems import regions
 from ringwood.subproblems.contract import Operator, Region
 from ringwood.subproblems.facilities.piece import ball
 
 _WHOLE_LIMIT = 3000  # Tree nodes. Beyond it, workers anneal balls side by side, and no model holds the whole.
-
-
-def reformulate(problem: Problem, seconds: float) -> Reformulation:
-    """The problem as the operators take it. It is the same for any `seconds`, or a checkpoint would not fit."""
-    return presolve.reformulate(problem)
 
 
 def family(problem: Problem) -> Family:

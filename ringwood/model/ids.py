@@ -25,8 +25,10 @@ class Ids:
         return {key: node for node, key in enumerate(keys) if counts[key] == 1}
 
     def find(self, name: str) -> int | None:
+        if name in self._exact:
+            return self._exact[name]
         bare = name.removeprefix("'")  # Spreadsheets mark text so, and so do our outputs where it is like a formula.
-        node = self._exact.get(name, self._exact.get(bare))
+        node = self._exact.get(bare)
         return self._loose.get(_key(bare)) if node is None else node
 
     def spelt(self, name: str) -> str:

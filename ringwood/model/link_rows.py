@@ -7,11 +7,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ringwood.model.arrays import Ints
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.ids import Ids
 from ringwood.model.problem import ASSIGNMENT, Link, Role, plain
+
+_COST_BY_STATUS = {"forbidden": math.inf, "existing": 0.0}
 
 
 class LinkRow(NamedTuple):
@@ -32,11 +36,11 @@ def apply_rows(
     are_lengths: bool,
 ) -> tuple[Costs, Costs, frozenset[Link]]:
     """The costs with the rows laid over them, and the required links. The factors apply only to lengths."""
-    number = Ids(ids)
+    number, is_assignable = Ids(ids), np.isin(role, (Role.CUSTOMER, Role.FACILITY)).tolist()
     listed: dict[Link, tuple[float, LinkRow]] = {}
     for row in rows:
-        link = _link_of(row, number, role)
-        cost = {"forbidden": math.inf, "existing": 0.0}.get(row.status, row.cost)
+        link = _link_of(row, number, is_assignable)
+        cost = _COST_BY_STATUS.get(row.status, row.cost)
         costs = assignment_costs if row.is_assignment else link_costs
         if are_lengths and cost and cost < math.inf:
             cost = float((costs if row.status == "allowed" else replace(costs, longest=math.inf)).of_lengths(cost))
@@ -61,10 +65,10 @@ def _length(costs: Costs, link: Link, cost: float) -> float:
     return cost if costs.is_sparse else float(costs.lengths(*link[:2]))
 
 
-def _link_of(row: LinkRow, number: Ids, role: Ints) -> Link:
+def _link_of(row: LinkRow, number: Ids, is_assignable: list[bool]) -> Link:
     start, end = number.needed(row.start, row.place), number.needed(row.end, row.place)
     if start == end:
         raise InputError(f"{row.place}: a link from {row.start} to itself")
-    if row.is_assignment and role[start] not in (Role.CUSTOMER, Role.FACILITY):
+    if row.is_assignment and not is_assignable[start]:
         raise InputError(f"{row.place}: only a customer can be assigned, and {row.start} is none")
     return (start, end, ASSIGNMENT) if row.is_assignment else plain(start, end)

@@ -101,8 +101,9 @@ class Row(NamedTuple):
     def choice(
         self, column: str, choices: Collection[str], default: str, synonyms: Mapping[str, str] | None = None
     ) -> str:
-        text = self.given(column) or default
-        word = (synonyms or {}).get(as_word(text), as_word(text))
+        text = (self.given(column) if column in self.cells else None) or default
+        word = as_word(text)
+        word = synonyms.get(word, word) if synonyms else word
         if word not in choices:
             raise self.error(unknown(f"{column} value", text[:60].lower(), choices))
         return word

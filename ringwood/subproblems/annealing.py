@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib import import_module
+from statistics import median
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ringwood.kernels.walk import Walk
 from ringwood.model.branch import Branch, cost_of, link_prices, links_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import Problem
+from ringwood.subproblems.caching import once_a_worker
 from ringwood.subproblems.contract import Budget, Outcome, Task
 from ringwood.subproblems.piece import Piece
 
@@ -26,7 +27,6 @@ _FEASIBLE_SHARE = 0.3
 _MOST_CHAINS = 0.6  # Random costs reward many ejection chains and distances few, so each walk draws its share.
 _HARVEST = 1500
 _NEAR_MISS = 0.015  # A fresh start that ends within this of the incumbent has branches worth pooling.
-_SOLVED: WeakKeyDictionary[Problem, Any] = WeakKeyDictionary()  # The trees that this process has solved.
 
 
 class Annealer:
@@ -70,11 +70,9 @@ class Annealer:
             return table
         from ringwood.kernels import subset_trees
 
-        if piece.whole not in _SOLVED:
-            _SOLVED[piece.whole] = subset_trees.new_solved()
         table, self._forest = table.take(np.arange(table.rows)), self._forest or self.new_walk()
         keys = table.renumbered(piece.nodes).keys() + np.uint64(self.rng.integers(2**62) * piece.is_contracted)
-        subset_trees.rewire(self._forest, self.instance.demand, _SOLVED[piece.whole], table, keys)
+        subset_trees.rewire(self._forest, self.instance.demand, _solved_trees(piece.whole), table, keys)
         self.budget.charge(1e-9 * float((3.0 ** np.diff(table.start).clip(max=subset_trees.LARGEST)).sum()))
         return table
 
@@ -172,7 +170,19 @@ class Annealer:
             near = self.instance.near[:, 1:4]
             prices = np.take_along_axis(self.instance.link, near, 1).ravel()
             prices = prices[(prices > 0) & (prices < self.instance.penalty / 2)]
-        return float(np.minimum(prices, 5 * np.median(prices[prices > 0])).mean()) if prices.any() else 1.0
+        return float(np.minimum(prices, 5 * median(prices[prices > 0].tolist())).mean()) if prices.any() else 1.0
+
+
+@once_a_worker
+def _solved_trees(_problem: Problem) -> Any:
+    from ringwood.kernels import subset_trees
+
+    return subset_trees.new_solved()
+
+
+def random_heat(options: Mapping[str, Any], rng: np.random.Generator) -> float:
+    """Between `coolest` and `hottest`, evenly on a scale of ratios."""
+    return math.exp(rng.uniform(*sorted(math.log(options[end]) for end in ("coolest", "hottest"))))
 
 
 def best_of(walk: Any) -> list[Branch] | None:
@@ -184,7 +194,7 @@ def anneal(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """Reheats the region to between `coolest` and `hottest`, and cools it to `cold`."""
     piece, options = Piece(problem, task.region), task.options
     annealer = Annealer(piece, task, budget)
-    hot = math.exp(annealer.rng.uniform(math.log(options["coolest"]), math.log(options["hottest"])))
+    hot = random_heat(options, annealer.rng)
     best = annealer.anneal(
         BranchTable.of(piece.start),
         0.97 * budget.left,

@@ -12,7 +12,7 @@ from ringwood.model.problem import Problem
 Built = TypeVar("Built")
 
 
-def once_a_process(build: Callable[[Problem], Built]) -> Callable[[Problem], Built]:
+def once_a_worker(build: Callable[[Problem], Built]) -> Callable[[Problem], Built]:
     """Keeps what is too large to travel with a task, and takes too long to build for each.
 
     What is built must not refer to the problem, or neither is ever freed.

@@ -148,6 +148,10 @@ class Budget:
     def charge(self, seconds: float) -> None:
         self.work += seconds
 
+    def part(self, seconds: float) -> Budget:
+        """A budget of its own for a step of the task. Its work is not charged here."""
+        return Budget(seconds, self.repeatable, self.cancelled)
+
     @property
     def spent(self) -> float:
         return self.work if self.repeatable else time.perf_counter() - self._started

@@ -35,7 +35,7 @@ def contract(problem: Problem, task: Task, budget: Budget) -> Outcome:
     kinds = (fixed_clusters, flexible_clusters, spatial_clusters) if piece.start else (spatial_clusters,)
     make = kinds[annealer.rng.integers(len(kinds))]
     count = max(task.options["clusters"], 3 * _rings_needed(annealer)) + int(annealer.rng.integers(4))
-    routing = Budget(0.5 * budget.left, budget.repeatable, budget.cancelled)
+    routing = budget.part(0.5 * budget.left)
     while routing.left:
         clusters = make(annealer, count)
         search = BranchAndCut(LinkModel(contracted(annealer, clusters), routing), None)

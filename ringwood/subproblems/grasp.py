@@ -33,7 +33,7 @@ def partition(problem: Problem, task: Task, budget: Budget) -> Outcome:
             built = survey.branches_of(nodes)
             region = survey.region(built, [] if built else nodes.tolist())
             region = region._replace(depots=tuple(each._replace(least=0) for each in region.depots))
-            own = Budget(share * seconds, budget.repeatable, budget.cancelled)
+            own = budget.part(share * seconds)
             patch = solver(problem, replace(task, region=region), own).patch if region.depots else None
             budget.charge(own.work)
             if patch is not None and (change := plan.rework(patch)) is not None:

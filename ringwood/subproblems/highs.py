@@ -44,6 +44,15 @@ class Program:
             count, cost, np.zeros(count), np.full(count, upper), len(rows), _index(start), _index(rows), ones
         )
 
+    def add_dense_rows(self, lower: Floats, upper: Floats, dense: Floats) -> None:
+        self.add_rows(lower, upper, *_sparse(dense))
+
+    def add_dense_columns(self, cost: Floats, dense: Floats) -> None:
+        """Each row of `dense` is a column, which is at least 0."""
+        start, rows, values = _sparse(dense)
+        limits = np.zeros(len(cost)), np.full(len(cost), np.inf)
+        self.highs.addCols(len(cost), cost, *limits, len(values), start, rows, values)
+
     def delete_rows(self, rows: Ints) -> None:
         self.highs.deleteRows(len(rows), _index(rows))
 
@@ -115,3 +124,8 @@ class Program:
 
 def _index(numbers: Ints) -> Ints:
     return np.ascontiguousarray(numbers, np.int32)
+
+
+def _sparse(dense: Floats) -> tuple[Ints, Ints, Floats]:
+    major, minor = np.nonzero(dense)
+    return _index(np.searchsorted(major, np.arange(len(dense)))), _index(minor), dense[major, minor]

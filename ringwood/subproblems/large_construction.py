@@ -186,7 +186,7 @@ def _wired(problem: Problem, depot: int, groups: list[list[int]], task: Task, bu
 def _rebuilt(problem: Problem, task: Task, budget: Budget) -> Patch | None:
     """Most repairs take a moment, so the time for one starts small."""
     for share in (0.05, 0.2, 1, 4):
-        patch = construct(problem, task, Budget(share * task.seconds, budget.repeatable, budget.cancelled)).patch
+        patch = construct(problem, task, budget.part(share * task.seconds)).patch
         if patch is not None:
             return patch
     return None

@@ -98,7 +98,7 @@ def _bands(problem: Problem, capacity: float, room: int) -> tuple[Floats, Floats
     limits = [cable.capacity * CAPACITY_SLACK for cable in problem.cables[:-1] if cable.capacity * CAPACITY_SLACK < top]
     unit = math.gcd(*map(int, demand)) if not (demand % 1).any() else 0
     divisors = np.unique([*limits, *problem.capacity[problem.depots] * CAPACITY_SLACK])
-    ratios = 1 / divisors[(divisors < demand.sum()) & (divisors > 0)]
+    ratios = 1 / divisors[(divisors < demand.sum()) & (divisors >= demand[demand > 0].min(initial=np.inf))]
     if not (limits and unit):
         return np.stack([[0.0, *limits], [*limits, top]], axis=1), ratios
     if top // unit < min(room, _MOST_LOADS + 1):

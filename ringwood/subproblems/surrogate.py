@@ -14,7 +14,7 @@ from ringwood.kernels.load_pricing import Arcs, cheapest_columns
 from ringwood.kernels.s_trees import Graph
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.subproblems.contract import Budget
-from ringwood.subproblems.dense_program import DenseProgram
+from ringwood.subproblems.highs import Program
 
 _UNITS = 40
 _AGILITY, _LEAST_AGILITY = 2.0, 0.01
@@ -92,7 +92,7 @@ class Surrogate:
     def solve(self, weights: Weights) -> tuple[float, Ints, Floats]:
         """The least cost, the columns in use, and their values."""
         arcs, sites, weight = self.arcs, self.sites, weights.weight
-        program, count = DenseProgram(self.budget), len(sites)
+        program, count = Program(self.budget), len(sites)
         equal = np.append(np.ones(count), weight @ arcs.demand)
         lower = np.concatenate([equal, np.full(len(self.limits), -np.inf)])
         program.add_dense_rows(lower, np.concatenate([equal, self.limits]), np.empty((len(lower), 0)))
@@ -115,7 +115,7 @@ class Surrogate:
             fresh = np.stack([pays, parent[pays], load[pays]], axis=1)[: len(pays) if self.budget.left else 0]
         return solution
 
-    def _add(self, program: DenseProgram, columns: Ints, weight: Floats) -> None:
+    def _add(self, program: Program, columns: Ints, weight: Floats) -> None:
         node, parent, load = columns.T
         count, is_inner = len(self.sites), parent >= self.arcs.depots
         matrix = np.zeros((len(columns), count + 1 + len(self.limits)))

@@ -13,8 +13,7 @@ from ringwood.subproblems.bounding.loads import Arcs, Loads
 from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.bounding.pricing import Pricing
 from ringwood.subproblems.contract import Budget
-from ringwood.subproblems.dense_program import DenseProgram
-from ringwood.subproblems.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX
+from ringwood.subproblems.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Program
 
 _COLUMNS_A_ROUND = 30
 _COLUMNS_A_ROW = 2  # Kept when the program is tidied, which happens at twice as many.
@@ -61,7 +60,7 @@ class Master:
         self.part, self.pricing, self._loads, self._budget = part, pricing, loads, budget
         self.value = np.inf  # Of the linear program, which has only some columns and so bounds nothing.
         self._unit, self._artificial = cost / len(outline) / 10, len(outline.sites) + 1
-        self._program, self._strategy = DenseProgram(budget), DUAL_SIMPLEX
+        self._program, self._strategy = Program(budget), DUAL_SIMPLEX
         self._at_prices = -np.inf  # The bound that the part's prices give.
         pricing.cuts, count = part.sets.cuts(loads), len(part.cut_prices)
         lower, upper = np.append(pricing.lower, np.ones(count)), np.append(pricing.upper, np.full(count, np.inf))

@@ -12,7 +12,7 @@ from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.ascent import Ascent, Dual
 from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.bounding.vicinity import neighbours_for, vicinity
-from ringwood.subproblems.caching import once_a_process
+from ringwood.subproblems.caching import once_a_worker
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
 _DISCOUNT = 0.4  # The most that a site's price takes off, as a share of its `far`.
@@ -58,7 +58,7 @@ class _Forests(NamedTuple):
         return Dual(float(totals.min() - 2 * prices.sum()), prices, slope)
 
 
-@once_a_process
+@once_a_worker
 def _forests(problem: Problem) -> _Forests | None:
     outline = Outline.of(problem)
     sites, depots = outline.sites, outline.nodes[: outline.depots]

@@ -13,7 +13,7 @@ from ringwood.subproblems.bounding.loads import Loads, arcs_between, closing_cos
 from ringwood.subproblems.bounding.outline import Outline
 from ringwood.subproblems.bounding.pricing import Pricing, first_prices, watching_work
 from ringwood.subproblems.bounding.vicinity import vicinity
-from ringwood.subproblems.caching import once_a_process
+from ringwood.subproblems.caching import once_a_worker
 from ringwood.subproblems.contract import Budget, Outcome, Task
 
 _MOST_CELLS = 1_100_000  # Nodes times loads: the tables take about 250 bytes for each.
@@ -32,7 +32,7 @@ def load_ascent(problem: Problem, task: Task, budget: Budget) -> Outcome:
     return ascent.run(lambda prices: pricing.relax(prices, budget), task.best_cost, budget)
 
 
-@once_a_process
+@once_a_worker
 def _built(problem: Problem) -> tuple[Pricing, Floats, Floats] | None:
     outline = Outline.of(problem)
     sites, depots = outline.sites, outline.depots

@@ -13,6 +13,7 @@ from ringwood.kernels.facility_search import Climate
 from ringwood.kernels.plant import Plant
 from ringwood.model.arrays import Ints
 from ringwood.model.problem import Problem
+from ringwood.subproblems.annealing import random_heat
 from ringwood.subproblems.contract import Budget, Outcome, Task
 from ringwood.subproblems.facilities.layout import Layout, starts
 from ringwood.subproblems.facilities.piece import Piece
@@ -77,7 +78,7 @@ def _climate(layout: Layout, state: Plant) -> tuple[Climate, np.ndarray]:
 
 
 def _heats(options: Mapping[str, Any], rng: np.random.Generator) -> tuple[float, float]:
-    return float(np.exp(rng.uniform(*np.log(sorted([options["coolest"], options["hottest"]]))))), options["cold"]
+    return random_heat(options, rng), options["cold"]
 
 
 def anneal(problem: Problem, task: Task, budget: Budget) -> Outcome:

@@ -12,7 +12,7 @@ from ringwood.model.branch import Branch
 from ringwood.model.facility_form import HUB, FacilityForm, Pairs
 from ringwood.model.plan import Patch
 from ringwood.model.problem import ASSIGNMENT, PLAIN, Link, Problem, Role
-from ringwood.subproblems.caching import once_a_process
+from ringwood.subproblems.caching import once_a_worker
 
 
 class Layout:
@@ -101,7 +101,7 @@ class Layout:
         return network
 
 
-@once_a_process
+@once_a_worker
 def _sorted_pairs(problem: Problem) -> tuple[Pairs, Pairs]:
     return by_cost(Pairs.listed(problem.link_costs)), by_cost(Pairs.listed(problem.assignment_costs))
 

@@ -10,7 +10,7 @@ from ringwood.model.arrays import Flags, Ints
 from ringwood.model.facility_form import HUB, Pairs, facility_form
 from ringwood.model.plan import Patch
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, plain
-from ringwood.subproblems.caching import once_a_process
+from ringwood.subproblems.caching import once_a_worker
 from ringwood.subproblems.contract import Region
 from ringwood.subproblems.facilities.layout import Layout, starts, uses
 from ringwood.subproblems.regions import Survey
@@ -34,7 +34,7 @@ def ball(survey: Survey, size: int) -> Region | None:
     return Region(tuple(sorted(plan.branches.values())), (), (), tuple(sorted(free[hops[free] < np.inf].tolist())))
 
 
-@once_a_process
+@once_a_worker
 def _closeness(problem: Problem) -> Any:
     """The graph in which a ball is measured. No path in it leads through a depot."""
     layout = Layout(problem)
