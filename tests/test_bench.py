@@ -1,4 +1,5 @@
 import json
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import jsonschema
 import pytest
 import ray.autoscaler
 import yaml
+from commands import copy_of_the_clone
 from processes import ROOT, run
 
 from ringwood import InputError, Problem
@@ -83,3 +85,34 @@ def test_the_cluster_launcher_file_obeys_rays_schema():
     schema = json.loads((Path(ray.autoscaler.__file__).parent / "ray-schema.json").read_text())
     launcher = yaml.safe_load((ROOT / "deploy" / "cluster.yaml").read_text())
     assert list(jsonschema.Draft7Validator(schema).iter_errors(launcher)) == []
+
+
+@pytest.fixture
+def data(tmp_path):
+    """One ring-tree on a line, whose cheapest network costs 3, and a reference value that is too high."""
+    for folder in ("references", "tsplib"):
+        (tmp_path / folder).mkdir()
+    points = "".join(f"{at + 1} {at} 0\n" for at in range(4))
+    (tmp_path / "tsplib" / "line.tsp").write_text(
+        f"TYPE: TSP\nDIMENSION: 4\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n{points}EOF\n"
+    )
+    (tmp_path / "references" / "ring-tree.csv").write_text(
+        "instance,points,nodes,customers,protected,max_branches,capacity,best_known\nL,line,4,3,none,1,3,5\n"
+    )
+    return tmp_path
+
+
+def test_a_network_below_its_reference_is_kept_with_a_command_that_verifies_it(data):
+    assert run("bench", "ring-tree", "--data", data, "--workers", 1, "--keep", data / "kept").returncode == 0
+    checked = run(*shlex.split((data / "kept" / "L-none.sh").read_text())[1:])
+    assert (checked.returncode, checked.stdout) == (0, "valid, cost 3\n")
+
+
+def test_a_case_also_runs_in_another_checkout_and_without_each_operator(data):
+    other = copy_of_the_clone(data / "other", "ringwood")
+    (other / "ringwood" / "__main__.py").write_text("open('ran', 'w').close()\nfrom ringwood.cli import main\nmain()\n")
+    options = ["--workers", 1, "--against", other, "--ablate", "--out", data / "runs.json"]
+    assert run("bench", "ring-tree", "--data", data, *options).returncode == 0
+    contenders = {each["contender"] for each in json.loads((data / "runs.json").read_text())["runs"]}
+    assert {"auto", "auto in other", "without anneal", "without dive"} <= contenders
+    assert (other / "ran").exists()

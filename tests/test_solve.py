@@ -176,7 +176,7 @@ def test_a_thread_that_hangs_is_left_behind(monkeypatch):
     monkeypatch.setenv("HAS_HUNG", "")
     result = with_fault("hangs_in_this_process", workers=1, time_limit=7)
     assert result.seconds < 9
-    assert result.workers["local'"] > 0
+    assert result.workers["local"] > 2  # The first network, the hung task, and those of the next thread.
 
 
 @pytest.mark.parametrize(

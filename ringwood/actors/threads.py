@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import copy
 import math
@@ -19,6 +20,7 @@ MOST_THREADS = 3  # More would mostly wait for the GIL.
 
 _HANDOVER_SECONDS = 0.3  # How long one may go on with a task once the actors work.
 _PARTING_SECONDS = 0.05  # A kernel returns sooner. HiGHS may not, and the result does not wait for it.
+_EXIT_SECONDS = 5.0
 _SWITCH_SECONDS = 2e-4
 
 
@@ -49,9 +51,7 @@ class LocalWorkers:
         return [name for name in names if self._threads.pop(name, None)]
 
     def join(self) -> None:
-        deadline = time.monotonic() + _PARTING_SECONDS
-        for thread in list(self._threads.values()):
-            thread.join(max(deadline - time.monotonic(), 0.0))
+        _join(self._threads.values(), _PARTING_SECONDS)
 
     def _work(self, name: str, desk: Counter) -> None:
         problem = copy.copy(self._problem)  # Operators keep scratch space for each problem object.
@@ -77,3 +77,15 @@ def start_thread(target: Callable[..., None], *arguments: object) -> threading.T
     thread = threading.Thread(target=target, args=arguments, name=f"ringwood{target.__name__}", daemon=True)
     thread.start()
     return thread
+
+
+@atexit.register
+def _await_workers() -> None:
+    """Python's exit would pull the code from under a thread that is still inside HiGHS or a kernel."""
+    _join((thread for thread in threading.enumerate() if thread.name == "ringwood_work"), _EXIT_SECONDS)
+
+
+def _join(threads: Iterable[threading.Thread], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    for thread in list(threads):
+        thread.join(max(deadline - time.monotonic(), 0.0))

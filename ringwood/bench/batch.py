@@ -15,7 +15,8 @@ from ringwood import formats
 from ringwood.actors.processes import usable_cores
 from ringwood.bench import generated_suites
 from ringwood.bench.cases import Case, Contender, Suite
-from ringwood.bench.runner import Measurement, measure
+from ringwood.bench.keeping import keep
+from ringwood.bench.runner import NETWORK_FILE, Measurement, measure, operators_of
 from ringwood.formats import files
 from ringwood.methods.catalogue import build_method
 from ringwood.methods.compilation import ensure_compiled, rehearse
@@ -31,6 +32,9 @@ class Selection:
     stop_at_reference: bool
     options: Mapping[str, Any]
     against: Path | None = None  # A checkout of another version, which runs each case too.
+    ablate: bool = False  # Each case also runs without each of `auto`'s operators in turn.
+    skip: int = 0
+    keep: Path | None = None  # A folder for the networks that beat their reference value.
 
     def among(self, cases: list[Case]) -> list[Case]:
         matching = [
@@ -40,7 +44,7 @@ class Selection:
             raise InputError(
                 f"no case matches {', '.join(self.only)}; the first is {cases[0].name}" if cases else "no cases"
             )
-        return matching[:: self.every]
+        return matching[self.skip :: self.every]
 
 
 def run_suite(suite: Suite, selection: Selection, data: Path, scratch: Path) -> Iterator[Measurement]:
@@ -57,9 +61,13 @@ def run_suite(suite: Suite, selection: Selection, data: Path, scratch: Path) -> 
         options = dict(selection.options)
         if selection.stop_at_reference and suite.stops_at_reference and case.reference is not None:
             options["target"] = case.reference + case.precision
-        for contender in contenders:
+        left_out = operators_of(case, "auto") if selection.ablate else []
+        for contender in (*contenders, *(Contender(f"without {name}", without=name) for name in left_out)):
             for seed in range(selection.seeds or contender.seeds or 1):
-                yield from _together(case, contender, seed, options, scratch)
+                for copy, run in enumerate(_together(case, contender, seed, options, scratch)):
+                    if selection.keep and run.cost is not None and not contender.peer:
+                        keep(case, scratch / f"run-{copy}" / NETWORK_FILE, run.cost, selection.keep, scratch)
+                    yield run
 
 
 def _worker_counts(most: int) -> tuple[Contender, ...]:

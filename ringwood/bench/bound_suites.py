@@ -6,22 +6,17 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from ringwood.bench import published
 from ringwood.bench.cases import Case, Contender, Suite
 
 _SECONDS = 60
 
 
-def _cases_of(suite: str, data: Path, scratch: Path) -> list[Case]:
-    from ringwood.bench import suites  # It imports this module.
-
-    return [replace(case, seconds=_SECONDS) for case in suites.SUITES[suite].cases(data, scratch)]
-
-
 def _capacitated_trees(data: Path, scratch: Path) -> list[Case]:
     """The four sets for which Ruiz gives bounds."""
-    cases = _cases_of("cmst", data, scratch)
+    cases = published.capacitated_trees(data, scratch)
     return [
-        replace(case, group=group)
+        replace(case, group=group, seconds=_SECONDS)
         for group in ("tc80", "te80", "cm50", "cm100")
         for case in cases
         if case.name.startswith(group)
@@ -33,7 +28,7 @@ def _unit_demands(data: Path, scratch: Path) -> list[Case]:
 
 
 def _ring_trees(data: Path, scratch: Path) -> list[Case]:
-    return _cases_of("ring-tree", data, scratch)
+    return [replace(case, seconds=_SECONDS) for case in published.ring_trees(data, scratch)]
 
 
 def _tc40(data: Path, _scratch: Path) -> list[Case]:

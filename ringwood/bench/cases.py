@@ -22,6 +22,12 @@ class Case:
     reference: float | None = None
     precision: float = 1e-6  # A cost this far above the reference has reached it.
     published_bound: float | None = None  # A lower bound to match.
+    is_open: bool = False  # Its table does not call the reference value optimal.
+
+    @property
+    def flags(self) -> list[str]:
+        """The rules, as the commands take them."""
+        return [f"--{name.replace('_', '-')}" + f"={value}" * (value is not True) for name, value in self.rules.items()]
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,7 @@ class Contender:
     at_once: int = 1  # Independent runs side by side.
     command: Literal["solve", "bound"] = "solve"
     is_alone: bool = False  # Without the bounding tasks, which find networks too.
+    without: str | None = None  # An operator of its method that is left out.
     checkout: Path | None = None  # Another version's source, which runs in place of this one.
 
 

@@ -22,6 +22,8 @@ from ringwood.methods.compilation import ensure_compiled
 from ringwood.model.check import check
 from ringwood.model.errors import InputError
 
+NETWORK_FILE = "network.json"  # In the scratch folder: the last run's.
+
 _SAMPLE_SECONDS = 1.0
 
 
@@ -57,12 +59,14 @@ class Measurement:
 
 def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any], scratch: Path) -> Measurement:
     problem = formats.read(case.path, **case.rules)
-    out, config = scratch / "network.json", scratch / "config.toml"
+    out, config = scratch / NETWORK_FILE, scratch / "config.toml"
     out.unlink(missing_ok=True)
     settings = {"time_limit": case.seconds, "seed": seed, **options, **contender.options}
     method, inner = settings.get("method", "auto"), reformulated(problem).problem
     if contender.is_alone:
         settings["mix"] = list(family_of(inner).mixes[method])
+    if contender.without:
+        settings["operators"] = {**settings.get("operators", {}), contender.without: {"share": 0}}
     if contender.command == "bound":
         settings.pop("target", None)  # A good network is no reason to stop.
         ensure_compiled(build_bound(inner, method))
@@ -70,11 +74,8 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
         ensure_compiled(build_method(inner, method, settings.get("mix")))
     settings["time_limit"] *= contender.time_factor
     config.write_text("".join(f"{key} = {_toml(value)}\n" for key, value in settings.items()))
-    flags = [
-        f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}") for name, value in case.rules.items()
-    ]
     program = [contender.peer] if contender.peer else ["ringwood", contender.command, "--quiet"]
-    command = [sys.executable, "-m", *program, str(case.path), *flags, f"--config={config}", f"--out={out}"]
+    command = [sys.executable, "-m", *program, str(case.path), *case.flags, f"--config={config}", f"--out={out}"]
     if contender.checkout:  # One task, so that it has compiled its kernels.
         _run([*command, "--workers=1", "--max-tasks=1"], scratch / "errors.txt", contender.checkout)
         out.unlink(missing_ok=True)
@@ -110,6 +111,13 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
         bound,
         case.published_bound,
     )
+
+
+def operators_of(case: Case, method: str) -> list[str]:
+    """Without the bounding tasks."""
+    problem = reformulated(formats.read(case.path, **case.rules)).problem
+    bounding = family_of(problem).bounds.get("background", ())
+    return [each.name for each in build_method(problem, method).operators if each.name not in bounding]
 
 
 def _toml(value: Any) -> str:

@@ -38,6 +38,7 @@ def _limited(data: Path, seconds: float) -> list[Case]:
             seconds,
             row.number("best_known", 0),
             published_bound=row.number("relax_and_cut_bound", 0),
+            is_open=row.text("optimal") != "yes",
         )
         for table, rule in (("hops", "max_hops"), ("diameter", "max_diameter"))
         for row in references(data, f"{table}.csv", "file", rule, "best_known")

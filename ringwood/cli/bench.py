@@ -22,6 +22,7 @@ from ringwood.model.errors import InputError, unknown
     "--only", metavar="PATTERN", multiple=True, help="Cases whose name matches, such as 'cm200*'. Repeatable."
 )
 @click.option("--every", type=click.IntRange(1), default=1, metavar="K", help="Every K-th case, from the first.")
+@click.option("--skip", type=click.IntRange(0), default=0, metavar="N", help="Leave out the first N cases.")
 @click.option("--seeds", type=click.IntRange(1), metavar="N", help="Seeds 0 to N-1. Default: the suite's, mostly 1.")
 @click.option("--time-limit", type=click.FloatRange(0, min_open=True), metavar="S", help="In place of each case's own.")
 @click.option("--workers", type=click.IntRange(1), metavar="N", help="For scaling and simulation: the most to try.")
@@ -32,7 +33,13 @@ from ringwood.model.errors import InputError, unknown
     type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
     help="A checkout of another version of ringwood, which runs each case too.",
 )
+@click.option("--ablate", is_flag=True, help="Also run each case without each of auto's operators in turn.")
 @click.option("--out", metavar="FILE.json", help="Write every run's figures.")
+@click.option(
+    "--keep",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Folder for the networks that beat their reference value, each with its check command.",
+)
 @click.option("--history", metavar="FILE.parquet", help="Append to it, plot it, and exit 1 on a regression.")
 @click.pass_context
 def bench(
@@ -49,13 +56,14 @@ def bench(
     Facilities: connected-facility, connected-facility-grasp, connected-facility-bound, steiner, steiner-exact, ufl,
       street-grid*.
     Wind farms: wind-farms-cables, wind-farms-bent, wind-farms-length, wind-farms-peer.
-    Size and speed: speed, large, nightly*, scaling*, simulation*.
+    Samples of the others: speed, open.
+    Size and speed: large, nightly*, scaling*, simulation*.
 
     Those with a * need no --data. nightly and scaling keep their history in bench-history.parquet by default.
     """
     from ringwood.bench import batch, records
     from ringwood.bench.suites import SUITES
-    from ringwood.formats.files import require_writable, write_atomically
+    from ringwood.formats.files import make_folder, require_writable, write_atomically
     from ringwood.settings import read_config
 
     scratch = Path(context.with_resource(tempfile.TemporaryDirectory()))
@@ -73,11 +81,14 @@ def bench(
         batch.require_history(history)
     if out:
         require_writable(out)
+    if flags["keep"]:
+        make_folder(str(flags["keep"]))
     options = read_config(flags["config"])[1] if flags["config"] else {}
     options |= {name: flags[name] for name in ("time_limit", "workers") if flags[name]}
     if (against := flags["against"]) and not (against / "ringwood" / "__main__.py").is_file():
         raise InputError(f"{against}: not a checkout of ringwood; it has no ringwood/__main__.py")
-    selection = batch.Selection(flags["only"], flags["every"], flags["seeds"], flags["target"], options, against)
+    choices = {name: flags[name] for name in ("only", "every", "skip", "seeds", "against", "ablate", "keep")}
+    selection = batch.Selection(stop_at_reference=flags["target"], options=options, **choices)
     for run in batch.run_suite(chosen, selection, (data or Path()).resolve(), scratch):
         runs.append(run)
         click.echo(records.line(run), err=True)

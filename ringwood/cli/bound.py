@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from ringwood.cli.options import input_options, read_input
+from ringwood.cli.options import input_files, input_options, read_input
 from ringwood.model.errors import InputError
 
 
@@ -37,7 +37,7 @@ def bound(context: click.Context, start: str | None, out: str | None, quiet: boo
     if out is not None:
         if not out.lower().endswith(".json"):
             raise InputError(f"{out}: a bound is written as .json")
-        require_writable(out, keep=[flags["source"], flags["links"], start])
+        require_writable(out, keep=[*input_files(flags), start])
     if quiet:
         logging.getLogger("ringwood").setLevel(logging.WARNING)
     interrupted = threading.Event()

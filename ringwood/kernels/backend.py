@@ -14,7 +14,7 @@ from numba.core import cgutils, types
 from ringwood.kernels.machine_code import CONTIGUOUS, ENTRY_NAME, WRITEABLE, Code, Kind, target_machine
 
 _WORD = ir.IntType(64)
-_NUMBERS = {bool: types.boolean, int: types.int64, float: types.float64}
+_NUMBERS: dict[Any, Any] = {bool: types.boolean, int: types.int64, float: types.float64}
 _RESULTS = {types.Boolean: bool, types.Integer: int, types.Float: float, types.NoneType: None}
 _DATA, _SHAPE, _STRIDES = (object.__basicsize__ // 8 + word for word in (0, 2, 3))  # Words of a PyArrayObject.
 

@@ -257,6 +257,26 @@ def crossings_of(instance: Instance, forest: Forest, one: int, other: int, ignor
 
 
 @step
+def minds_crossings(instance: Instance, forest: Forest) -> bool:
+    """Whether each link is tested as it is made."""
+    return instance.plane.matters and not forest.tally[0].is_hasty
+
+
+@step
+def hasty_links_cross(instance: Instance, forest: Forest) -> bool:
+    """Whether a link that the move has made untested crosses another. O(nodes) for each."""
+    for node in forest.changed[: forest.tally[0].touched * forest.tally[0].is_hasty]:
+        parent = forest.node[node].parent
+        if (
+            parent != NONE
+            and parent != forest.saved[node].parent
+            and crossings_of(instance, forest, node, parent, node)
+        ):
+            return True
+    return False
+
+
+@step
 def list_tree(forest: Forest, root: int) -> int:
     """Puts a node and all that hangs off it in `stack`, parents first. Returns how many."""
     forest.stack[0], at, size = root, 0, 1

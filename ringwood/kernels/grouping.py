@@ -11,11 +11,11 @@ SINGLE, COMPLETE, AVERAGE = range(3)
 
 
 class _Groups(NamedTuple):
-    """A group is named after one of its nodes. One that was merged into another has a `count` of zero."""
+    """A group is named after one of its nodes. One that was merged into another has no `members`."""
 
     group: Ints  # For each node.
     load: Floats
-    count: Floats
+    members: Floats
     distance: Floats
 
 

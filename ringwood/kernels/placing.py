@@ -3,7 +3,7 @@
 import numpy as np
 
 from ringwood.kernels.chance import uniform
-from ringwood.kernels.forest import NONE, Forest, attach, crossings_of, detach, excess_hops, rate_for
+from ringwood.kernels.forest import NONE, Forest, attach, crossings_of, detach, excess_hops, minds_crossings, rate_for
 from ringwood.kernels.instance import Instance
 from ringwood.kernels.jit import routine, step, wide
 
@@ -102,7 +102,7 @@ def _crossings(instance: Instance, forest: Forest, node: int, host: int, below: 
 
 @step
 def link(instance: Instance, forest: Forest, node: int, parent: int) -> None:
-    crossings = crossings_of(instance, forest, node, parent, NONE) if instance.plane.matters else 0
+    crossings = crossings_of(instance, forest, node, parent, NONE) if minds_crossings(instance, forest) else 0
     attach(instance, forest, node, parent, crossings)
 
 
@@ -110,7 +110,9 @@ def link(instance: Instance, forest: Forest, node: int, parent: int) -> None:
 def place(instance: Instance, forest: Forest, node: int, smooth: float, standing: Hosts) -> bool:
     """Hangs a loose root at its best place, if it has any. Crossings are priced only if that place has one."""
     host, below, _ = best_place(instance, forest, node, smooth, standing, False)
-    is_clear = host == NONE or not instance.plane.matters or not _crossings(instance, forest, node, host, below)
+    is_clear = (
+        host == NONE or not minds_crossings(instance, forest) or not _crossings(instance, forest, node, host, below)
+    )
     if not is_clear:
         host, below, _ = best_place(instance, forest, node, smooth, standing, True)
     if host == NONE:
@@ -147,7 +149,7 @@ def _adopt(instance: Instance, forest: Forest, node: int, smooth: float) -> None
             cost = forest.length[other, host] * rate + forest.flat[other, host] + _entry_cost(instance, forest, host)
             cost += _burden(instance, forest, host, other, NONE, smooth)
             gain += sign * (cost if cost < np.inf else 0.0)
-        if gain > 0.0 and not (instance.plane.matters and crossings_of(instance, forest, other, node, NONE)):
+        if gain > 0.0 and not (minds_crossings(instance, forest) and crossings_of(instance, forest, other, node, NONE)):
             old, crossings = node, 0
         attach(instance, forest, other, old, crossings)
 

@@ -35,6 +35,7 @@ _TALLY = np.dtype(
         ("harvest_rows", np.int64),
         ("overloaded", np.int64),  # Slots of `current`.
         ("crossings", np.int64),  # Of `current`; each adds the penalty to `cost`.
+        ("is_hasty", np.int64),  # The move looks for crossings only at its end.
         ("feasible_moves", np.int64),
         ("slots", np.int64),  # No slot from here on has been used.
         ("touched", np.int64),

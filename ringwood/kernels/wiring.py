@@ -9,6 +9,7 @@ from ringwood.kernels.forest import (
     append_tree,
     detach,
     harvest_tree,
+    hasty_links_cross,
     list_tree,
     new_forest,
     settle,
@@ -29,6 +30,7 @@ _WANDER = 0.25  # that it goes on from a node that it has removed,
 _CLIMB = 0.2  # and that it takes a node's parent in its place.
 _TURN_OVER = 0.25  # The chance that a loose subtree gets another root.
 _SMOOTH_SHARE = 0.4  # Of the moves: those that do not judge by the cables' steps alone.
+_HASTY_SHARE = 0.85  # Of the moves: those that test their links for crossings only if they pay. Most do not.
 _LEFT_OUT_SHARE = 0.6  # Of the moves: those that may leave a customer out.
 
 
@@ -45,6 +47,8 @@ def run(instance: Instance, forest: Forest, moves: int) -> None:
     tally = forest.tally[0]
     for _ in range(moves):
         starting, tally.slots = tally.slots == 0, 1
+        is_clear = instance.plane.matters and not starting and not forest.books[0].crossings
+        tally.is_hasty = is_clear and uniform(forest.chance) < _HASTY_SHARE
         if starting:
             _list_loose(instance, forest)
         else:
@@ -55,6 +59,7 @@ def run(instance: Instance, forest: Forest, moves: int) -> None:
         standing = (0, len(forest.standing_hosts) if may_leave_out else instance.depots)
         give_up = limit + 2 * tally.temperature if instance.is_plain else np.inf
         keep = recreate(instance, forest, smooth, standing, False, give_up) and value(instance, forest, 0) <= limit
+        keep = keep and not hasty_links_cross(instance, forest)
         if keep and (
             starting or abs(value(instance, forest, 0) - value(instance, forest, 1)) > 1e-14 * instance.penalty
         ):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ringwood.kernels.chance import below, uniform
-from ringwood.kernels.forest import NONE, Forest, detach, harvest_tree, list_tree, settle
+from ringwood.kernels.forest import NONE, Forest, detach, harvest_tree, hasty_links_cross, list_tree, settle
 from ringwood.kernels.instance import Instance
 from ringwood.kernels.jit import kernel, step, wide
 from ringwood.kernels.placing import link
@@ -29,13 +29,18 @@ def price(instance: Instance, forest: Forest, seeds: BranchTable, dual: Floats, 
         settle(forest, True)
         reduced = _reduced_cost(instance, forest, depot, dual)
         for _ in range(_MOVES * moves):
+            forest.tally[0].is_hasty = instance.plane.matters and not forest.books[0].crossings
             keep = _exchange(instance, forest, depot, dual)
             new = _reduced_cost(instance, forest, depot, dual) if keep else np.inf
+            limit = reduced + allowance(forest)
+            if new < max(ceiling, limit) and hasty_links_cross(instance, forest):
+                new = np.inf
             if new < ceiling:
                 harvest_tree(instance, forest, forest.node[depot].first_child)
-            keep = new < reduced + allowance(forest)
+            keep = new < limit
             reduced = new if keep else reduced
             settle(forest, keep)
+        forest.tally[0].is_hasty = False
         for at in range(list_tree(forest, forest.node[depot].first_child)):
             detach(instance, forest, forest.stack[at])
         settle(forest, True)

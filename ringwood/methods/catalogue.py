@@ -48,9 +48,11 @@ def family_of(problem: Problem, as_trees: bool = False) -> Family:
 
 def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, tuning: Tuning | None = None) -> Method:
     """The named method. `mix` replaces its list of operators, and `tuning` their parameters."""
-    needs_no_ring = problem.topology.has_trees and not problem.protected.any() and not problem.required
-    needs_no_ring &= not problem.no_crossings
-    family = family_of(problem, as_trees=needs_no_ring and name == "auto" and mix is None and not tuning)
+    family = family_of(problem)
+    if name == "auto" and mix is None and _needs_no_ring(problem):
+        as_trees = family_of(problem, as_trees=True)
+        if {each.name for each in as_trees.openers + as_trees.operators}.issuperset(tuning or ()):
+            family = as_trees
     if name not in family.mixes:
         if name in METHODS:
             raise InputError(
@@ -88,6 +90,12 @@ def build_bound(problem: Problem, name: str, tuning: Tuning | None = None) -> Me
         restarts=False,
         ends_with=frozenset(operator.name for operator in proving if operator.share > 0),
     )
+
+
+def _needs_no_ring(problem: Problem) -> bool:
+    """Whether it is a ring-tree problem with a cheapest network of plain trees."""
+    has_reason = problem.protected.any() or problem.required or problem.no_crossings
+    return problem.topology is Topology.RING_TREE and not has_reason
 
 
 def _known(problem: Problem, every: Sequence[Operator], *tunings: Tuning) -> dict[str, Operator]:

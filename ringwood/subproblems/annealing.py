@@ -182,7 +182,8 @@ def _solved_trees(_problem: Problem) -> Any:
 
 def random_heat(options: Mapping[str, Any], rng: np.random.Generator) -> float:
     """Between `coolest` and `hottest`, evenly on a scale of ratios."""
-    return math.exp(rng.uniform(*sorted(math.log(options[end]) for end in ("coolest", "hottest"))))
+    low, high = sorted(math.log(options[end]) for end in ("coolest", "hottest"))
+    return math.exp(rng.uniform(low, high))
 
 
 def best_of(walk: Any) -> list[Branch] | None:
