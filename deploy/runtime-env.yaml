@@ -5,9 +5,10 @@ pip:
   - click>=8.2
   - filelock>=3.12
   - highspy>=1.16
+  - llvmlite>=0.50
   - matplotlib>=3.8
   - networkx>=3.2
-  - numba>=0.68
+  - numba>=0.68,<0.69
   - numpy>=2.0
   - openpyxl>=3.1
   - platformdirs>=4.0

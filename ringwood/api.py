@@ -121,9 +121,9 @@ def search(
         return Coordinator(problem, method, limits, settings.seed, window)
 
     with contextlib.ExitStack() as stack:
-        launcher = (
-            None if is_alone else stack.enter_context(contextlib.closing(Launcher(problem, method, workers, address)))
-        )
+        launcher = None
+        if not is_alone:
+            launcher = stack.enter_context(contextlib.closing(Launcher(problem, method, settings.workers, address)))
         began += _compile(method, interrupted)
         stack.enter_context(signals_set(interrupted, signal.SIGINT))
         stack.enter_context(quick_switches())

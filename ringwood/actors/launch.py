@@ -24,9 +24,10 @@ from ringwood.actors.threads import MOST_THREADS
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem
 from ringwood.subproblems.contract import Method
+from ringwood.subproblems.regions import DENSE_LIMIT
 
 _LONGEST_FOLDER = 36  # Ray puts sockets below it, and their paths may not exceed 103 bytes.
-_HEAD_START_SECONDS = float(os.environ.get("HS", 3.0))
+_HEAD_START_SECONDS = 30.0
 
 
 def cluster_address(address: str | None) -> str | None:
@@ -54,17 +55,19 @@ def caller_has_ray() -> bool:
 class Launcher:
     """Calls the methods of a `Crew` by name, one at a time. `start` takes seconds; `close` may cut it short.
 
-    So many `threads` of the caller should search meanwhile. If they fill the cores, Ray's start would slow them, so
-    they get a `head_start`, in which small problems are solved.
+    So many `threads` of the caller should search meanwhile. On a small machine they do as much as actors would, and
+    Ray's start would take their cores for seconds. Unless `workers` were asked for, they then get a `head_start`.
     """
 
     def __init__(self, problem: Problem, method: Method, workers: int | None, address: str | None) -> None:
-        self._is_callers = caller_has_ray()
+        self._is_callers, cores = caller_has_ray(), usable_cores()
         is_embedded = not (address or self._is_callers)
-        workers = workers or (usable_cores() if is_embedded else None)
-        self.threads = min(workers or 1, usable_cores(), MOST_THREADS) if is_embedded else 1
-        self.head_start = _HEAD_START_SECONDS if is_embedded and self.threads >= usable_cores() else 0.0
-        self._arguments = problem, method, workers, address
+        is_small = cores <= MOST_THREADS and len(problem) <= DENSE_LIMIT  # Larger problems keep Python itself busy.
+        if is_embedded and is_small and workers is None:
+            self.threads, self.head_start = cores, _HEAD_START_SECONDS
+        else:
+            self.threads, self.head_start = max(min(workers or cores, cores - 1, MOST_THREADS) * is_embedded, 1), 0.0
+        self._arguments = problem, method, workers or (cores if is_embedded else None), address
         self._spawning = threading.Lock()
         self._lock = threading.Lock()
         self._crew: Any = None
