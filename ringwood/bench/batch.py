@@ -40,6 +40,8 @@ class Selection:
         matching = [
             case for case in cases if not self.only or any(fnmatch.fnmatch(case.name, each) for each in self.only)
         ]
+        if matching and self.skip >= len(matching):
+            raise InputError(f"--skip {self.skip} leaves none of the {len(matching)} cases")
         if not matching:
             raise InputError(
                 f"no case matches {', '.join(self.only)}; the first is {cases[0].name}" if cases else "no cases"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import platform
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict
 from statistics import fmean, geometric_mean
@@ -64,6 +64,28 @@ def _figures(group: Sequence[Measurement]) -> dict[str, object]:
         "slowest first s": f"{max((run.history[0][0] for run in group if run.history), default=0):.1f}",
         "peak MB": max(run.megabytes for run in group),
     }
+
+
+def comparison(runs: Sequence[Measurement]) -> str:
+    """Each contender beside the first, on the cases and seeds that both ran. A miss counts with the time it took."""
+    first = {(run.case, run.seed): run for run in runs if run.contender == runs[0].contender}
+    rows: list[Sequence[object]] = [(f"beside {runs[0].contender}", "runs", "more reached", "geometric mean time")]
+    for contender in list(dict.fromkeys(run.contender for run in runs))[1:]:
+        own = [run for run in runs if run.contender == contender and (run.case, run.seed) in first]
+        pairs = [(run, first[run.case, run.seed]) for run in own]
+        ratio = geometric_mean(run.seconds / other.seconds for run, other in pairs)
+        rows.append((contender, len(pairs), sum(run.reached - other.reached for run, other in pairs), f"{ratio:.2f}x"))
+    return table(rows)
+
+
+def operator_table(runs: Sequence[Measurement]) -> str:
+    """Of the first contender: where its time went, and what that brought."""
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    for run in (run for run in runs if run.contender == runs[0].contender):
+        for name, statistics in run.operators.items():
+            totals[name].update(statistics)
+    rows = [(name, each["tasks"], each["improvements"], f"{each['seconds']:.1f}") for name, each in totals.items()]
+    return table([("operator", "tasks", "improvements", "seconds"), *sorted(rows, key=lambda row: -float(row[3]))])
 
 
 def dumps(suite: str, runs: Sequence[Measurement]) -> str:

@@ -45,6 +45,7 @@ class Measurement:
     history: list[tuple[float, float]] = field(default_factory=list)  # Seconds and cost.
     bound: float | None = None
     published_bound: float | None = None
+    operators: dict[str, dict[str, float]] = field(default_factory=dict)  # As in a result file.
 
     @property
     def gap(self) -> float | None:
@@ -110,6 +111,7 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
         history,
         bound,
         case.published_bound,
+        document.get("operators", {}),
     )
 
 

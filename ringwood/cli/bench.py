@@ -95,6 +95,9 @@ def bench(
         if out:
             write_atomically(out, records.dumps(suite, runs).encode())
     click.echo(f"{suite} on {records.hardware()}\n{records.overview(runs)}")
+    click.echo(f"\n{records.operator_table(runs)}")
+    if flags["against"] or flags["ablate"]:
+        click.echo(f"\n{records.comparison(runs)}")
     if chosen.varies_workers:
         click.echo(f"\n{batch.scaling_table(runs)}")
     regressions = batch.keep_history(history, suite, runs) if history else []
