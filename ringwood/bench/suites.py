@@ -37,7 +37,7 @@ def _open(data: Path, scratch: Path) -> list[Case]:
     trees = published.capacitated_trees(data, scratch)
     others = published.ring_trees(data, scratch) + SUITES["hops"].cases(data, scratch)
     return [
-        *(replace(case, seconds=120) for case in trees if case.group == "160-200 nodes"),
+        *(replace(case, seconds=100) for case in trees if case.group == "160-200 nodes"),
         *(replace(case, seconds=30) for case in others if case.is_open),
     ]
 

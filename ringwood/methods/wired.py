@@ -26,7 +26,7 @@ def family(problem: Problem) -> Family:
         narrow, wide = operators.recombining(_KERNEL, cut_rounds=0 if has_levels else 16, columns=700, share=3)
         dive = operators.dive(_KERNEL, "ringwood.kernels.wiring_pricing")
         search += [operators.cluster("branches", regions.neighbouring_branches, 20), narrow]
-        search += [] if has_levels else [wide, dive]
+        search += [] if has_levels else [replace(each, where=regions.mostly_some_branches) for each in (wide, dive)]
     names = [operator.name for operator in search]
     mixes = {"auto": names, "refinement": [name for name in names if name in ("ball", "branches")]}
     own = _ant_colony() if has_levels else Family()

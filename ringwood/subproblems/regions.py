@@ -212,6 +212,13 @@ def several_branches(survey: Survey, size: int) -> Region | None:
     return neighbouring_branches(survey, size) if len(survey.plan.branches) > 1 else None
 
 
+def mostly_some_branches(survey: Survey, size: int) -> Region | None:
+    """Three times in four, a third to two thirds of what `several_branches` would take."""
+    if survey.rng.random() < 0.75:
+        size = max(int(min(size, len(survey.sites)) * survey.rng.uniform(0.35, 0.7)), min(size, 30))
+    return several_branches(survey, size)
+
+
 def neighbourhood(survey: Survey, size: int) -> Region:
     """Neighbouring branches, or a ball where the branches are too large for that."""
     return neighbouring_branches(survey, size) or ball(survey, size // 2)
