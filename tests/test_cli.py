@@ -100,3 +100,10 @@ def test_a_signal_writes_the_best_network_so_far(tmp_path, number, workers):
     assert time.monotonic() - began < 10
     assert json.loads((tmp_path / "net.json").read_text())["stopped_by"] == "interrupt"
     assert invoke("check", tmp_path / "sites.csv", tmp_path / "net.json").exit_code == 0
+
+
+def test_a_bound_overwrites_no_input(tmp_path):
+    streets = tmp_path / "streets.json"
+    streets.write_bytes((ROOT / "examples" / "town-streets.geojson").read_bytes())
+    refused = invoke("bound", "examples/town.csv", "--streets", streets, "--out", streets)
+    assert (refused.exit_code, "it is an input" in refused.stderr) == (2, True)

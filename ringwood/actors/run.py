@@ -115,7 +115,7 @@ class Run:
             self._crew_is_up = True
         except Exception as error:
             if not self._ending.is_set():
-                self.warnings.append(f"Ray did not start, so one core did the search: {error}")
+                self.warnings.append(f"Ray did not start, so this process did the search: {error}")
 
     def _supervise(self) -> None:
         try:
@@ -149,7 +149,7 @@ class Run:
             if not self._crew_is_up:
                 raise
             self._crew_is_up = False
-            self._take_back(f"Ray was lost, so one core finished the search ({error})")
+            self._take_back(f"Ray was lost, so this process finished the search ({error})")
         return is_last
 
     def _absorb(self, news: News) -> None:

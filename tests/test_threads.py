@@ -1,0 +1,56 @@
+"""The workers in the caller's process, and when Ray joins them."""
+
+import subprocess
+import sys
+import threading
+
+import pytest
+from instances import medium
+from processes import ROOT
+
+import ringwood.api
+from ringwood.actors import launch, worker
+from ringwood.methods.catalogue import build_method
+
+
+@pytest.mark.parametrize(
+    ("cores", "workers", "address", "threads", "ray_waits"),
+    [(2, None, None, 2, True), (2, 2, None, 1, False), (8, None, None, 3, False), (2, None, "auto", 1, False)],
+)
+def test_ray_waits_only_unasked_and_on_a_small_machine(monkeypatch, cores, workers, address, threads, ray_waits):
+    monkeypatch.setattr(launch, "usable_cores", lambda: cores)
+    problem = medium(0)
+    launcher = launch.Launcher(problem, build_method(problem, "auto"), workers, address)
+    assert (launcher.threads, launcher.head_start > 0) == (threads, ray_waits)
+
+
+def test_threads_search_side_by_side_on_problems_of_their_own_and_leave_python_as_it_was(monkeypatch):
+    for module in (launch, ringwood.api):
+        monkeypatch.setattr(module, "usable_cores", lambda: 2)
+    problems, perform, interval = {}, worker.perform, sys.getswitchinterval()
+
+    def noting(problem, *rest):
+        problems[threading.get_ident()] = problem
+        return perform(problem, *rest)
+
+    monkeypatch.setattr(worker, "perform", noting)
+    result = ringwood.solve(medium(0, customers=150), max_tasks=8)
+    assert len({id(problem) for problem in problems.values()}) == 2
+    assert (list(result.workers), result.warnings, sys.getswitchinterval()) == (["local"], (), interval)
+
+
+def test_python_s_exit_waits_for_a_worker_that_is_still_in_a_task():
+    script = """
+import time, ringwood
+from ringwood.actors import worker
+perform = worker.perform
+def slow(problem, task, *rest):
+    if task.number:
+        time.sleep(2)
+        print("ended")
+    return perform(problem, task, *rest)
+worker.perform = slow
+print(ringwood.solve(ringwood.read("examples/wind-farm.csv", capacity=6), workers=1, time_limit=1).status)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert (ended.returncode, ended.stdout.split()) == (0, ["feasible", "ended"]), ended.stderr
