@@ -132,7 +132,7 @@ def cluster(name: str, where: regions.Picker, size: int, share: float = 0.25) ->
     return Operator(name, entry, where, size, size_range=(6, 150), seconds=0.4, share=share, needs_cuts=True)
 
 
-LOCAL_BRANCHING = Operator(
+_LOCAL_BRANCHING = Operator(
     "local-branching",
     "ringwood.subproblems.exact:local_branching",
     regions.varied_ball,
@@ -161,6 +161,7 @@ WHOLE_MODEL = Operator(
 LARGEST_MODEL = {"whole-model": {"size": EXACT_LIMIT, "seconds": 2.0, "growth": 4.0, "share": 60.0}}
 
 MODEL_METHODS = Family(
+    operators=(_LOCAL_BRANCHING,),
     mixes={"local-branching": ["local-branching"], "exact": ["anneal", "whole-model"]},
     tuning={"exact": {**LARGEST_MODEL, "anneal": {"growth": 1.0, "share": 3.0}}},
 )

@@ -50,11 +50,11 @@ def family(is_large_star: bool = False) -> Family:
         options={"kernel": kernel},
     )
     mixes = {
-        "auto": [*(operator.name for operator in search), "ball", "local-branching"],
+        "auto": [*(operator.name for operator in search), "ball"],
         "refinement": [operator.name for operator in clusters + contractions],
         "multi-exchange": ["multi-exchange"],
     }
-    every = (*search, *clusters, *contractions, operators.LOCAL_BRANCHING, multi_exchange)
+    every = (*search, *clusters, *contractions, multi_exchange)
     return (
         Family(operators.openers(kernel), every, mixes, own_openers={"refinement": contraction})
         + operators.MODEL_METHODS

@@ -21,7 +21,7 @@ def family(problem: Problem) -> Family:
     if has_levels:
         search = [*_on_levels(anneal), replace(part, share=2)]
     whole = replace(operators.WHOLE_MODEL, size=150, share=2) if has_levels else operators.WHOLE_MODEL
-    search += [whole, operators.cluster("ball", regions.ball, 16), operators.LOCAL_BRANCHING]
+    search += [whole, operators.cluster("ball", regions.ball, 16)]
     if problem.max_diameter is None:
         narrow, wide = operators.recombining(_KERNEL, cut_rounds=0 if has_levels else 16, columns=700, share=3)
         dive = operators.dive(_KERNEL, "ringwood.kernels.wiring_pricing")
