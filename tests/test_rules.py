@@ -108,7 +108,12 @@ def test_every_operator_s_patch_is_valid_and_gains_what_it_says(rules):
         verdict = ringwood.check(problem, form.outward(survey.plan.branches.values()))
         assert verdict.violations == ()
         assert result is None or result.verdict in ("applied", "dearer")
-        assert verdict.cost == pytest.approx(before - (result.gain if result else 0))
+        assert survey.plan.cost == pytest.approx(before - (result.gain if result else 0))
+        priced = survey.plan
+        if problem.ring_types:  # A search may leave a ring on a dearer type than the checker gives it.
+            priced = Plan.from_links(form.problem, form.inward(form.outward(survey.plan.branches.values())))
+        assert verdict.cost == pytest.approx(priced.cost)
+        assert priced.cost <= survey.plan.cost * (1 + 1e-9)
         gainers |= {operator.name} if result and result.gain else set()
         for branch in BranchTable.joined(filter(None, [outcome.candidates, outcome.branches])).branches()[-20:]:
             assert cost_of(assemble(form.problem, branch.links(form.problem))) == pytest.approx(branch.cost)
