@@ -18,7 +18,7 @@ from ringwood import formats
 from ringwood.actors.launch import Launcher, caller_has_ray, cluster_address
 from ringwood.actors.processes import usable_cores
 from ringwood.actors.run import Run
-from ringwood.actors.threads import quick_switches
+from ringwood.actors.threads import quick_switches, start_thread
 from ringwood.coordinator.checkpoint import Checkpoint
 from ringwood.coordinator.machine import Coordinator
 from ringwood.coordinator.stopping import Limits, is_proven
@@ -148,7 +148,7 @@ def _compile(method: Method, interrupted: threading.Event) -> float:
         except BaseException as error:
             compiled.set_exception(error)
 
-    threading.Thread(target=attempt, name="ringwood_compile", daemon=True).start()
+    start_thread(attempt)
     while not interrupted.is_set():
         with contextlib.suppress(TimeoutError):
             return compiled.result(0.05)

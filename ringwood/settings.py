@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ringwood.formats.files import read_text
-from ringwood.model.errors import InputError, unknown
+from ringwood.model.errors import InputError, unknown, within_parser_limits
 from ringwood.model.rules import Rules, require_flag, require_number
 
 DEFAULT_SECONDS = 10.0
@@ -97,14 +97,11 @@ def read_config(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str,
 
 
 def _parse_toml(source: str, text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source}: not TOML: {error}") from None
-    except RecursionError:
-        raise InputError(f"{source}: its brackets are nested too deeply") from None
-    except ValueError:
-        raise InputError(f"{source}: a number has too many digits") from None
+    with within_parser_limits(source):
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{source}: not TOML: {error}") from None
 
 
 def _place_of(key: str, source: str, text: str) -> str:

@@ -63,10 +63,11 @@ class Launcher:
         self._is_callers, cores = caller_has_ray(), usable_cores()
         is_embedded = not (address or self._is_callers)
         is_small = cores <= MOST_THREADS and len(problem) <= DENSE_LIMIT  # Larger problems keep Python itself busy.
+        self.threads, self.head_start = 1, 0.0
         if is_embedded and is_small and workers is None:
             self.threads, self.head_start = cores, _HEAD_START_SECONDS
-        else:
-            self.threads, self.head_start = max(min(workers or cores, cores - 1, MOST_THREADS) * is_embedded, 1), 0.0
+        elif is_embedded and cores > 1:  # One core is left for Ray's start.
+            self.threads = min(workers or cores, cores - 1, MOST_THREADS)
         self._arguments = problem, method, workers or (cores if is_embedded else None), address
         self._spawning = threading.Lock()
         self._lock = threading.Lock()

@@ -6,21 +6,18 @@ import json
 import re
 from typing import Any
 
-from ringwood.model.errors import InputError
+from ringwood.model.errors import InputError, within_parser_limits
 
 _ESCAPE = re.compile(r"\\(?:ud[89ab]..\\ud[c-f]..|(?P<half>ud[89a-f]..)|.)", re.IGNORECASE)
 
 
 def parse_json(source: str, text: str) -> Any:
     """Refuses half of a surrogate pair, which JSON's syntax allows but no output can hold."""
-    try:
-        document = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{source}, row {error.lineno}: not JSON ({error.msg})") from None
-    except RecursionError:
-        raise InputError(f"{source}: its brackets are nested too deeply") from None
-    except ValueError:
-        raise InputError(f"{source}: a number has too many digits") from None
+    with within_parser_limits(source):
+        try:
+            document = json.loads(text)
+        except json.JSONDecodeError as error:
+            raise InputError(f"{source}, row {error.lineno}: not JSON ({error.msg})") from None
     for escape in _ESCAPE.finditer(text):
         if escape["half"]:
             row = text.count("\n", 0, escape.start()) + 1

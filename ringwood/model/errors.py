@@ -1,6 +1,7 @@
 """The errors that a user's input can cause."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 _LONGEST_MESSAGE = 1000
@@ -25,3 +26,16 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
     nearest = get_close_matches(str(name), names, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
     return f"unknown {what} {name!r}; {hint}"
+
+
+@contextlib.contextmanager
+def within_parser_limits(source: str) -> Iterator[None]:
+    """Words what Python's own parsers raise on text that is well formed, but too much for them."""
+    try:
+        yield
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError(f"{source}: its brackets are nested too deeply") from None
+    except ValueError:
+        raise InputError(f"{source}: a number has too many digits") from None
