@@ -13,10 +13,10 @@ from ringwood.kernels.cables.state import (
     crossings_of,
     detach,
     excess_hops,
-    rate_for,
     tests_each_link,
 )
 from ringwood.kernels.common.dense_instance import DenseInstance
+from ringwood.kernels.common.link_rates import rate_for
 from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import uniform
 from ringwood.kernels.compiler.jit import routine, step, wide
@@ -36,7 +36,7 @@ def _rate(forest: LinkForest, load: float, smooth: float) -> float:
     With stepped prices alone, the first node that needs a larger cable pays for the whole upgrade, so a greedy
     insertion would never choose one.
     """
-    return (1.0 - smooth) * rate_for(forest, load) + smooth * (forest.cable_rate[0] + forest.slope * load)
+    return (1.0 - smooth) * rate_for(forest.price, load) + smooth * (forest.price.rates[0] + forest.slope * load)
 
 
 @step
@@ -55,7 +55,7 @@ def _path_cost(instance: DenseInstance, forest: LinkForest, host: int, node: int
         record = forest.node[host]
         if record.parent == NONE:
             return np.inf
-        steps += record.span * (rate_for(forest, record.load + demand) - record.rate)
+        steps += record.span * (rate_for(forest.price, record.load + demand) - record.rate)
         length += record.span
         via, gate, load, height, host = gate, host, record.load, height + 1, wide(record.parent)
         forest.tally[0].work += 2

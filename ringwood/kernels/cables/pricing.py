@@ -100,7 +100,7 @@ def _exchange(instance: DenseInstance, forest: LinkForest, depot: int, dual: Flo
             is_free = forest.node[node].parent == NONE and not forest.node[node].is_saved
             for other in forest.pending[: tally.removed]:
                 is_free &= other != node
-            gain = dual[node] - instance.link[node, member] * forest.cable_rate[0]
+            gain = dual[node] - instance.link[node, member] * forest.price.rates[0]
             if is_free and instance.demand[node] <= room and gain > most:
                 best, most = node, gain
         if best == NONE:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ringwood.kernels.common.crossings import fixed_segments_met, margin_of, meet, straddles
 from ringwood.kernels.common.dense_instance import DenseInstance
+from ringwood.kernels.common.link_rates import rate_for
 from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import new_state
 from ringwood.kernels.common.search_state import SEEN, new_tally
@@ -18,6 +19,7 @@ from ringwood.kernels.common.slots import empty_table
 from ringwood.kernels.compiler.jit import routine, step, wide
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.link_price import LinkPrice
 from ringwood.model.problem import Problem
 
 NONE = -1  # No node: the parent of a depot or of a detached node, or the end of a list of children.
@@ -54,8 +56,7 @@ class LinkForest(NamedTuple):
 
     length: Floats  # (n, n): the part of a link's cost that scales with the cable; 0 for a missing or virtual link.
     flat: Floats  # (n, n): the rest of its cost, such as a branch's set-up cost, a forfeited prize or a penalty.
-    cable_capacity: Floats  # By cable type, rising: the most load that it carries. The last is infinite.
-    cable_rate: Floats  # By cable type: its cost for each unit of length.
+    price: LinkPrice  # The rate for each load.
     slope: float  # The rise in rate for each unit of load, on a straight line from the first cable to the last.
     max_hops: Ints  # By depot: the most links on a path from it.
     own_height: Ints  # By node: the height of what hangs off it outside this subproblem.
@@ -98,8 +99,7 @@ def new_forest(problem: Problem, instance: DenseInstance, rng: np.random.Generat
     return LinkForest(
         length=length,
         flat=instance.link - length,
-        cable_capacity=problem.link_price.limits,
-        cable_rate=rates,
+        price=problem.link_price,
         slope=float((rates[-1] - rates[0]) / top) if top else 0.0,
         max_hops=problem.max_hops.copy(),
         own_height=problem.height.copy(),
@@ -124,15 +124,6 @@ def new_forest(problem: Problem, instance: DenseInstance, rng: np.random.Generat
         tally=new_tally(),
         chance=new_state(rng),
     )
-
-
-@step
-def rate_for(forest: LinkForest, load: float) -> float:
-    """The cost for each unit of length of the smallest cable that carries this load."""
-    cable = 0
-    while load > forest.cable_capacity[cable]:
-        cable += 1
-    return forest.cable_rate[cable]
 
 
 @step
@@ -213,7 +204,7 @@ def _add_load_upwards(instance: DenseInstance, forest: LinkForest, node: int, de
                 record.reach = max(record.reach, forest.node[child].reach + instance.path_limit.link[node, child])
                 child = forest.node[child].next
         if record.parent != NONE:
-            rate = rate_for(forest, record.load)
+            rate = rate_for(forest.price, record.load)
             forest.totals[0].cost += record.span * (rate - record.rate)
             record.rate = rate
             if record.parent < instance.depots:
@@ -245,7 +236,7 @@ def _count_link(instance: DenseInstance, forest: LinkForest, node: int, parent: 
 def attach(instance: DenseInstance, forest: LinkForest, node: int, parent: int, crossings: int) -> None:
     """Makes a detached node a child of `parent`. The caller supplies the new link's number of crossings."""
     record, host = _edit(forest, node), _edit(forest, parent)
-    record.parent, record.span, record.rate = parent, forest.length[node, parent], rate_for(forest, record.load)
+    record.parent, record.span, record.rate = parent, forest.length[node, parent], rate_for(forest.price, record.load)
     record.next, record.previous, host.first_child = host.first_child, NONE, node
     if record.next != NONE:
         _edit(forest, record.next).previous = node

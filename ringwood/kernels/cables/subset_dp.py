@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.cables.state import LinkForest, rate_for
+from ringwood.kernels.cables.state import LinkForest
+from ringwood.kernels.common.link_rates import rate_for
 from ringwood.kernels.compiler.jit import kernel, step
 from ringwood.model.arrays import Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
@@ -79,7 +80,7 @@ def _fill(forest: LinkForest, demand: Floats, solved: Solved, size: int) -> None
         load = 0.0
         for at in range(size):
             load += demand[nodes[at]] * (subset >> at & 1)
-        rate = solved.rate[subset] = rate_for(forest, load)
+        rate = solved.rate[subset] = rate_for(forest.price, load)
         for host in range(_WIDTH):
             hung[subset, host] = np.inf
         for at in range(size):
@@ -139,5 +140,5 @@ def _write(forest: LinkForest, demand: Floats, solved: Solved, shape: int, table
         at = order[turn]
         node, parent = solved.nodes[at], solved.nodes[shape >> 4 * at & 15]
         table.nodes[first + turn - 1], table.parents[first + turn - 1] = node, parent
-        table.cost[row] += forest.length[node, parent] * rate_for(forest, load[at]) + forest.flat[node, parent]
+        table.cost[row] += forest.length[node, parent] * rate_for(forest.price, load[at]) + forest.flat[node, parent]
         load[shape >> 4 * at & 15] += load[at]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.common.crossings import Plane, meet
+from ringwood.kernels.common.link_rates import rate_for
 from ringwood.kernels.common.neighbour_lists import NeighbourLists
 from ringwood.kernels.common.rng import uniform
 from ringwood.kernels.common.sparse_costs import SparseCosts, link_cost
@@ -126,22 +127,16 @@ def _depot_and_depth(trees: RootedTrees, node: int) -> tuple[int, int]:
     return node, depth
 
 
-@step
-def _rate(price: LinkPrice, load: float) -> float:
-    at = 0
-    while load > price.limits[at]:
-        at += 1
-    return price.rates[at]
-
-
 @routine
 def _attachment_cost(costs: SparseCosts, rules: TreeRules, trees: RootedTrees, node: int, parent: int) -> float:
     """What hanging the loose subtree here costs, with the thicker cables above it; infinite if a rule forbids it."""
     load, hops, above = trees.load[node], trees.height[node] + 1, parent
-    cost, branch_load = link_cost(costs, node, parent) * _rate(rules.price, load), load
+    cost, branch_load = link_cost(costs, node, parent) * rate_for(rules.price, load), load
     while trees.parent[above] >= 0:
         branch_load = trees.load[above] + load
-        cost += max(trees.link[above], 0.0) * (_rate(rules.price, branch_load) - _rate(rules.price, trees.load[above]))
+        cost += max(trees.link[above], 0.0) * (
+            rate_for(rules.price, branch_load) - rate_for(rules.price, trees.load[above])
+        )
         above, hops = trees.parent[above], hops + 1
     if branch_load > rules.capacity[above] or hops > rules.max_hops[above]:
         return np.inf
@@ -164,13 +159,13 @@ def _replace_parent(costs: SparseCosts, rules: TreeRules, trees: RootedTrees, no
     above, work, own = trees.parent[parent], trees.children[parent], trees.load[parent]
     if trees.children[node] + work > rules.most_children[node]:
         return 0
-    change = (link_cost(costs, node, above) - trees.link[parent]) * _rate(rules.price, own)
+    change = (link_cost(costs, node, above) - trees.link[parent]) * rate_for(rules.price, own)
     child = trees.first_child[parent]
     while child >= 0:
         cost = link_cost(costs, child, node) if child != node else 0.0
-        change += (cost - trees.link[child]) * _rate(rules.price, trees.load[child])
+        change += (cost - trees.link[child]) * rate_for(rules.price, trees.load[child])
         own, child = own - trees.load[child], trees.next_sibling[child]
-    if change + trees.link[node] * _rate(rules.price, own) < 0:
+    if change + trees.link[node] * rate_for(rules.price, own) < 0:
         _detach(trees, node)
         _attach(costs, trees, node, above)
         while trees.parent[parent] == above:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.common.dense_instance import DenseInstance
+from ringwood.kernels.common.link_rates import rate_for
 from ringwood.kernels.common.rng import below, uniform
 from ringwood.kernels.common.search_state import (
     SearchState,
@@ -32,6 +33,7 @@ from ringwood.kernels.rings.crossings import more_crossings
 from ringwood.model.arrays import Floats, Keys
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.equipment import CAPACITY_SLACK
+from ringwood.model.link_price import LinkPrice
 from ringwood.model.problem import Problem
 
 _MOST_REMOVED = 10  # By one ruin. Larger ruins change more at once, but are slower and less often accepted.
@@ -47,8 +49,7 @@ class CabledRings(NamedTuple):
     walk: SearchState
     length: Floats  # (n, n): the part of a link's cost that scales with the cable; 0 for a missing link.
     flat: Floats  # (n, n): the rest of its cost: a ring's set-up cost, or a penalty.
-    cable_capacity: Floats  # By cable type, rising: the most load that it carries. The last is infinite.
-    cable_rate: Floats  # By cable type: its cost for each unit of length.
+    price: LinkPrice  # The rate for each load.
     most_load: float  # What the largest cable carries.
     runs_open: bool  # Whether rings are sized for running open, and not for a fault at either end.
     span: Floats  # Scratch, by link of one ring: its `length`.
@@ -66,7 +67,7 @@ def walk_for(problem: Problem, instance: DenseInstance, rng: np.random.Generator
         walk,
         length,
         instance.link - length,
-        *problem.link_price,
+        problem.link_price,
         float(problem.cables[-1].capacity * CAPACITY_SLACK),
         problem.ring_sizing != "fault",
         np.zeros(len(problem) + 1),
@@ -76,14 +77,6 @@ def walk_for(problem: Problem, instance: DenseInstance, rng: np.random.Generator
         walk.seen,
         walk.tally,
     )
-
-
-@step
-def _rate(state: CabledRings, load: float) -> float:
-    cable = 0
-    while load > state.cable_capacity[cable]:
-        cable += 1
-    return state.cable_rate[cable]
 
 
 @routine
@@ -108,7 +101,7 @@ def _ring_cost(instance: DenseInstance, state: CabledRings, slot: int, node: int
         cost = instance.penalty * (1.0 + excess / state.most_load) if excess > 0.0 else 0.0
         for at in range((size + 1) * (excess <= 0.0)):
             load = abs(before[at] - before[cut]) if state.runs_open else max(before[at], total - before[at])
-            cost += span[at] * _rate(state, load)
+            cost += span[at] * rate_for(state.price, load)
             state.tally[0].work += 2
         least = min(least, cost)
     return least + flat + instance.penalty * (size < instance.min_ring_size)
@@ -166,7 +159,7 @@ def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: boo
     least, best_slot, best_position, best_depot, tried = np.inf, wide(UNPLACED), 0, wide(UNPLACED), 0
     for depot in range(instance.depots):
         cost = opening_cost(instance, walk, depot, node) + 2 * state.flat[depot, node]
-        cost += state.length[depot, node] * (_rate(state, instance.demand[node]) + state.cable_rate[0])
+        cost += state.length[depot, node] * (rate_for(state.price, instance.demand[node]) + state.price.rates[0])
         if cost < least:
             least, best_depot = cost, depot
     for other in instance.near[node]:

@@ -29,7 +29,7 @@ def price(
     paths, load, cost, earned = nodes[:, None], instance.demand[nodes], np.zeros(len(nodes)), dual[nodes]
     found: list[tuple[Ints, Ints, Floats, Floats]] = []
     while len(paths):
-        last, rate = paths[:, -1], forest.cable_rate[np.searchsorted(forest.cable_capacity, load)][:, None]
+        last, rate = paths[:, -1], forest.price.rate(load)[:, None]
         closed = cost[:, None] + forest.length[last, :depots] * rate + forest.flat[last, :depots]
         reduced = closed - earned[:, None] - dual[:depots]
         row, depot = np.nonzero(
