@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 import shapely
 from scipy.sparse import coo_array, csgraph
 
 from ringwood.inputs.geo.plane import in_plane
-from ringwood.inputs.geo.snapping import Snapping
+from ringwood.inputs.geo.snapping import MAIN, Snapping
 from ringwood.inputs.geo.street_maps import StreetMap
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.input_extras import InputExtras, Streets
 from ringwood.model.metrics import earth_centred, euclidean, over_ground, unflattened
 
 _GAP = 0.5  # A street that ends this close to another joins it: metres, or less in a small plane.
+# If the streets that share vertices make up this much of the length, the file has a vertex at each real junction.
+_NODED_SHARE = 0.8
 _CELLS = 20_000_000  # Of the distances that one search may return.
 
 
-def lay_out(streets: StreetMap, extras: InputExtras, ids: Sequence[str], is_depot: Flags) -> Streets:
-    """The streets in the sites' plane, with a spur from each site to the nearest street that reaches a depot."""
+def lay_out(
+    streets: StreetMap, extras: InputExtras, ids: Sequence[str], is_depot: Flags, trench_cost: float | None = None
+) -> Streets:
+    """The streets in the sites' plane, with a spur from each site to the nearest street that reaches a depot.
+
+    With a `trench_cost`, sites may pass over a street that only crosses the others; see `Snapping.off_overpasses`.
+    """
     points, _ = in_plane(streets.source, "streets", streets.points, streets.crs, extras)
     assert extras.plane is not None
     around = None if extras.degrees is None else earth_centred(*extras.degrees.T[::-1])
@@ -30,7 +38,11 @@ def lay_out(streets: StreetMap, extras: InputExtras, ids: Sequence[str], is_depo
         cutting.join_crossings(streets.levels)
         cutting.join_loose_ends(min(_GAP, 1e-4 * extent) if around is None else _GAP)
     snapping = Snapping(streets.source, ids, extras.plane, " m" * (around is not None))
-    cutting.attach(np.arange(size), snapping.pieces(cutting.index, cutting.components(), is_depot, extent))
+    nearest = snapping.pieces(cutting.index, cutting.components(), is_depot, extent)
+    if trench_cost and len(cutting.crossings):
+        prices = np.nan_to_num(streets.trench_costs[streets.street] / trench_cost, nan=1.0)
+        nearest = snapping.off_overpasses(cutting.index, nearest, is_depot, *cutting.side_streets(nearest, prices))
+    cutting.attach(np.arange(size), nearest)
     plane, (edges, piece, share) = cutting.points, cutting.pieces()
     degrees = None
     if around is None or extras.degrees is None:
@@ -62,6 +74,7 @@ class _Cutting:
         every = np.arange(len(edges))
         self.cuts = [(every, np.full(len(edges), float(end)), edges[:, end]) for end in (0, 1)]  # Piece, share, vertex.
         self.spurs: list[Ints] = [np.empty((0, 2), np.int64)]
+        self.crossings: Ints = np.empty(0, np.int64)  # The vertices added where two pieces cross.
 
     def cut(self, pieces: Ints, shares: Floats) -> Ints:
         vertices = len(self.points) + np.arange(len(pieces))
@@ -86,7 +99,8 @@ class _Cutting:
         shares = np.array([_cross(offset, self.step[other]), _cross(offset, self.step[one])]) / turn
         meet = (np.abs(shares - 0.5) <= 0.5 + 1e-9).all(axis=0)
         here, there = shares[:, meet].clip(0, 1)
-        self.cuts.append((other[meet], there, self.cut(one[meet], here)))
+        self.crossings = self.cut(one[meet], here)
+        self.cuts.append((other[meet], there, self.crossings))
 
     def join_loose_ends(self, gap: float) -> None:
         distinct = np.unique(np.sort(self.edges[self.edges[:, 0] != self.edges[:, 1]]), axis=0)
@@ -110,8 +124,32 @@ class _Cutting:
 
     def components(self) -> Ints:
         """For each piece, the number of the connected set of streets that it is in."""
-        edges = self.pieces()[0].astype(np.int32)
-        graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(len(self.points),) * 2)
+        return self._components(self.pieces()[0])
+
+    def side_streets(self, nearest: Ints, prices: Floats) -> tuple[Ints, Floats]:
+        """Numbers the pieces' connected sets as if crossings joined nothing, with MAIN for one that is nearly all.
+
+        Also returns each site's cheapest way from the foot of its spur to that set. `nearest` has the sites' pieces, and
+        `prices` the cost of a unit of length of each piece. If no set is nearly all, every piece counts as MAIN.
+        """
+        trial = copy(self)
+        trial.cuts = [cut for cut in self.cuts if cut[2] is not self.crossings]
+        component = self._components(trial.pieces()[0])
+        lengths = np.bincount(component, np.hypot(*self.step.T))
+        is_main = (component == lengths.argmax()) | (lengths.max() < _NODED_SHARE * lengths.sum())
+        if is_main[nearest].all():
+            return np.where(is_main, MAIN, component), np.zeros(len(nearest))
+        trial.cuts, trial.spurs = [*self.cuts], [*self.spurs]
+        trial.attach(np.arange(len(nearest)), nearest)
+        edges, piece, _ = trial.pieces()
+        costs = euclidean(*trial.points[edges.T]) * np.append(prices, 1.0)[piece]
+        pairs, kept = _shortest_of_each(edges, costs)
+        graph = coo_array((costs[kept] + 1e-300, tuple(pairs.T.astype(np.int32))), shape=(len(trial.points),) * 2)
+        way = csgraph.dijkstra(graph, False, np.unique(edges[np.append(is_main, False)[piece]]), min_only=True)
+        return np.where(is_main, MAIN, component), way[trial.spurs[-1][:, 1]]
+
+    def _components(self, edges: Ints) -> Ints:
+        graph = coo_array((np.ones(len(edges)), tuple(edges.T.astype(np.int32))), shape=(len(self.points),) * 2)
         return csgraph.connected_components(graph, directed=False)[1][self.edges[:, 0]]
 
 
