@@ -17,15 +17,17 @@ from ringwood.subproblems.operator import Budget, Operator, Region, Task
 from ringwood.subproblems.regions import RegionFinder
 from ringwood.subproblems.streets.parameters import StreetParameters
 from ringwood.subproblems.streets.regions import neighbouring_branches, neighbouring_cabinets
+from ringwood.subproblems.streets.tree_placement import has_equal_demands
 
 _HOME = "ringwood.subproblems.streets"
 _CABINET_REGION = 700  # Nodes. In a larger region each move takes longer to find the routes in a stretch.
+_PLACING_REGION = 4000  # Nodes. Larger regions have fewer borders, and are more often stale when they return.
 _LINK_REGION = 240  # Nodes. The matrix of a region takes one search for each.
 _BUILDING_SECONDS_A_NODE = 2e-3  # What the first network may take before its worker counts as hung.
 
 
 def family(problem: StreetForm) -> Family:
-    own = _cabinets() if problem.topology is Topology.FACILITY else _links(problem)
+    own = _cabinets(problem) if problem.topology is Topology.FACILITY else _links(problem)
     seconds = max(_BUILDING_SECONDS_A_NODE * len(problem), 1.0 if problem.disjoint else 0.2)
     opener = replace(own.openers[0], seconds=seconds, longest=20 * seconds, growth=1.5, size=UNLIMITED, exclusive=True)
     bound = Operator("street-bound", f"{_HOME}.bounds:street_bound", _no_region, seconds=seconds / 20, exclusive=True)
@@ -38,13 +40,14 @@ def family(problem: StreetForm) -> Family:
     )
 
 
-def _cabinets() -> Family:
+def _cabinets(problem: StreetForm) -> Family:
     heat = StreetParameters(kernel="ringwood.kernels.streets.regrouping", hot=0.35, cold=0.02)
     part = Operator("anneal-part", f"{_HOME}.cabinets:improve", neighbouring_cabinets, _CABINET_REGION, seconds=0.15)
     part = replace(part, parameters=heat, warmup_problem=_with_cabinets)
     cool = replace(part, name="cool", seconds=0.02, longest=0.3, cools=True)
     opener = replace(part, name="construct", entry=f"{_HOME}.cabinets:construct", pick_region=regions.nothing_built)
-    return Family((opener,), (part, cool))
+    place = replace(part, name="place-cabinets", entry=f"{_HOME}.cabinets:place", size=_PLACING_REGION, share=0.2)
+    return Family((opener,), (part, cool, *[place] * has_equal_demands(problem)))
 
 
 def _links(problem: StreetForm) -> Family:
@@ -53,7 +56,9 @@ def _links(problem: StreetForm) -> Family:
         kernel, warmup_problem = "rings", _with_rings
     elif problem.needs_explicit_links:
         kernel, warmup_problem = "cables", _with_cables
-    heat = StreetParameters(kernel=f"ringwood.kernels.{kernel}.search", hot=0.15, cold=0.005)
+    heat = StreetParameters(
+        kernel=f"ringwood.kernels.{kernel}.search", hot=0.3 if problem.disjoint else 0.15, cold=0.005
+    )
     redesign = Operator("redesign", f"{_HOME}.redesign:redesign", neighbouring_branches, _LINK_REGION, seconds=0.1)
     redesign = replace(redesign, growth=1.05, longest=0.6, parameters=heat, warmup_problem=warmup_problem)
     reroute = replace(redesign, name="reroute", entry=f"{_HOME}.redesign:reroute", growth=1.15, longest=2.5)

@@ -48,7 +48,6 @@ _CLASHES = {
         *("a prize", "coverage", "branch_cost", "an open_cost", "max_feeders"),
     ),
     "ring_types": ("max_feeders", "max_branches", "min_branches", "an open_cost", "a required link to a depot"),
-    "disjoint": ("max_path_length",),
     "taps": ("max_hops", "max_diameter", "max_degree"),
     **dict.fromkeys(("bends", _ROUND_CORNERS), (*_REFORMULATED, "max_path_length")),
     **dict.fromkeys(("balanced", "max_load", "max_feeders with several depots"), _REFORMULATED),
@@ -87,7 +86,7 @@ def refuse_unsupported(source: str, problem: Problem, chosen: Rules, has_link_ta
 def _refuse_with_routes(source: str, problem: Problem, used: dict[str, str]) -> None:
     """What does not go with routes that the search decides."""
     cause = next((rule for rule in ("trench_cost", "taps", "disjoint") if rule in used), "so many sites along streets")
-    refused = ["a link table", "round", *_WHOLE_NETWORK]
+    refused = ["a link table", "round", *(rule for rule in _WHOLE_NETWORK if rule != _CABLED_RINGS)]
     if problem.topology is _FACILITY:
         if problem.street_rules and not problem.street_rules.has_joints:
             raise InputError(f"{source}: with {cause}, topology 'facility' needs trench_cost or taps")

@@ -33,6 +33,7 @@ def assert_optimum(problem, least):
         ("ring", 3, {}),
         ("ring", 3, {"disjoint": True}),
         ("ring-star", 3, {"disjoint": True}),
+        ("ring-star", 3, {"disjoint": True, "max_path_length": 18.0}),
     ],
 )
 def test_trees_and_rings(topology, capacity, rules, seed):

@@ -104,6 +104,8 @@ def test_a_written_network_is_checked_and_drawn_with_its_routes_and_joints(tmp_p
         {"max_diameter": 4},
         {"max_link_length": 300, "capacity": 9, "link_factor": 0},
         {"topology": "ring", "ring_types": "4:9:10,7:1:50", "disjoint": True},
+        {"topology": "ring", "cables": "2:1,4:1.7"},
+        {"topology": "ring-star", "disjoint": True, "max_path_length": 1500, "assignment_factor": 2},
         {"topology": "ring", "capacity": 5, "table": {"prize": [None] + [700] * 14}},
         {"topology": "ring", "max_path_length": 2000, "min_ring_size": 1},
         {"topology": "ring-star", "capacity": 6, "assign_to_depot": True, "max_path_length": 1500},
@@ -139,7 +141,7 @@ def test_two_workers_improve_cabinets_and_a_large_tree_needs_no_matrix():
     assert large.link_costs.matrix is None
     result = solved(large)
     assert ringwood.check(large, result).cost == pytest.approx(result.cost)
-    assert 0 < result.lower_bound < result.cost
+    assert 0 < result.gap < 35
 
 
 @pytest.mark.parametrize(
@@ -158,3 +160,13 @@ def test_what_does_not_go_together_is_refused(rules, message):
         grid_town(3, **rules)
     with pytest.raises(InputError, match="trench_cost needs streets"):
         Problem.from_arrays(points=[(0, 0), (1, 1)], trench_cost=0)
+
+
+def test_a_disjoint_ring_that_would_be_too_long_becomes_two():
+    left = [[0, 0], [-9, 0], [-9, 9], [0, 9]]
+    sites = {"points": [(0, 0), (9, 1), (9, 8), (-9, 1), (-9, 8)], "streets": named(BLOCK | {"Left": left})}
+    free, limited = (
+        solved(Problem.from_arrays(**sites, topology="ring", disjoint=True, max_path_length=most), 2)
+        for most in (None, 40)
+    )
+    assert (free.cost, limited.cost, limited.exposed) == (54, 72, ())

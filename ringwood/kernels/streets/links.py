@@ -10,12 +10,13 @@ import numpy as np
 
 from ringwood.kernels.common.rng import below, uniform
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
-from ringwood.kernels.streets.paths import connect, cut, pick, random_stretch, vary_prices
+from ringwood.kernels.streets.paths import connect, cut, least_cable, pick, random_stretch, vary_prices
 from ringwood.kernels.streets.state import AVOID, NONE, Routing, StreetArrays, allowed_rise, edit, lift, settle
 from ringwood.model.arrays import Flags, Floats, Ints
 
-_RING_MOVE_SHARE = 0.5  # Of the moves at a ring's stop, those that change the order of stops and not just routes.
+_RING_MOVE_SHARE = 0.85  # Of the moves at a ring's stop, those that change the order of stops and not just routes.
 _LONGEST_STRING = 3  # Stops that one move carries elsewhere. More seldom succeed.
+_TAILS_SHARE = 0.15  # Of the moves between two rings, those that exchange all their later stops.
 _CANDIDATES = 96  # A string goes beside the nearest of up to so many random stops. Fewer reach farther.
 
 
@@ -77,15 +78,24 @@ def run(streets: StreetArrays, routing: Routing, rings: Rings, moves: int) -> No
             stretch = random_stretch(streets, routing, number)
             picked = 0 if stretch == NONE else cut(streets, routing, stretch)
         vary_prices(routing, 0.4, 0.15)
-        keep, slack = picked > 0, 0.0
+        keep, slack = (
+            picked > 0,
+            0.0,
+        )  # `slack` is what the routes that still wait may save; negative if they must cost.
         for number in routing.picked[:picked]:
             if lifts_all:
                 lift(streets, routing, number)
+                between, spurs = least_cable(streets, routing, number)
+                slack -= between + spurs
             else:
                 slack += _most_saving(streets, routing, number)
         for number in routing.picked[:picked]:
-            lift(streets, routing, number)
-            keep = keep and connect(streets, routing, number, (limit + slack - tally.change) * (1.0 + tally.noise))
+            if keep:
+                lift(streets, routing, number)
+                between, spurs = least_cable(streets, routing, number)
+                slack += between * lifts_all
+                keep = connect(streets, routing, number, (limit + slack - tally.change) * (1.0 + tally.noise))
+                slack += spurs * lifts_all
         settle(streets, routing, keep and tally.change <= limit and _keeps_lengths(routing, rings))
         tally.work += 10
 
@@ -174,6 +184,8 @@ def _trade_stops(streets: StreetArrays, routing: Routing, rings: Rings) -> int:
     end = min(at + 1 + below(chance, _LONGEST_STRING) * (uniform(chance) < 0.4), size)
     other_at += below(chance, 2)
     other_end = min(other_at + (end - at if uniform(chance) < 0.5 else below(chance, 2)), other_size)
+    if uniform(chance) < _TAILS_SHARE:
+        end, other_end, turns, other_turns = size, other_size, False, False
     new_size = _append(orders[2], _append(orders[2], 0, orders[0], 0, at, False), orders[1], other_at, other_end, turns)
     new_size = _append(orders[2], new_size, orders[0], end, size, False)
     other_new = _append(

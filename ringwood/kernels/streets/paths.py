@@ -1,4 +1,7 @@
-"""Dijkstra's search at marginal prices: a stretch that is dug already costs only its cable."""
+"""Dijkstra's search at marginal prices: a stretch that is dug already costs only its cable.
+
+A search for one target is guided towards it, as in the A* algorithm of Hart, Nilsson and Raphael (1968).
+"""
 
 import numpy as np
 
@@ -10,8 +13,20 @@ from ringwood.model.arrays import Floats, Ints
 
 _LEAST_RATE = 1e-9  # Of free paths the shortest wins.
 _SHARED_RATE = 1e-3  # The share of its price that a search sees for a cable that is there, for the same reason.
+_GUIDANCE = 1 - 1e-6  # Keeps estimates consistent despite rounding, so that no vertex is settled twice.
 _MOST_BANS = 3  # Stretches that one move closes. Two or more can remove a fork; each makes the move slower.
 _MANY_ROUTES = 40  # A cut through more routes than this is tried less often, in proportion.
+
+
+@step
+def least_way(streets: StreetArrays, vertex: int, goal: int) -> float:
+    """No path between these two vertices, which are no leaves, is shorter. It is 0 if the goal is NONE."""
+    if goal == NONE:
+        return 0.0
+    if streets.distance_row[goal] != NONE:
+        return _GUIDANCE * streets.distance[streets.distance_row[goal], vertex]
+    here, there = streets.plane[vertex], streets.plane[goal]
+    return _GUIDANCE * np.sqrt((here[0] - there[0]) ** 2 + (here[1] - there[1]) ** 2)
 
 
 @step
@@ -22,18 +37,18 @@ def begin(streets: StreetArrays, routing: Routing, source: int, row: int) -> Non
     routing.seen[foot], routing.cost[foot], routing.before[row, foot] = tally.visit, 0.0, NONE
     routing.way[foot] = 0.0 if spur == NONE else streets.length[spur]
     heap_push(routing.heap, 0, foot, 0.0)
-    tally.queued = 1
+    tally.queued, tally.goal = 1, NONE
 
 
 @routine
 def advance(streets: StreetArrays, routing: Routing, rate: float, group: int, longest: float, row: int) -> int:
     """Settles the next cheapest vertex and returns it; NONE at the end. No path grows longer than `longest`."""
     tally = routing.tally[0]
-    queued, vertex, cost = tally.queued, wide(NONE), 0.0
+    queued, vertex, cost, goal = tally.queued, wide(NONE), 0.0, tally.goal
     while queued and vertex == NONE:
-        vertex, cost = heap_pop(routing.heap, queued)
-        queued -= 1
-        vertex = vertex if cost <= routing.cost[vertex] else wide(NONE)
+        vertex, key = heap_pop(routing.heap, queued)
+        queued, cost = queued - 1, routing.cost[vertex]
+        vertex = vertex if key <= cost + rate * least_way(streets, vertex, goal) else wide(NONE)
     if vertex != NONE:
         for arc in range(streets.first[vertex], streets.first[vertex + 1]):
             stretch, head = streets.stretch[arc], streets.head[arc]
@@ -47,10 +62,10 @@ def advance(streets: StreetArrays, routing: Routing, rate: float, group: int, lo
             elif group != NONE and routing.group_use[group, stretch]:
                 price *= _SHARED_RATE if routing.grouping == SHARE else 1.0
                 price += streets.surcharge[stretch] * (routing.grouping == AVOID)
-            if not is_seen or cost + price < routing.cost[head]:
+            if (not is_seen or cost + price < routing.cost[head]) and queued < len(routing.heap):
                 routing.seen[head], routing.cost[head], routing.way[head] = tally.visit, cost + price, way
                 routing.before[row, head] = stretch
-                heap_push(routing.heap, queued, head, cost + price)
+                heap_push(routing.heap, queued, head, cost + price + rate * least_way(streets, head, goal))
                 queued += 1
     tally.queued, tally.work = queued, tally.work + 1
     return vertex
@@ -96,13 +111,27 @@ def connect(streets: StreetArrays, routing: Routing, number: int, most_cost: flo
     route = routing.route[number]
     longest = route.longest - spur_length(streets, route.target)
     begin(streets, routing, route.source, 0)
+    # Guidance counts on each stretch costing its cable, which a shared one does not.
+    goal = routing.tally[0].goal = wide(NONE) if routing.grouping == SHARE else wide(streets.foot[route.target])
     while route.source != route.target:
         vertex = advance(streets, routing, route.rate, route.group, longest, 0)
-        if vertex == NONE or routing.cost[vertex] > most_cost or routing.way[vertex] > longest:
+        if vertex == NONE or routing.way[vertex] > longest:
+            return False
+        if routing.cost[vertex] + route.rate * least_way(streets, vertex, goal) > most_cost:
             return False
         if vertex == streets.foot[route.target]:
             break
     return lay(streets, routing, number, route.target, 0, True)
+
+
+@step
+def least_cable(streets: StreetArrays, routing: Routing, number: int) -> tuple[float, float]:
+    """What a route's cable costs at least, between the feet of its ends and in their spurs."""
+    route = routing.route[number]
+    if routing.grouping == SHARE or route.source == route.target:
+        return 0.0, 0.0
+    between = least_way(streets, streets.foot[route.source], streets.foot[route.target])
+    return route.rate * between, route.rate * (spur_length(streets, route.source) + spur_length(streets, route.target))
 
 
 @step
@@ -214,3 +243,29 @@ def fill_matrices(
                 cost[one, other] = cost[other, one] = routing.cost[foot]
                 way[one, other] = way[other, one] = routing.way[foot]
         waiting[streets.foot[sites[one]]] -= 1
+
+
+@kernel
+def list_nearest(
+    streets: StreetArrays, routing: Routing, sites: Ints, first_at: Ints, nearest: Ints, lengths: Floats
+) -> None:
+    """Fills each site's row with the positions of its nearest other sites, and the ways to them, shortest first.
+
+    `sites` has their vertices in the order of their feet: those with the foot `v` start at `first_at[v]`. `lengths`
+    starts as infinite. Every stretch must count as paid for.
+    """
+    last = lengths.shape[1] - 1
+    for one in range(len(sites)):
+        begin(streets, routing, sites[one], 0)
+        vertex = advance(streets, routing, 1.0, NONE, np.inf, 0)
+        while vertex != NONE and routing.way[vertex] < lengths[one, last]:
+            for other in range(first_at[vertex], first_at[vertex + 1]):
+                way, at = (
+                    (routing.way[vertex] + spur_length(streets, sites[other])) * (sites[other] != sites[one]),
+                    last,
+                )
+                if other != one and way < lengths[one, last]:
+                    while at and way < lengths[one, at - 1]:
+                        nearest[one, at], lengths[one, at], at = nearest[one, at - 1], lengths[one, at - 1], at - 1
+                    nearest[one, at], lengths[one, at] = other, way
+            vertex = advance(streets, routing, 1.0, NONE, np.inf, 0)

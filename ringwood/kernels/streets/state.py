@@ -45,6 +45,7 @@ _TALLY = np.dtype(
         ("noise_offset", np.int64),  # Where in the table of random factors this move begins.
         ("move", np.int64),  # Counts the moves. A stretch whose `banned` equals it is closed to searches.
         ("visit", np.int64),  # Counts the searches. A vertex whose `seen` equals it has been reached.
+        ("goal", np.int64),  # The vertex towards which the present search is guided, or NONE.
         ("queued", np.int64),  # The entries of `heap`.
         ("touched", np.int64),  # The entries of `changed`.
         ("top", np.int64),  # The entries of `store`.
@@ -68,7 +69,9 @@ class StreetArrays(NamedTuple):
     is_bridge: Flags  # By stretch: whether there is no way round it.
     foot: Ints  # By vertex: a leaf's neighbour, and otherwise the vertex itself.
     spur: Ints  # By vertex: a leaf's stretch, and otherwise NONE.
-    plane: Floats  # (vertices, 2): their places.
+    plane: Floats  # (vertices, 2): their places, shrunk until no path is shorter than the straight line.
+    distance: Floats  # (rows, vertices): the shortest way from a site's foot to each vertex. It may have no rows.
+    distance_row: Ints  # By vertex: its row in that table, or NONE.
 
 
 class Routing(NamedTuple):

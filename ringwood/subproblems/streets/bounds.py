@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ringwood.kernels.common.heap import new_heap
@@ -14,12 +12,12 @@ from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import Problem, Topology
 from ringwood.model.streets.street_form import StreetForm
 from ringwood.subproblems.bounding.quick import least_cost
+from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
 from ringwood.subproblems.operator import Budget, Outcome, Task
-from ringwood.subproblems.regions import DENSE_LIMIT
 from ringwood.subproblems.streets.branches import straight
 from ringwood.subproblems.streets.cabinets import CabinetWalk
-from ringwood.subproblems.streets.graph import STEP_SECONDS, PathTree
-from ringwood.subproblems.streets.redesign import path_matrices
+from ringwood.subproblems.streets.graph import STEP_SECONDS, PathTree, street_arrays
+from ringwood.subproblems.streets.neighbours import between_neighbours
 from ringwood.subproblems.streets.steiner import dual_ascent, roots, terminals
 
 _OFFERS = 600_000  # Pairs of customer and cabinet that are priced, as far as each customer gets from 16 to 128.
@@ -43,16 +41,22 @@ def street_bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
 
 
 def _links(form: StreetForm, budget: Budget) -> float:
-    """The usual quick bound: on the shortest paths if they fit a matrix, and else on straight lines."""
-    problem, nodes = straight(form), np.arange(len(form))
-    if len(form) <= DENSE_LIMIT:
-        lengths = path_matrices(form, nodes, 0.0 * form.stretches.trench, False, budget)[1]
-        links, drops = (
-            costs if costs.is_sparse else replace(costs, points=None, matrix=lengths)
-            for costs in (form.link_costs, form.assignment_costs)
-        )
-        problem = replace(problem, link_costs=links, assignment_costs=drops)
-    return least_cost(problem)
+    """The quick bound on the shortest paths; or that between the feet of the spurs, plus the spurs, if it is higher.
+
+    That bound depends only on each site's nearest depot, its two nearest sites, and a minimum spanning tree. The second
+    form is the stronger under a capacity, since a cable in a spur brings no demand nearer to a depot.
+    """
+    stretches, relaxed = form.stretches, RelaxedProblem.of(straight(form))
+    needed = np.setdiff1d(stretches.vertex[relaxed.nodes[relaxed.mandatory]], roots(form))
+    spurs = np.setdiff1d(street_arrays(form).spur[needed], [NONE])
+    without_spurs = stretches.length.copy()
+    without_spurs[spurs] = 0.0
+    in_a_spur = form.rate * form.link_price.rates[0] * (1 + relaxed.is_rings_alone)
+    in_a_spur = min(in_a_spur, form.drop_rate) if relaxed.has_assignments else in_a_spur
+    whole, between_feet = (
+        least_cost(between_neighbours(form, lengths, 2, budget)) for lengths in (stretches.length, without_spurs)
+    )
+    return max(whole, between_feet + in_a_spur * float(stretches.length[spurs].sum()))
 
 
 def _carrying(form: StreetForm) -> float:

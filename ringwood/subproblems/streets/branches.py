@@ -21,6 +21,9 @@ from ringwood.subproblems.worker_cache import once_a_worker
 
 Routes = dict[LinkKey, Ints]  # The stretches of each link, from its first node to its second. A virtual link has none.
 NO_ROUTE = np.zeros(0, np.int32)
+FREE_RATE = (
+    2.0**-400
+)  # Stands in for a rate of 0. Costs then vanish in any sum, and lengths can still be read from them.
 
 
 @once_a_worker
@@ -57,7 +60,7 @@ def measured(form: StreetForm, routes: Routes) -> Problem:
                 lengths[kind == ASSIGNMENT][pair].append(length)
 
     def listed(costs: Costs, own: dict[tuple[int, int], list[float]], rate: float, longest: float) -> Costs:
-        unit, exists = rate or 2.0**-400, np.isfinite(costs.listed_costs)  # Lengths can still be read from the costs.
+        unit, exists = rate or FREE_RATE, np.isfinite(costs.listed_costs)
         prices = {
             pair: unit * sum(each) / len(each) for pair, each in own.items() if max(each) <= longest * CAPACITY_SLACK
         }

@@ -14,22 +14,30 @@ from ringwood.model.branch import Branch, cost_of
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.plan import Change
 from ringwood.model.problem import Problem
-from ringwood.model.streets.street_form import FEEDER, TRENCH, StreetForm, flat_routes, packed
-from ringwood.subproblems.operator import Budget, Outcome, Task
+from ringwood.model.streets.street_form import FEEDER, TRENCH, StreetForm, StreetUse, flat_routes
+from ringwood.subproblems.operator import Budget, Outcome, Region, Task
 from ringwood.subproblems.streets.graph import STEP_SECONDS, PathTree, anneal, as_matrix, cooling, street_arrays
 from ringwood.subproblems.streets.parameters import StreetParameters
 from ringwood.subproblems.streets.regions import paid_outside
 from ringwood.subproblems.streets.steiner import roots, steiner_tree
+from ringwood.subproblems.streets.tree_placement import cabinet_branch, has_equal_demands, placed_on_tree
 
 _FIRST_FILL = 0.85  # Of a cabinet's capacity, in the first network. With less room the last customers go far.
+_PLACING_SHARE = (
+    0.5  # Of the steps of shared cooling, those that end with the best cabinets. Each takes a fifth longer.
+)
 _USUAL_EFFORT = 0.02  # Seconds of search for each node, with which shared cooling starts at `hot`.
 
 
 def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) -> Outcome:
-    """Digs a Steiner tree, spreads cabinets along it, and gives each customer the nearest that has room."""
+    """Digs a Steiner tree, and places cabinets on it: optimally where it can, and else spread evenly."""
     assert isinstance(problem, StreetForm)
     rng, stretches = np.random.default_rng(task.seed), problem.stretches
     tree = steiner_tree(problem, stretches.trench + problem.drop_rate * stretches.length, budget, rng)
+    if has_equal_demands(problem):
+        preference, unpaid = np.where(tree, -1.0, stretches.trench), np.zeros((2, len(tree)), bool)
+        if branches := placed_on_tree(problem, preference, problem.customers, problem.facilities, unpaid, budget):
+            return Outcome(change=Change([], branches))
     for paid, trench_share in ((tree, 1.0), (tree & False, 0.0)):  # Limits on lengths may need shortest paths.
         walk = CabinetWalk(problem, (), problem.customers, problem.facilities, np.stack([paid, paid]), rng)
         is_built = build(walk.streets, walk.routing, walk.sites, _first_order(problem, tree, rng), trench_share)
@@ -43,10 +51,8 @@ def improve(problem: Problem, task: Task[StreetParameters], budget: Budget) -> O
     """Anneals the region: at the run's temperature in shared cooling, and otherwise from `hot` down."""
     assert isinstance(problem, StreetForm)
     region, parameters, stage = task.region, task.parameters, task.cooling
-    customers = np.array([node for branch in region.branches for node in branch.nodes[1:]], np.int64)
-    cabinets = np.array([*(branch.nodes[0] for branch in region.branches), *region.spare], np.int64)
     paid, rng = paid_outside(region, len(problem.stretches.length)), np.random.default_rng(task.seed)
-    walk = CabinetWalk(problem, region.branches, customers, cabinets, paid, rng)
+    walk = CabinetWalk(problem, region.branches, *_sites_of(region), paid, rng)
     scale = (task.best_cost if task.best_cost < np.inf else cost_of(region.branches)) / max(len(problem.customers), 1)
     hot = parameters.hot * (rng.uniform(0.2, 1.0) if stage is None else (stage.effort / _USUAL_EFFORT) ** 0.25)
     budget.charge(2e-3)
@@ -57,8 +63,42 @@ def improve(problem: Problem, task: Task[StreetParameters], budget: Budget) -> O
         max(budget.left, budget.spent),
         lambda gone: scale * cooling(max(hot, parameters.cold), parameters.cold, stage.progress if stage else gone),
     )
-    before, after = set(region.branches), walk.branches()
-    unchanged = before.intersection(after)
+    branches = walk.branches()
+    if has_equal_demands(problem) and rng.random() < (_PLACING_SHARE if stage else 1.0):
+        branches = _placed_again(problem, region, branches, budget)
+    return _outcome(region, branches)
+
+
+def place(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Chooses the region's cabinets and drops optimally, on the trenches that it has."""
+    assert isinstance(problem, StreetForm)
+    return _outcome(task.region, _placed_again(problem, task.region, list(task.region.branches), budget))
+
+
+def _placed_again(form: StreetForm, region: Region, branches: list[Branch], budget: Budget) -> list[Branch]:
+    """The best branches on a tree of the streets that these and the outside use, or these if they cost less.
+
+    The tree takes the feeders first, and then the trenches with most cables.
+    """
+    paid, use = paid_outside(region, len(form.stretches.length)), StreetUse(form)
+    use.counts += paid
+    use.apply([], branches)
+    routes, has_feeder = use.counts[TRENCH], use.counts[FEEDER] > 0
+    rank = routes + (routes.max(initial=0) + 1) * (has_feeder.astype(np.int64) + paid[FEEDER])
+    placed = placed_on_tree(form, np.where(routes, -rank, form.stretches.trench), *_sites_of(region), paid, budget)
+    if placed is None or cost_of(placed) - use.gain(branches, placed) >= cost_of(branches) * (1 - 1e-9):
+        return branches
+    return placed
+
+
+def _sites_of(region: Region) -> tuple[Ints, Ints]:
+    """Its customers and its candidates, with those of its branches first and in their order."""
+    customers = np.array([node for branch in region.branches for node in branch.nodes[1:]], np.int64)
+    return customers, np.array([*(branch.nodes[0] for branch in region.branches), *region.spare], np.int64)
+
+
+def _outcome(region: Region, after: list[Branch]) -> Outcome:
+    unchanged = set(region.branches).intersection(after)
     change = Change(*([each for each in side if each not in unchanged] for side in (region.branches, after)))
     return Outcome(change=change if change.old or change.new else None)
 
@@ -164,13 +204,6 @@ class CabinetWalk:
             detour=np.zeros((columns + 1, columns)),
             mover=np.zeros((columns + 1, columns), np.int32),
         )
-
-
-def cabinet_branch(form: StreetForm, depot: int, nodes: list[int], routes: list[Ints]) -> Branch:
-    """A cabinet, which is the first node, with its feeder and the drops of the other nodes."""
-    drops = np.concatenate([np.zeros(0, np.int64), *routes[1:]])
-    cost = float(form.open_cost[nodes[0]] + form.drop_rate * form.stretches.length[drops].sum())
-    return Branch(depot, tuple(nodes), (depot, *[nodes[0]] * (len(nodes) - 1)), 0, cost, packed(routes))
 
 
 def _first_order(form: StreetForm, tree: Flags, rng: np.random.Generator) -> Ints:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.streets.state import NONE, Routing, StreetArrays
+from ringwood.kernels.streets.state import APART, NONE, ROUTE, Routing, StreetArrays, new_routing
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.problem import Problem
 from ringwood.model.streets.street_form import StreetForm, Stretches
@@ -15,6 +15,7 @@ from ringwood.subproblems.operator import Budget
 from ringwood.subproblems.worker_cache import once_a_worker
 
 STEP_SECONDS = 4e-8  # What a repeatable task is charged for a vertex that a search settles.
+_MOST_DISTANCES = 2_000_000  # In the table that guides searches. Without it they go by straight lines, and take longer.
 _CHUNK_SECONDS = 0.003  # Of moves between two looks at the clock.
 
 
@@ -42,8 +43,28 @@ def street_arrays(form: Problem) -> StreetArrays:
         is_bridge.copy(),
         foot.astype(np.int32),
         spur.astype(np.int32),
-        plane.copy(),
+        plane * shrink_factor(form.stretches),
+        *_distances(form, foot),
     )
+
+
+def shrink_factor(stretches: Stretches) -> float:
+    """By which straight lines must shrink, so that no stretch is shorter than the one between its ends."""
+    direct = np.hypot(*(stretches.plane[stretches.ends[:, 0]] - stretches.plane[stretches.ends[:, 1]]).T)
+    return float((stretches.length[direct > 0] / direct[direct > 0]).min(initial=1.0) * (1 - 1e-9))
+
+
+def _distances(form: StreetForm, foot: Ints) -> tuple[Floats, Ints]:
+    """The shortest ways from the sites' feet, where they guide the searches and fit a table; and each vertex's row."""
+    from scipy.sparse.csgraph import dijkstra
+
+    stretches, row = form.stretches, np.full(len(foot), NONE, np.int32)
+    feet = np.unique(foot[stretches.vertex[~form.virtual]])
+    if form.has_joints or len(feet) * len(foot) > _MOST_DISTANCES:
+        return np.zeros((0, len(foot))), row
+    row[feet] = np.arange(len(feet))
+    table = dijkstra(as_matrix(stretches, stretches.length, np.ones(len(stretches.length), bool)), False, feet)
+    return np.where(np.isfinite(table), table, 0.0), row
 
 
 def _surcharges(form: StreetForm) -> Floats:
@@ -53,6 +74,11 @@ def _surcharges(form: StreetForm) -> Floats:
         return np.zeros(len(length))
     dearest_way = float(trench.sum() + form.rate * length.sum()) or 1.0
     return ~is_bridge * 1.01 * dearest_way * (1 + 10 * length / length.mean())
+
+
+def bare_routing(streets: StreetArrays, paid: Flags) -> Routing:
+    """The state for searches alone, with no routes."""
+    return new_routing(streets, np.zeros(0, ROUTE), np.zeros(0, np.int32), paid, APART, np.random.default_rng(0))
 
 
 class PathTree(NamedTuple):

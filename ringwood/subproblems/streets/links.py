@@ -14,6 +14,7 @@ from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.path_lengths import longest_path
 from ringwood.model.problem import ASSIGNMENT, RETURN, LinkKey, plain
 from ringwood.model.streets.street_form import StreetForm
+from ringwood.model.wind.ring_loads import ring_loads
 from ringwood.subproblems.operator import Budget
 from ringwood.subproblems.streets.branches import NO_ROUTE, Routes, measured, routed_branches, routes_by_link, straight
 from ringwood.subproblems.streets.graph import STEP_SECONDS, anneal, cooling, street_arrays
@@ -22,14 +23,20 @@ from ringwood.subproblems.streets.graph import STEP_SECONDS, anneal, cooling, st
 def laid(
     form: StreetForm, links: Collection[LinkKey], known: Routes, paid: Flags, budget: Budget, rng: np.random.Generator
 ) -> list[Branch] | None:
-    """The branches of these links. One without a known route takes the cheapest, or failing that the shortest."""
+    """The branches of these links. One without a known route takes the cheapest.
+
+    If that breaks the limit on paths, all take the shortest, and then what ways round the limit allows.
+    """
     for trench_share in (1.0, 0.0) if form.limits_paths else (1.0,):
         walk = LinkWalk(form, assemble(straight(form), links) or [], known if trench_share else {}, paid, rng)
-        is_laid = kernel.lay_all(walk.streets, walk.routing, trench_share)
-        if is_laid and form.disjoint:
+        streets = walk.streets._replace(surcharge=trench_share * walk.streets.surcharge)
+        branches = walk.branches() if kernel.lay_all(streets, walk.routing, trench_share) else None
+        if branches and form.disjoint:
+            walk.keep_to_limit(branches)
             kernel.descend(walk.streets, walk.routing, walk.rings)
+            branches = walk.branches()
         budget.charge(STEP_SECONDS * walk.routing.tally[0]["work"] + 3e-5 * len(links))
-        if is_laid and (branches := walk.branches()):
+        if branches:
             return branches
     return None
 
@@ -47,8 +54,7 @@ def annealed(
     walk = LinkWalk(form, branches, routes_by_link(form, branches), paid, rng)
     if not len(walk.routing.route):
         return branches
-    if form.limits_paths:
-        walk.share_out_slack()
+    walk.keep_to_limit(branches)
     anneal(
         walk.routing,
         lambda moves: kernel.run(walk.streets, walk.routing, walk.rings, moves),
@@ -66,11 +72,12 @@ class LinkWalk:
     def __init__(
         self, form: StreetForm, branches: list[Branch], known: Routes, paid: Flags, rng: np.random.Generator
     ) -> None:
-        self.form, self.streets, self._known, self._branches = form, street_arrays(form), known, branches
+        self.form, self.streets = form, street_arrays(form)
         self._virtual: Routes = {}
         rows, stretches, demand = list[tuple[float, ...]](), [NO_ROUTE], form.demand.tolist()
         for group, branch in enumerate(branches):
             loads, first, size = branch.loads(demand), len(rows), branch.ring_size
+            sized = ring_loads(form, branch.nodes, np.ones(size + 1)) if form.has_cabled_rings else None
             ends = [*zip(branch.nodes, branch.parents, strict=True), (branch.depot, branch.nodes[size - 1])]
             for at, link in enumerate(branch.links(form)):
                 if form.virtual[link[0]] or form.virtual[link[1]]:
@@ -79,7 +86,7 @@ class LinkWalk:
                 is_head, path = at == len(branch.nodes), known.get(link)
                 host = first + (size - 1 if is_head else at - 1 if at else len(branch.nodes))
                 carried = 0.0 if is_head else loads[at] - (loads[at + 1] if at + 1 < size else 0.0)
-                rated = loads[0] / 2 if form.has_joints else carried
+                rated = loads[0] / 2 if form.has_joints else carried if sized is None else sized[at]
                 own = (link[2] == ASSIGNMENT, is_head, group, host if is_head or at < size else NONE, carried, rated)
                 rows.append((*ends[at], *own, NONE if path is None else len(path)))
                 stretches += [] if path is None else [path if link[0] == ends[at][0] else path[::-1]]
@@ -104,16 +111,27 @@ class LinkWalk:
         )
         load(self.streets, self.routing)
 
-    def share_out_slack(self) -> None:
-        """Lets the links of each branch grow in proportion, as far as its longest path may. A plain ring needs none."""
-        problem, route = measured(self.form, self._known), self.routing.route
-        longest = np.array([longest_path(problem, *branch[:4]) for branch in self._branches]).clip(1e-300)
-        is_plain = np.array([branch.ring_size == len(branch.nodes) for branch in self._branches])
-        stretched = (
-            route["length"] * (self.form.max_path_length / longest[self._branch]).clip(1.0, 1e9) * CAPACITY_SLACK
-        )
-        route["longest"] = np.minimum(route["longest"], np.where(is_plain[self._branch], np.inf, stretched))
-        self.rings = self.rings._replace(stops=self.rings.stops[is_plain[self._branch[self.rings.stops]]])
+    def keep_to_limit(self, branches: list[Branch]) -> None:
+        """Limits each route, so that no path grows too long. `branches` are the walk's, as they are laid now.
+
+        The kernels limit a ring's length, so its stops are within half the limit. If what hangs off them is within the
+        other half, it shares that out, and the ring is free to change. Otherwise all links may grow in proportion.
+        """
+        if not self.form.limits_paths:
+            return
+        limit, route = self.form.max_path_length, self.routing.route
+        problem, is_on_ring = measured(self.form, routes_by_link(self.form, branches)), route["host"] != NONE
+        way_to_ring: dict[int, float] = {}  # Of each node that hangs off one.
+        hanging = np.zeros(len(branches))  # By branch, the longest of those.
+        for row in np.flatnonzero(~is_on_ring).tolist():
+            way = way_to_ring[self.nodes[row]] = route["length"][row] + way_to_ring.get(self._parents[row], 0.0)
+            hanging[self._branch[row]] = max(hanging[self._branch[row]], way)
+        is_free = np.array([branch.ring_size > 0 for branch in branches]) & (hanging <= limit / 2)
+        longest = np.where(is_free, 2 * hanging, [longest_path(problem, *branch[:4]) for branch in branches])
+        growth = (limit / longest.clip(1e-9 * limit + 1e-300)).clip(1.0)[self._branch] * CAPACITY_SLACK
+        own = np.where(is_free[self._branch] & is_on_ring, np.inf, route["length"] * growth)
+        route["longest"] = np.minimum(route["longest"], own)
+        self.rings = self.rings._replace(stops=self.rings.stops[is_free[self._branch[self.rings.stops]]])
 
     def branches(self) -> list[Branch] | None:
         host, routes = self.routing.route["host"], dict(self._virtual)

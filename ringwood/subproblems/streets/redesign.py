@@ -6,33 +6,49 @@ routes of those links are then annealed on the street graph.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ringwood.kernels.streets.paths import fill_matrices
-from ringwood.kernels.streets.state import APART, NONE, ROUTE, new_routing
+from ringwood.kernels.streets.state import NONE
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch, assemble, cost_of, links_of
 from ringwood.model.costs import Costs
 from ringwood.model.plan import Change, Plan
-from ringwood.model.problem import ASSIGNMENT, LinkKey, Problem
+from ringwood.model.problem import ASSIGNMENT, LinkKey, Problem, plain
 from ringwood.model.streets.street_form import TRENCH, StreetForm, flat_routes
 from ringwood.subproblems.construction.large import construct_large, construct_small
 from ringwood.subproblems.operator import Budget, DepotShare, Outcome, Region, Task
 from ringwood.subproblems.piece import Piece
 from ringwood.subproblems.regions import DENSE_LIMIT
 from ringwood.subproblems.search.annealing import Annealer
-from ringwood.subproblems.streets.branches import NO_ROUTE, measured, routes_by_link, shares_needlessly, straight
-from ringwood.subproblems.streets.graph import STEP_SECONDS, street_arrays
+from ringwood.subproblems.streets.branches import (
+    FREE_RATE,
+    NO_ROUTE,
+    measured,
+    routes_by_link,
+    shares_needlessly,
+    straight,
+)
+from ringwood.subproblems.streets.graph import STEP_SECONDS, bare_routing, street_arrays
 from ringwood.subproblems.streets.links import annealed, laid
+from ringwood.subproblems.streets.neighbours import between_neighbours
 from ringwood.subproblems.streets.parameters import StreetParameters
 from ringwood.subproblems.streets.regions import paid_outside
 from ringwood.subproblems.streets.steiner import steiner_tree
 
 _BATCH = 300  # Nodes of a first network that are routed together.
+_NEIGHBOURS = 12  # Of each site, in a large problem's first network. With fewer, more branches end half empty.
 _UNTANGLING_ROUNDS = 12  # The most anneals of a first network's rings, while they share streets that have a way round.
+# Of the anneals of disjoint rings, those that first split one. Two rings may share a street where one may not, which the
+# matrix does not show.
+_SPLITTING_SHARE = 0.15
+_LEAST_DROP_FACTOR = (
+    0.3  # Nor does it show that drops may share streets, so it sees them cheaper by down to this factor.
+)
 _CHOOSING_SHARE = 0.4  # Of a task's time, the part for choosing links. The rest is for their routes.
 
 
@@ -47,9 +63,7 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
     if len(problem) <= DENSE_LIMIT:
         drafts = _built(problem, task, task.region, prices, budget, rng)
     else:
-        rough = replace(straight(problem), max_path_length=problem.max_path_length)
-        change = construct_large(rough, task, budget).change
-        drafts = change.new if change else []
+        drafts = _built_large(problem, task, prices, budget)
     branches: list[Branch] = []
     for batch in _batches(drafts):
         routed = laid(problem, links_of(problem, batch), {}, paid, budget, rng)
@@ -58,8 +72,8 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
             routed = laid(problem, links_of(problem, rebuilt), {}, paid, budget, rng)
         if routed is None:
             return Outcome()
-        branches += _untangled(problem, routed, paid, task, budget, rng)
-        paid = paid | (_use(problem, branches[-len(routed) :]) > 0)
+        routed = _untangled(problem, routed, paid, task, budget, rng)
+        branches, paid = branches + routed, paid | (_use(problem, routed) > 0)
     is_valid = Plan.from_links(straight(problem), links_of(problem, branches)) is not None
     is_valid &= not any(shares_needlessly(problem, branch) for branch in branches)
     return Outcome(change=Change([], branches) if is_valid else None)
@@ -83,6 +97,11 @@ def _improved(form: Problem, task: Task[StreetParameters], budget: Budget, choos
     if chooses_links:
         links = _chosen_links(form, task, paid, budget, rng)
         start = None if links is None else laid(form, links, routes_by_link(form, old), paid, budget, rng)
+    elif form.disjoint and rng.random() < _SPLITTING_SHARE:
+        used = Counter(branch.depot for branch in old)
+        has_room = {share.depot for share in task.region.depots if used[share.depot] < share.most}
+        rings = [ring for ring in _divisible(form, old) if ring.depot in has_room]
+        start = _split(form, old, [rings[at] for at in rng.permutation(len(rings))[:1]], paid, budget, rng)
     if start is None:
         return Outcome()
     cooled = annealed(form, start, paid, budget, 0.8 * budget.left, _heat(form, start, task, rng), rng)
@@ -127,7 +146,8 @@ def _chosen_links(
     start = piece.start_table
     prices = form.stretches.trench * ~paid * np.where(use, rng.choice([0.0, rng.random(), 1.0]) / use.clip(1), 1.0)
     prices *= 1 + rng.random() ** 2 * rng.uniform(-1, 1, len(prices))
-    _price_along_streets(form, piece, prices, budget, rng, noise=0.5 * rng.random() ** 3)
+    drop_factor = rng.uniform(_LEAST_DROP_FACTOR, 1.0) if form.disjoint else 1.0
+    _price_along_streets(form, piece, prices, budget, rng, 0.5 * rng.random() ** 3, drop_factor)
     annealer = Annealer(piece, replace(task, shares_branches=False, target=-np.inf), budget)
     best = annealer.anneal(start, _CHOOSING_SHARE * budget.seconds, 0.1 * 10 ** rng.random(), 0.03)
     patch = best and piece.patch(best)
@@ -135,11 +155,18 @@ def _chosen_links(
 
 
 def _price_along_streets(
-    form: StreetForm, piece: Piece, prices: Floats, budget: Budget, rng: np.random.Generator, noise: float = 0.0
+    form: StreetForm,
+    piece: Piece,
+    prices: Floats,
+    budget: Budget,
+    rng: np.random.Generator,
+    noise: float = 0.0,
+    drop_factor: float = 1.0,
 ) -> None:
     """Gives the piece's links the costs and lengths of their cheapest paths, where trenches have these prices.
 
-    Links that must stay keep what they have, and so do virtual ones. `noise` varies the others' costs at random.
+    Links that must stay keep what they have, and so do virtual ones. `noise` varies the others' costs at random, and
+    `drop_factor` scales those of assignments.
     """
     problem, nodes, own = piece.problem, piece.nodes, np.arange(len(piece.nodes))
     stays = np.zeros((2, len(nodes), len(nodes)), bool)
@@ -152,10 +179,9 @@ def _price_along_streets(
             matrices.append(old)
             continue
         usual = (form.assignment_costs if is_drop else form.link_costs).among(nodes)
-        cost, length = path_matrices(form, nodes, prices, bool(is_drop), budget)
-        cost = np.where(
-            length > (form.longest_drop if is_drop else form.longest_link), np.inf, cost * factors * factors.T
-        )
+        cost, length = _path_matrices(form, nodes, prices, bool(is_drop), budget)
+        cost *= factors * factors.T * (drop_factor if is_drop else 1.0)
+        cost[length > (form.longest_drop if is_drop else form.longest_link)] = np.inf
         cost = np.where(np.isinf(usual) | form.virtual[nodes] | form.virtual[nodes, None], usual, cost)
         if stays.any():
             cost = np.where(stays[is_drop], old.among(own), cost)
@@ -166,17 +192,12 @@ def _price_along_streets(
     )
 
 
-def path_matrices(
+def _path_matrices(
     form: StreetForm, nodes: Ints, prices: Floats, for_drops: bool, budget: Budget
 ) -> tuple[Floats, Floats]:
     """The cost and the length of the cheapest path between each pair. Under taps a spur, laid once, is free."""
-    streets, real = (
-        street_arrays(form)._replace(trench=prices / (form.link_price.rates[0] or 1.0)),
-        ~form.virtual[nodes],
-    )
-    routing = new_routing(
-        streets, np.zeros(0, ROUTE), NO_ROUTE, np.zeros(len(prices), bool), APART, np.random.default_rng(0)
-    )
+    streets = street_arrays(form)._replace(trench=prices / (form.link_price.rates[0] or 1.0))
+    routing, real = bare_routing(streets, np.zeros(len(prices), bool)), ~form.virtual[nodes]
     vertices, rate = form.stretches.vertex[nodes[real]], form.drop_rate if for_drops else form.rate
     found = np.full((2, len(vertices), len(vertices)), np.inf)
     fill_matrices(streets, routing, vertices, float(rate), np.zeros(len(streets.foot), np.int32), found[0], found[1])
@@ -213,6 +234,15 @@ def _built(
     return assemble(straight(form), outer.added) or [] if outer else []
 
 
+def _built_large(form: StreetForm, task: Task[StreetParameters], prices: Floats, budget: Budget) -> list[Branch]:
+    """Branches without routes, on links between neighbours along the streets; on straight lines if those are too few."""
+    lengths = form.stretches.length + prices / (form.rate * form.link_price.rates[0] or FREE_RATE)
+    for rough in (between_neighbours(form, lengths, _NEIGHBOURS, budget), straight(form)):
+        if change := construct_large(replace(rough, max_path_length=form.max_path_length), task, budget).change:
+            return list(change.new)
+    return []
+
+
 def _batches(branches: list[Branch]) -> Iterator[list[Branch]]:
     batch: list[Branch] = []
     for branch in branches:
@@ -240,13 +270,42 @@ def _untangled(
     budget: Budget,
     rng: np.random.Generator,
 ) -> list[Branch]:
-    """Anneals rings for as long as they pay a surcharge, so that the first network seldom has one."""
-    surcharge, seconds = (
-        street_arrays(form).surcharge,
-        task.seconds * sum(len(each.nodes) for each in rings) / len(form),
-    )
+    """Anneals rings for as long as they pay a surcharge, so that the first network seldom has one.
+
+    A ring that the limit on its length keeps from a way round is split; or another is, to make room for its stops.
+    """
+    surcharge = street_arrays(form).surcharge
+    seconds = task.seconds * sum(len(each.nodes) for each in rings) / len(form)
     for _ in range(_UNTANGLING_ROUNDS * form.disjoint):
         if cost_of(rings) < surcharge.min(initial=np.inf, where=surcharge > 0):
             break
         rings = annealed(form, rings, paid, budget, seconds / _UNTANGLING_ROUNDS, _heat(form, rings, task, rng), rng)
+        if form.limits_paths and (tangled := [each for each in rings if shares_needlessly(form, each)]):
+            large = _divisible(form, rings)
+            chosen = _divisible(form, tangled) or [large[at] for at in rng.permutation(len(large))[:1]]
+            rings = _split(form, rings, chosen, paid, budget, rng)
     return rings
+
+
+def _divisible(form: StreetForm, branches: list[Branch]) -> list[Branch]:
+    """The rings that have enough stops for two."""
+    least = max(int(form.min_ring_size), 1)
+    return [each for each in branches if each.ring_size >= 2 * least and not form.virtual[each.depot]]
+
+
+def _split(
+    form: StreetForm,
+    branches: list[Branch],
+    rings: list[Branch],
+    paid: Flags,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> list[Branch]:
+    """The branches with each of these rings cut in half, if that keeps to the rules. What hangs off a stop stays there."""
+    links = links_of(form, branches)
+    for ring in rings:
+        middle = ring.ring_size // 2
+        links.remove(plain(ring.nodes[middle - 1], ring.nodes[middle]))
+        for stops in (ring.nodes[:middle], ring.nodes[middle : ring.ring_size]):
+            links.update(Branch(ring.depot, stops, (ring.depot, *stops[:-1]), len(stops), 0.0).links(form))
+    return (rings and laid(form, links, routes_by_link(form, branches), paid, budget, rng)) or branches

@@ -35,9 +35,9 @@ from ringwood.subproblems.streets.branches import (
     straight,
     tapped,
 )
-from ringwood.subproblems.streets.cabinets import cabinet_branch
-from ringwood.subproblems.streets.graph import PathTree
+from ringwood.subproblems.streets.graph import PathTree, shrink_factor
 from ringwood.subproblems.streets.steiner import roots, terminals
+from ringwood.subproblems.streets.tree_placement import cabinet_branch
 
 
 def along_streets(problem: Problem) -> Reformulation:
@@ -54,9 +54,8 @@ class _Mapping:
         assert problem.street_rules is not None
         self.problem, self.reduction = problem, StreetReduction(street_graph(problem))
         self.number, stretches = {name: node for node, name in enumerate(problem.ids)}, self.reduction.stretches
-        direct = np.hypot(*(stretches.plane[stretches.ends[:, 0]] - stretches.plane[stretches.ends[:, 1]]).T)
-        shrink = (stretches.length[direct > 0] / direct[direct > 0]).min(initial=1.0) * (1 - 1e-9)
-        points, links, drops = stretches.plane[stretches.vertex] * shrink, problem.link_costs, problem.assignment_costs
+        points = stretches.plane[stretches.vertex] * shrink_factor(stretches)
+        links, drops = problem.link_costs, problem.assignment_costs
         bare = replace(
             problem,
             link_costs=Costs(len(problem), points=points, factor=links.factor),

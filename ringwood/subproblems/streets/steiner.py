@@ -69,16 +69,18 @@ def _spanning(stretches: Stretches, guide: Floats, weights: Floats, depots: Ints
     near = PathTree.of(stretches, guide, every, np.union1d(depots, sites))
     reached = np.flatnonzero(near.root[one] >= 0)
     detours = (near.cost[one] + guide + near.cost[other])[reached]
-    taken = reached[_forest(near.root[one[reached]], near.root[other[reached]], detours, depots, len(near.cost))]
+    taken = reached[
+        spanning_forest(near.root[one[reached]], near.root[other[reached]], detours, depots, len(near.cost))
+    ]
     is_used = near.towards(np.concatenate([one[taken], other[taken], depots]))
     inside, tree = np.flatnonzero(is_used[one] & is_used[other]), ~every
-    tree[inside[_forest(one[inside], other[inside], weights[inside], depots, len(near.cost))]] = True
+    tree[inside[spanning_forest(one[inside], other[inside], weights[inside], depots, len(near.cost))]] = True
     rooted, pruned = PathTree.of(stretches, weights, tree, depots), ~every
     pruned[rooted.stretch[rooted.towards(sites) & (rooted.parent >= 0)]] = True
     return pruned
 
 
-def _forest(one: Ints, other: Ints, weights: Floats, depots: Ints, size: int) -> Ints:
+def spanning_forest(one: Ints, other: Ints, weights: Floats, depots: Ints, size: int) -> Ints:
     """The edges of a minimum spanning forest in which all depots are one vertex."""
     from ringwood.kernels.common.kruskal import cheapest_forest
 
