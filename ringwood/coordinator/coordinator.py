@@ -332,7 +332,7 @@ class Coordinator:
             pool=self._pool.within(region) if operator.needs_pool else None,
             candidates=self._candidates.within(region) if operator.needs_candidates else None,
             cuts=self._cuts.near(region) if operator.needs_cuts else (),
-            state=entry.states.popleft() if entry.states else None,
+            state=self._schedule.state_for(entry, self._issued, workers),
             cooling=stage,
             migrants=entry.migrants,
             best_cost=self._best_cost,
@@ -362,6 +362,8 @@ class Coordinator:
             outcome = replace(outcome, bound=min(outcome.bound, self._best_cost))  # It holds for the cheaper networks.
         if (outcome.bound or 0.0) > self._best_cost * (1 + 1e-6):
             error = "it claimed a bound above the cost of a valid network"
+        if entry.split is not None:
+            entry.split.settle(task.number, None if error else outcome.state)
         if entry.tree is not None:
             outcome = self._settle(entry.tree, task.number, replace(outcome, proof=None) if error else outcome)
         if flight.key is not None and (error or not outcome.solved):

@@ -9,7 +9,7 @@ from typing import Any
 
 from ringwood.coordinator.proof_tree import ProofTree
 from ringwood.model.result import OperatorStatistics
-from ringwood.subproblems.operator import Operator, Outcome
+from ringwood.subproblems.operator import Operator, Outcome, SplitWork
 
 _MOST_BY_MERIT = 0.4  # The rest of the effort follows the operators' shares, and is their floor.
 _HALF_LIFE = 12  # Tasks after which a gain counts half.
@@ -26,6 +26,7 @@ class OperatorState:
     size: float  # Nodes in its next region.
     seconds: float  # Of its next task.
     tree: ProofTree | None = None  # The open nodes, if it searches a tree.
+    split: SplitWork | None = None  # Its state, if its tasks work on parts of that side by side.
     statistics: OperatorStatistics = field(default_factory=OperatorStatistics)
     due: float = 0.0  # The effort it has had, over the fraction that it was owed.
     running: int = 0  # Tasks in flight.
@@ -48,7 +49,7 @@ class OperatorState:
 
     @property
     def is_available(self) -> bool:
-        has_work = self.tree is None or self.tree.has_work
+        has_work = all(each is None or each.has_work for each in (self.tree, self.split))
         return self.is_live and has_work and not (self.operator.exclusive and self.running)
 
     @property
@@ -76,7 +77,8 @@ class OperatorState:
 
 
 def entry_for(operator: Operator) -> OperatorState:
-    return OperatorState(operator, operator.size, operator.seconds, operator.tree and ProofTree(operator.tree))
+    tree, split = operator.tree and ProofTree(operator.tree), operator.split() if operator.split else None
+    return OperatorState(operator, operator.size, operator.seconds, tree, split)
 
 
 class Schedule:
@@ -112,6 +114,12 @@ class Schedule:
         entry.due += seconds / fraction
         return 1 / fraction
 
+    def state_for(self, entry: OperatorState, task: int, workers: int) -> Any:
+        """The `state` of the operator's task with this number."""
+        if entry.split is None:
+            return entry.states.popleft() if entry.states else None
+        return entry.split.take(task, workers * entry.share / sum(each.share for each in self.entries if each.is_live))
+
     def learn(self, entry: OperatorState, outcome: Outcome, allowed: float, gain: float) -> None:
         """Follows up a task that was allowed so many seconds."""
         decay = 0.5 ** (1 / _HALF_LIFE)
@@ -122,7 +130,7 @@ class Schedule:
         if entry.tree is None:
             entry.promise += (max(outcome.promise, _LEAST_PROMISE) - entry.promise) / 2
         entry.is_retired |= outcome.retires
-        if outcome.state is not None:
+        if outcome.state is not None and entry.split is None:
             entry.states.append(outcome.state)
         if outcome.migrants is not None:
             entry.migrants = outcome.migrants

@@ -116,6 +116,20 @@ class PricingKernel(Protocol):
         """Anneals one branch from each seed, and adds those with a reduced cost below `ceiling` to the harvest."""
 
 
+class SplitWork(Protocol):
+    """An operator's state that stays with the coordinator, and gives each task a part of itself to work on."""
+
+    @property
+    def has_work(self) -> bool:
+        """Whether a task can begin before those in flight have returned."""
+
+    def take(self, task: int, workers: float) -> Any:
+        """The `state` of the task with this number. The operator's share of the effort amounts to so many workers."""
+
+    def settle(self, task: int, state: Any) -> None:
+        """Takes in the `state` of that task's outcome; None if the task has failed."""
+
+
 @dataclass(frozen=True)
 class Task(Generic[OwnParameters]):
     number: int
@@ -175,6 +189,7 @@ class Operator:
     eager: bool = False  # Its first task comes at once, whatever its share.
     exclusive: bool = False  # At most one of its tasks runs at a time.
     tree: TreeLimits | None = None  # If set, its tasks share the nodes of one branch-and-bound tree.
+    split: Callable[[], SplitWork] | None = None  # If set, it makes the object that deals out its tasks' states.
     cools: bool = False  # Its tasks are the steps of shared cooling: their results are kept even if dearer.
     needs_pool: bool = False
     needs_candidates: bool = False
