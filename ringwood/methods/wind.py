@@ -17,11 +17,12 @@ from ringwood.subproblems import regions
 from ringwood.subproblems.operator import KernelParameters, Operator, Region
 from ringwood.subproblems.recombination.parameters import DiveParameters
 from ringwood.subproblems.search.parameters import AnnealParameters
-from ringwood.subproblems.wind.parameters import KERNEL, RelaxedParameters
+from ringwood.subproblems.wind.parameters import KERNEL, BeamParameters, RelaxedParameters
 from ringwood.subproblems.wind.relaxation import relaxation, straightened
 
 _HOME = "ringwood.subproblems.wind"
 _RING_KERNEL = "ringwood.kernels.wind.cabled_rings"
+_POOL_KERNEL = "ringwood.kernels.cables.search"  # Where nothing is priced, any kernel serves that takes any problem.
 # The effort for the anneal under the true rules, against that for all the searches of the relaxation. The anneal finds
 # the networks that bend little; the others find the ways to fill the branches.
 _OWN_SHARE = 0.6
@@ -38,6 +39,7 @@ def family(problem: Problem, family_of: Callable[[Problem], Family]) -> Family:
     searches = [each for each in _searches(ordinary) if each.name != shared.WHOLE_MODEL.name]
     searches = [_on_strings(problem, each) if _has_only_strings(problem) else each for each in searches]
     searches = [_on_relaxation(_for_tight_limits(each) if is_tight else each) for each in searches]
+    searches.append(_beam(problem, ordinary))
     proofs = [_on_relaxation(each, proves=True) for each in ordinary.openers if each.needs_cuts]
     if problem.topology is Topology.TREE:
         opener, anneal = _anneals(share=_OWN_SHARE * sum(each.share for each in _searches(ordinary)))
@@ -48,6 +50,27 @@ def family(problem: Problem, family_of: Callable[[Problem], Family]) -> Family:
         opener, *anneals = (replace(each, name=f"straight-{each.name}") for each in own)
         openers, searches = [opener, _on_relaxation(ordinary.openers[0]), *proofs], [*searches, *anneals]
     return Family(tuple(openers), tuple(searches), {"auto": [each.name for each in searches]}) + bounds
+
+
+def _beam(problem: Problem, ordinary: Family) -> Operator:
+    """Set partitioning under the true rules. It prices new branches as the relaxation's dive does, if that has one."""
+    dive = next((each.parameters for each in ordinary.operators if isinstance(each.parameters, DiveParameters)), None)
+    kernel, pricing = (dive.kernel, dive.pricing) if dive else (_POOL_KERNEL, None)
+    pricing = f"{_HOME}.string_pricing" if _has_only_strings(problem) else pricing
+    return Operator(
+        "partition-farm",
+        f"{_HOME}.partitioning:partition",
+        _whole_network,
+        seconds=0.5,
+        growth=1.08,
+        longest=1.5,
+        per_hundred=True,
+        share=12,
+        needs_pool=True,
+        needs_candidates=True,
+        parameters=BeamParameters(kernel=kernel, pricing=pricing),
+        warmup_problem=_bent_trees,
+    )
 
 
 def _searches(ordinary: Family) -> list[Operator]:

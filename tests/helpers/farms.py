@@ -1,4 +1,4 @@
-"""Tiny wind farms, and their truth by enumeration. Nothing here calls the solver or the checker."""
+"""Tiny wind farms, and their truth by enumeration. That truth owes nothing to the solver or the checker."""
 
 import itertools
 import math
@@ -8,6 +8,9 @@ import numpy as np
 import shapely
 
 import ringwood
+from ringwood.methods.catalogue import reformulated
+from ringwood.model.plan import Plan
+from ringwood.model.problem import plain
 
 
 def solved(problem, tasks=12, **options):
@@ -76,3 +79,10 @@ def forests(size, depots, demand):
                 break
         else:
             yield parent, load
+
+
+def laid(problem, pairs):
+    """The router's links for a given network; None if it finds no routes."""
+    form = reformulated(problem)
+    plan = Plan.from_links(form.problem, {plain(*pair) for pair in pairs})
+    return plan and (plan.cost, form.outward(plan.branches.values()))

@@ -6,20 +6,10 @@ import numpy as np
 import pytest
 import shapely
 from brute_force import optimum
-from farms import area_of, lines_of, meet_only_at_shared_ends, random_site, solved
+from farms import area_of, laid, lines_of, meet_only_at_shared_ends, random_site, solved
 
 import ringwood
 from ringwood import InputError, Link, Problem
-from ringwood.methods.catalogue import reformulated
-from ringwood.model.plan import Plan
-from ringwood.model.problem import plain
-
-
-def laid(problem, pairs):
-    """The router's links for a given network; None if it finds no routes."""
-    form = reformulated(problem)
-    plan = Plan.from_links(form.problem, {plain(*pair) for pair in pairs})
-    return plan and (plan.cost, form.outward(plan.branches.values()))
 
 
 def test_feeders_along_one_row_are_nested_a_clearance_apart():

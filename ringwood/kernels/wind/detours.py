@@ -23,7 +23,7 @@ _CROSSINGS_A_NODE = 8  # Room in the lists. A move to a network with more crossi
 class Detours(NamedTuple):
     """The crossings of a forest of n nodes. Of two rows, [0] is up to date and [1] from before the move."""
 
-    matters: bool  # Whether links are routed at all. If not, the arrays are empty.
+    matters: bool  # Whether crossings are priced here at all. If not, the arrays are empty.
     may_pass_sites: bool  # Whether a link may go round cables. If not, a crossing costs the instance's penalty.
     place: np.ndarray  # (n,) complex: each node's position.
     distance: Floats  # (n, n): the cost of the shortest way between two nodes, for a cable of rate 1.
@@ -34,27 +34,23 @@ class Detours(NamedTuple):
     nudge: np.ndarray  # (corners,) complex: a tiny step from each corner into the open.
     crossing: Ints  # (2, room, 2): for each crossing, the link that gives way and the other; sorted by the first.
     crossings: Ints  # (2,): the rows in use.
-    estimate: (
-        Floats  # (n,): the result of `total_detour` for each link that gives way, at a rate of 1. Others are stale.
-    )
+    estimate: Floats  # (n,): from `total_detour`, for each link that gives way, at a rate of 1. Others are stale.
     path: np.ndarray  # (2, corners + 2) complex, scratch: the points of two links.
     is_crossed: Flags  # (n,) scratch, false between calls: the links that one link crosses.
-    is_cut_off: (
-        Flags  # (n,) scratch: whether the path from a node to its depot crosses that link an odd number of times.
-    )
+    is_cut_off: Flags  # (n,) scratch: whether a node's path to its depot crosses that link an odd number of times.
 
 
-def new_detours(problem: Problem, nodes: Ints, surcharge: Floats) -> Detours:
+def new_detours(problem: Problem, nodes: Ints, surcharge: Floats, matters: bool) -> Detours:
     """For the forest whose nodes are these of the problem."""
     rules, terrain = problem.network_rules, problem.extras.terrain
     assert rules is not None
-    nodes = nodes[: len(nodes) * rules.is_routed]
+    nodes = nodes[: len(nodes) * matters]
     size, corner, nudge, before = len(nodes), np.zeros(0, complex), np.zeros(0, complex), np.zeros((0, 0), np.int32)
     if terrain is not None:
         corner, nudge, before = terrain.corners @ [1, 1j], terrain.outwards @ [1, 1j] * terrain.slack, terrain.before
     costs = problem.link_costs
     return Detours(
-        matters=rules.is_routed,
+        matters=matters,
         may_pass_sites=rules.bends,
         place=np.zeros(0, complex) if problem.plane is None else problem.plane[nodes] @ [1, 1j],
         distance=costs.lengths(nodes[:, None], nodes) * costs.factor,
@@ -80,7 +76,7 @@ def _is_blocked(detours: Detours, one: int, other: int) -> bool:
 
 
 @step
-def _trace(detours: Detours, one: int, other: int, row: int) -> int:
+def trace(detours: Detours, one: int, other: int, row: int) -> int:
     """Writes the points of a link to a row of `path`, and returns their number.
 
     Each link keeps its own tiny distance from the corners. So two that round the same corner cross an odd number of
@@ -104,18 +100,35 @@ def _is_new(forest: LinkForest, node: int) -> bool:
 
 
 @step
-def _gives_way(instance: DenseInstance, forest: LinkForest, detours: Detours, one: int, other: int) -> bool:
-    """Whether the first of two links is the one to bend: one that bends anyway, else a feeder, else the longer."""
-    first, second = wide(forest.node[one].parent), wide(forest.node[other].parent)
-    rank = 2 * _is_blocked(detours, one, first) + (first < instance.depots)
-    other_rank = 2 * _is_blocked(detours, other, second) + (second < instance.depots)
-    return rank > other_rank if rank != other_rank else detours.distance[one, first] > detours.distance[other, second]
+def crosses_traced(detours: Detours, points: int, one: int, other: int) -> bool:
+    """Whether the link between two nodes crosses the one in row 0 of `path` an odd number of times."""
+    path = detours.path
+    if points == 2 and not _is_blocked(detours, one, other):
+        return crosses(path[0, 0], path[0, 1], detours.place[one], detours.place[other])
+    is_odd = False
+    for leg in range(trace(detours, one, other, 1) - 1):
+        for own in range(points - 1):
+            is_odd ^= crosses(path[0, own], path[0, own + 1], path[1, leg], path[1, leg + 1])
+    return is_odd
+
+
+@step
+def gives_way(detours: Detours, depots: int, one: tuple[int, int], other: tuple[int, int]) -> bool:
+    """Whether the first of two links is the one to bend: one that bends anyway, else a feeder, else the longer.
+
+    Each link is a child and its parent. The depots are the nodes below `depots`.
+    """
+    rank = 2 * _is_blocked(detours, one[0], one[1]) + (one[1] < depots)
+    other_rank = 2 * _is_blocked(detours, other[0], other[1]) + (other[1] < depots)
+    if rank != other_rank:
+        return rank > other_rank
+    return detours.distance[one[0], one[1]] > detours.distance[other[0], other[1]]
 
 
 @routine
 def update_crossings(instance: DenseInstance, forest: LinkForest, detours: Detours) -> bool:
     """Lists the crossings after a move, from those before it. False if there is no room. O(nodes) for each new link."""
-    listed, count, path = detours.crossing[0], 0, detours.path
+    listed, count = detours.crossing[0], 0
     for row in range(detours.crossings[1]):
         one, other = detours.crossing[1, row, 0], detours.crossing[1, row, 1]
         if not _is_new(forest, one) and not _is_new(forest, other):
@@ -125,24 +138,17 @@ def update_crossings(instance: DenseInstance, forest: LinkForest, detours: Detou
         parent = wide(forest.node[node].parent)
         if parent == NONE or not _is_new(forest, node):
             continue
-        points = _trace(detours, wide(node), parent, 0)
+        points = trace(detours, wide(node), parent, 0)
         forest.tally[0].work += 2 * len(forest.node)
         for other in range(instance.depots, len(forest.node)):
             above = wide(forest.node[other].parent)
             if above == NONE or above == parent or above == node or other == parent:  # noqa: SIM109
                 continue
-            if points == 2 and not _is_blocked(detours, other, above):
-                is_odd = crosses(path[0, 0], path[0, 1], detours.place[other], detours.place[above])
-            else:
-                is_odd = False
-                for leg in range(_trace(detours, other, above, 1) - 1):
-                    for own in range(points - 1):
-                        is_odd ^= crosses(path[0, own], path[0, own + 1], path[1, leg], path[1, leg + 1])
-            if not is_odd or (other < node and _is_new(forest, other)):
+            if not crosses_traced(detours, points, other, above) or (other < node and _is_new(forest, other)):
                 continue
             if count == len(listed):
                 return False
-            bends = _gives_way(instance, forest, detours, wide(node), other)
+            bends = gives_way(detours, instance.depots, (wide(node), parent), (other, above))
             first, second, row = wide(node) if bends else other, other if bends else wide(node), count
             while row and listed[row - 1, 0] > first:
                 listed[row, 0], listed[row, 1], row = listed[row - 1, 0], listed[row - 1, 1], row - 1
@@ -162,19 +168,19 @@ def keep_crossings(detours: Detours) -> None:
 
 
 @step
-def _way_round(forest: LinkForest, detours: Detours, link: int, size: int, cut_off: bool) -> tuple[float, bool]:
-    """The detour of a link round those nodes in `stack` that are cut off, or are not; and whether it passes left of it.
+def _way_round(detours: Detours, link: int, end: int, nodes: Ints, cut_off: bool) -> tuple[float, bool]:
+    """The detour of the link to `end` round those of the nodes that are cut off, or are not; and whether it goes left.
 
     It goes by the node that lengthens it most, and by one more on each side of that.
     """
-    end, distance, place = wide(forest.node[link].parent), detours.distance, detours.place
+    distance, place = detours.distance, detours.place
     apex, most = link, distance[link, end]
-    for node in forest.stack[:size]:
+    for node in nodes:
         if detours.is_cut_off[node] == cut_off and distance[link, node] + distance[end, node] > most:
             apex, most = wide(node), distance[link, node] + distance[end, node]
     is_left = side(place[apex], place[link], place[end]) > 0
     first, second = distance[link, apex], distance[end, apex]
-    for node in forest.stack[: size * (apex != link)]:
+    for node in nodes[: len(nodes) * (apex != link)]:
         if detours.is_cut_off[node] == cut_off:
             if (side(place[node], place[link], place[apex]) > 0) == is_left:
                 first = max(first, distance[link, node] + distance[apex, node])
@@ -184,10 +190,21 @@ def _way_round(forest: LinkForest, detours: Detours, link: int, size: int, cut_o
 
 
 @step
+def shorter_way_round(detours: Detours, link: int, end: int, nodes: Ints, shares_depot: bool) -> tuple[float, bool]:
+    """`_way_round` for a branch's nodes. A feeder of the branch's own depot may pass it on either side."""
+    detour, is_left = _way_round(detours, link, end, nodes, True)
+    if shares_depot:
+        other, is_other_left = _way_round(detours, link, end, nodes, False)
+        if other < detour:
+            return other, is_other_left
+    return detour, is_left
+
+
+@step
 def _round_branch(
     instance: DenseInstance, forest: LinkForest, detours: Detours, link: int, crossed: int
 ) -> tuple[float, bool]:
-    """`_way_round` for the branch of a crossed link, by the shorter side. It clears the branch's marks."""
+    """`shorter_way_round` for the branch of a crossed link. It clears the branch's marks."""
     gate = crossed
     while forest.node[gate].parent >= instance.depots:
         gate = wide(forest.node[gate].parent)
@@ -198,12 +215,8 @@ def _round_branch(
         detours.is_crossed[node] = False
         is_own |= node == link
     forest.tally[0].work += 12 * size
-    detour, is_left = _way_round(forest, detours, link, size, True)
-    if depot == forest.node[link].parent and not is_own:
-        other, is_other_left = _way_round(forest, detours, link, size, False)
-        if other < detour:
-            return other, is_other_left
-    return detour, is_left
+    end = wide(forest.node[link].parent)
+    return shorter_way_round(detours, link, end, forest.stack[:size], depot == end and not is_own)
 
 
 @routine

@@ -67,7 +67,7 @@ def new_farm(
         forest = forest._replace(max_load=rules.max_load[depots] * CAPACITY_SLACK, limits_loads=True)
     return Farm(
         forest=forest,
-        detours=new_detours(problem, nodes, surcharge),
+        detours=new_detours(problem, nodes, surcharge, rules.is_routed),
         max_feeders=int(rules.max_feeders),
         max_branches=problem.max_branches[depots].astype(np.int32),
         open_cost=problem.open_cost[depots].astype(float),

@@ -17,12 +17,14 @@ from ringwood.subproblems.operator import Budget, KernelParameters, Outcome, Tas
 from ringwood.subproblems.piece import Piece
 from ringwood.subproblems.search.annealing import Annealer, random_heat
 from ringwood.subproblems.search.parameters import AnnealParameters
+from ringwood.subproblems.wind.overload import without_overload
 from ringwood.subproblems.wind.parameters import KERNEL
 from ringwood.subproblems.wind.pricing import Layout, keeps_limits
 from ringwood.subproblems.wind.relaxation import relaxation, relaxed_region
 
 # Temperatures, in typical links, of an anneal that only repairs. A hotter one mends more, and undoes more.
 REPAIR_HEAT = (0.12, 0.02)
+_FIRST_SHARE = 0.7  # Of a construction's time, for its anneal. The rest is kept for a repair of its overload.
 _CORRECTIONS = 3  # The most anneals that follow one whose detours turned out dearer than estimated.
 _CORRECTION_SHARE = 0.1  # The length of each, against the first.
 _NEGLIGIBLE = 0.01  # Of a typical link. An estimate that is off by less is not corrected.
@@ -40,10 +42,13 @@ class FarmAnnealer(Annealer):
         self.cost = Plan(problem, task.region.branches).cost if task.region.branches else math.inf
         self.patch: Patch | None = None  # To the best network, if that beats the task's.
         self._links = links_of(problem, task.region.branches)
+        self.latest_walk: Any = None
 
     def new_walk(self) -> Any:
         piece = self.piece
-        return search.new_farm(self.problem, piece.problem, piece.nodes, self.instance, self.surcharge, self.rng)
+        farm = search.new_farm(self.problem, piece.problem, piece.nodes, self.instance, self.surcharge, self.rng)
+        self.latest_walk = farm
+        return farm
 
     def polished(self, table: BranchTable) -> BranchTable:
         """A branch's best links on its own need not be its best among the others."""
@@ -115,5 +120,9 @@ def anneal(problem: Problem, task: Task[AnnealParameters], budget: Budget) -> Ou
 def construct(problem: Problem, task: Task[AnnealParameters], budget: Budget) -> Outcome:
     """Builds a first network by greedy insertion and a short anneal, in which limits may be exceeded at a price."""
     annealer, parameters = FarmAnnealer(problem, task, budget), task.parameters
-    annealer.improve(BranchTable.of([]), budget.left, random_heat(parameters, annealer.rng), parameters.cold, True)
+    hot, seconds = random_heat(parameters, annealer.rng), _FIRST_SHARE * budget.left
+    annealer.improve(BranchTable.of([]), seconds, hot, parameters.cold, overload=True)
+    if not annealer.finished[0].rows:
+        start = without_overload(annealer.instance, annealer.latest_walk.forest.node["parent"])
+        annealer.improve(start, seconds, *REPAIR_HEAT, overload=False)
     return annealer.result()

@@ -18,7 +18,10 @@ from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import ASSIGNMENT, RETURN, LinkKey, Problem
 from ringwood.model.reformulation import Reformulation
 from ringwood.model.wind.ground import Ground
-from ringwood.subproblems.wind.routing import route_links
+from ringwood.subproblems.wind.routing import LaidRoutes, route_links
+from ringwood.subproblems.worker_cache import once_a_worker
+
+_REMEMBERED = 64  # Networks whose routes are kept. More are seldom asked for again.
 
 
 def reformulate(problem: Problem) -> Reformulation:
@@ -28,6 +31,21 @@ def reformulate(problem: Problem) -> Reformulation:
     return Reformulation(inner, lambda links: numbered_links(inner, links), lambda plan: _with_routes(inner, plan))
 
 
+@once_a_worker
+def _latest_routes(_problem: Problem) -> dict[tuple[LinkKey, ...], LaidRoutes]:
+    return {}
+
+
+def _routing(problem: Problem, links: tuple[LinkKey, ...]) -> LaidRoutes:
+    """The router's result. It is remembered, as a network is priced when it is found, merged, and next searched."""
+    latest = _latest_routes(problem)
+    if (routing := latest.get(links)) is None:
+        if len(latest) >= _REMEMBERED:
+            latest.clear()
+        routing = latest[links] = route_links(problem, ends_of(links))
+    return routing
+
+
 class Layout:
     """A network's links as the router lays them."""
 
@@ -35,7 +53,7 @@ class Layout:
         assert problem.plane is not None
         self.problem = problem
         routed = sorted(link for link in links if link[2] != RETURN)  # A ring of one node uses its route twice.
-        routing, ground = route_links(problem, ends_of(routed)), Ground(problem.extras)
+        routing, ground = _routing(problem, tuple(routed)), Ground(problem.extras)
         self.seconds = routing.seconds
         self.stuck = None if routing.stuck is None else routed[routing.stuck]  # A link that has no route.
         self.routes: dict[LinkKey, Floats] = {  # In the plane, from the link's first node; none for a straight link.

@@ -75,7 +75,8 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     found = Plan.from_links(relaxation(problem), (links - patch.removed) | patch.added) if patch else None
     least = min(least, found.cost) if found else least
     is_new = found is not None and found.links() != links
-    result = _under_true_rules(problem, task, found, budget, part.spent) if found and is_new else Outcome()
+    repair = parameters.repair_share * min(part.spent, 1.0)
+    result = under_true_rules(problem, task, found, budget, repair) if found and is_new else Outcome()
     step = outcome.proof if parameters.proves else None
     shares_branches = problem.network_rules is not None  # Rings with cable types pool their own, at their true costs.
     return Outcome(
@@ -91,9 +92,7 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     )
 
 
-def _under_true_rules(
-    problem: Problem, task: Task[RelaxedParameters], found: Plan, budget: Budget, seconds: float
-) -> Outcome:
+def under_true_rules(problem: Problem, task: Task, found: Plan, budget: Budget, seconds: float) -> Outcome:
     """The patch to a network of the relaxation, if it beats the task's as it is, or after a cool anneal."""
     present = Plan(problem, task.region.branches)
     ceiling = present.cost if present.branches else math.inf
@@ -105,7 +104,7 @@ def _under_true_rules(
         return Outcome(Patch.between(present.links(), plan.links()) if plan and plan.cost < ceiling else None)
     from ringwood.subproblems.wind.annealing import REPAIR_HEAT, FarmAnnealer
 
-    seconds = max(task.parameters.repair_share * min(seconds, 1.0), _LEAST_REPAIR * len(problem))
+    seconds = max(seconds, _LEAST_REPAIR * len(problem))
     repair = budget.part(2 * seconds)
     annealer = FarmAnnealer(problem, task, repair)
     start = BranchTable.of(list(found.branches.values())).renumbered(annealer.piece.number)

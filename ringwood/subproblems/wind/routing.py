@@ -12,15 +12,17 @@ from ringwood.kernels.wind.router import find_conflicts, new_field, shortest_rou
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.problem import Problem, Role
 from ringwood.model.wind.terrain import DIRECT
+from ringwood.subproblems.wind.nesting import Contact, TautRoute, crossed_legs, inner_links, legs_of, pulled_taut
 
 Bends = dict[int, np.ndarray]  # By link: the bends of its route as complex numbers, in order from its first end.
 
 _FIRST_SLACK = 0.01  # Of a link's length: the detour that is looked for first. A search for a short one is quick.
 _WIDENING = 6.0  # Each search that fails allows a detour this many times longer.
 _SEARCHES = 5
-_REORDERINGS = 12  # The most links that get a second try at the head of the order. Each try lays all again.
+_REORDERINGS = 6  # The most links that get a try at a higher priority. Each try lays all again.
+_ROOM_GROWTH = 1.15  # Room for one more nested cable over that for the last. Polygons need 1.1; more wastes cable.
 _NESTING = 30  # Clearances. A route that the others lengthen by less is only nested, and gets no second try.
-_SECONDS_A_STEP, _SECONDS_A_SEARCH = 4e-9, 1e-4  # What a repeatable task is charged.
+_SECONDS_A_STEP, _SECONDS_A_SEARCH = 4e-9, 2e-4  # What a repeatable task is charged.
 
 
 class LaidRoutes(NamedTuple):
@@ -32,30 +34,41 @@ class LaidRoutes(NamedTuple):
 def route_links(problem: Problem, ends: Ints) -> LaidRoutes:
     """Routes links, each given by its two nodes. The same links in the same order always get the same routes.
 
-    Links stay straight where they can. Of two in conflict, a feeder gives way, or else the longer. Those that give way
-    are laid one by one, shortest first, each by its shortest route among all that lies there.
+    Links stay straight where they can. Of two in conflict, a feeder gives way, or else the longer. Among those that
+    give way, the shorter have priority at first. The link that loses most by that then gets a try at a higher one.
     """
     router = _Router(problem, ends)
-    order = router.bending
-    if not router.may_pass_sites and len(strays := [link for link in order if not router.is_blocked[link]]):
-        return LaidRoutes(None, strays[0], router.seconds)
-    bends = router.lay(order, math.inf)
-    tried: set[int] = set()
-    while len(tried) < _REORDERINGS and (link := router.most_hindered(order, bends, tried)) is not None:
+    priority = router.bending
+    if (stuck := router.lay_each_alone()) is not None:
+        return LaidRoutes(None, stuck, router.seconds)
+    bends, stuck = router.lay(priority, math.inf)
+    tried = set(priority[:1])
+    for _ in range(_REORDERINGS):
+        link = router.most_hindered(bends, tried) if stuck is None else stuck
+        if link is None or link in tried:
+            break
         tried.add(link)
-        others = [other for other in order if other != link]
+        others = [other for other in priority if other != link]
         inner = [other for other in others if not router.is_feeder[other]]
         feeders = [other for other in others if router.is_feeder[other]]
-        # Laid before all, it may cut another branch in two. So it also gets a try between those links and the feeders.
+        # Ahead of all, it may cut another branch in two. So it also gets a try between those links and the feeders.
         for reordered in ([link, *others], [*inner, link, *feeders])[: 1 + bool(inner)]:
-            is_whole = len(bends) == len(order)
-            rival = router.lay(reordered, router.total(bends) if is_whole else math.inf)
-            if len(rival) == len(order) or not is_whole:
-                order, bends = reordered, rival
-    if len(bends) < len(order):
-        return LaidRoutes(None, order[len(bends)], router.seconds)
+            rival, rival_stuck = router.lay(reordered, router.total(bends) if stuck is None else math.inf)
+            if rival_stuck is None or stuck is not None:
+                priority, bends, stuck = reordered, rival, rival_stuck
+    if stuck is not None:
+        return LaidRoutes(None, stuck, router.seconds)
     rows = {link: np.column_stack([own.real, own.imag]) for link, own in bends.items() if len(own)}
     return LaidRoutes(rows, None, router.seconds)
+
+
+class _Draft(NamedTuple):
+    """A link's shortest route among the straight links and some others, before it is nested with the rest."""
+
+    bends: np.ndarray  # Complex, in order from its first end.
+    segments: np.ndarray  # (bends + 1, 2) complex: the ends of its straight pieces.
+    taut: TautRoute  # The same route, from pivot to pivot.
+    taut_legs: np.ndarray  # (legs, 2) complex: the ends of that route's straight pieces.
 
 
 class _Router:
@@ -84,7 +97,7 @@ class _Router:
         self.bending: list[int] = order[is_bending[order]].tolist()
         self._straight = np.concatenate([self.chords[~is_bending], points])
         self._field = new_field(pivot, facing, turn, walls, problem.bend_clearance, 4 * (len(ends) + len(sites)))
-        self._alone: dict[int, float] = {}
+        self._alone: dict[int, _Draft] = {}
         self._searches = 0
 
     @property
@@ -103,47 +116,100 @@ class _Router:
                 is_bending[max(pair, key=lambda link: (is_feeder[link], self.least[link]))] = True
         return is_bending
 
-    def lay(self, order: list[int], ceiling: float) -> Bends:
-        """Lays the links in this order, until one has no route, or their total length must reach `ceiling`."""
-        laid, bends = self._straight, Bends()
-        spare = ceiling - self.least[order].sum() - self.clearance
-        for link in order:
-            if (own := self._route(link, laid, spare)) is None:
-                break
-            bends[link], (start, end) = own, self.chords[link]
-            spare -= self._length(link, own) - self.least[link]
-            laid = np.concatenate([laid, list(pairwise([start, *own, end]))])
-        return bends
+    def lay_each_alone(self) -> int | None:
+        """Routes each link that gives way as if it were the only one. Returns a link that has no route even so."""
+        for link in self.bending:
+            may_bend = self.may_pass_sites or self.is_blocked[link]
+            if not may_bend or (alone := self._draft(link, self._straight, math.inf)) is None:
+                return link
+            self._alone[link] = alone
+        return None
+
+    def lay(self, priority: list[int], ceiling: float) -> tuple[Bends, int | None]:
+        """The links' routes, and the link that has none, if any. That includes one that takes the total to `ceiling`.
+
+        Where cables go round the same pivot, the inner ones are laid first, whatever their priority. Two cables that
+        wind side by side are each the inner one somewhere, so the first of them leaves room for the other.
+        """
+        least = {link: self._length(link, self._alone[link].bends) for link in priority}
+        spare = ceiling - math.fsum(least.values()) - self.clearance
+        drafts = self._uncrossed(priority, spare)
+        inner = inner_links({link: draft.taut for link, draft in drafts.items()})
+        laid, bends = self._straight[:0], Bends()
+        for link in sorted(priority, key=lambda link: max(map(len, inner[link].values()), default=0)):
+            longest = least[link] + spare
+            room = [self._room(at, len(links)) for at, links in inner[link].items() if not bends.keys() >= set(links)]
+            own = self._route(link, np.concatenate([self._straight, laid, *room]), longest) if room else None
+            if own is None and self._is_clear(drafts[link], laid):
+                own = drafts[link].bends
+            elif own is None:
+                own = self._route(link, np.concatenate([self._straight, laid]), longest)
+            if own is None or (spare := longest - self._length(link, own)) < 0:
+                return bends, link
+            bends[link], laid = own, np.concatenate([laid, self._segments(link, own)])
+        return bends, None
 
     def total(self, bends: Bends) -> float:
         return math.fsum(self._length(link, own) for link, own in bends.items())
 
-    def most_hindered(self, order: list[int], bends: Bends, tried: set[int]) -> int | None:
-        """The link that has no route, or loses most to those laid before it. None if a new order promises nothing."""
-        if len(bends) < len(order):
-            return order[len(bends)] if bends and order[len(bends)] not in tried else None
-        worst, most = None, _NESTING * self.clearance
-        for link in (link for link in order[1:] if link not in tried):
-            length = self._length(link, bends[link])
-            if length - self.least[link] > most and link not in self._alone:
-                own = self._route(link, self._straight, length - self.least[link])
-                self._alone[link] = length if own is None else self._length(link, own)
-            if (loss := length - self._alone.get(link, length)) > most:
-                worst, most = link, loss
-        return worst
+    def most_hindered(self, bends: Bends, tried: set[int]) -> int | None:
+        """Of the links not yet tried, the one that loses most to the other bent links. None if all are only nested."""
+        loss = {
+            link: self._length(link, own) - self._length(link, self._alone[link].bends) for link, own in bends.items()
+        }
+        worst = max((link for link in bends if link not in tried), key=loss.__getitem__, default=None)
+        return worst if worst is not None and loss[worst] > _NESTING * self.clearance else None
 
-    def _route(self, link: int, laid: np.ndarray, spare: float) -> np.ndarray | None:
-        """The bends of the link's shortest route, if it is at most `spare` longer than its way round the area."""
+    def _uncrossed(self, priority: list[int], spare: float) -> dict[int, _Draft]:
+        """Each link's route round those of a higher priority that it would cross. It may overlap the others."""
+        drafts, legs, owner = dict[int, _Draft](), self._straight[:0], np.empty(0, int)
+        for link in priority:
+            draft, avoided = self._alone[link], set[int]()
+            longest = self._length(link, draft.bends) + spare
+            while crossed := set(owner[crossed_legs(draft.taut_legs, legs, self.clearance)].tolist()) - avoided:
+                avoided |= crossed
+                laid = np.concatenate([self._straight, *(drafts[other].segments for other in sorted(avoided))])
+                draft = self._draft(link, laid, longest) or draft
+            drafts[link] = draft
+            legs, owner = np.concatenate([legs, draft.taut_legs]), np.append(owner, [link] * len(draft.taut_legs))
+        return drafts
+
+    def _draft(self, link: int, laid: np.ndarray, longest: float) -> _Draft | None:
+        if (bends := self._route(link, laid, longest)) is None:
+            return None
+        segments = self._segments(link, bends)
+        taut = pulled_taut(np.append(segments[:, 0], segments[-1, 1]), self._field.pivot, self.clearance)
+        return _Draft(bends, segments, taut, legs_of(taut))
+
+    def _room(self, contact: Contact, cables: int) -> np.ndarray:
+        """Segments that keep a route far enough from a pivot for so many cables to pass between."""
+        radii = np.cumsum(_ROOM_GROWTH ** np.arange(1, cables + 1))
+        points = contact.point + contact.outwards * self.clearance * radii
+        return np.column_stack([points, np.append(points[1:], points[-1])])
+
+    def _is_clear(self, draft: _Draft, laid: np.ndarray) -> bool:
+        """Whether a route keeps its distance from these segments of other bent links."""
+        count = len(draft.segments)
+        conflict = np.zeros((count, count + len(laid)), bool)
+        find_conflicts(np.concatenate([draft.segments, laid]), count, float(self.clearance), conflict)
+        return not conflict[:, count:].any() and not (draft.bends[:, None] == laid[:, 0]).any()
+
+    def _segments(self, link: int, bends: np.ndarray) -> np.ndarray:
+        start, end = self.chords[link]
+        return np.array(list(pairwise([start, *bends, end])))
+
+    def _route(self, link: int, laid: np.ndarray, longest: float) -> np.ndarray | None:
+        """The bends of the link's shortest route among these segments, unless it is longer than `longest`."""
         if len(laid) > len(self._field.near_laid):
             self._field = self._field._replace(near_laid=np.zeros(2 * len(laid), np.int32))
         least = float(self.least[link])
         slack = _FIRST_SLACK * least + 4 * self.clearance
         for _ in range(_SEARCHES):
             self._searches += 1
-            count = shortest_route(self._field, laid, self.chords[link], least + float(min(slack, spare)))
+            count = shortest_route(self._field, laid, self.chords[link], float(min(least + slack, longest)))
             if count >= 0:
                 return self._field.bends[:count][::-1].copy()
-            if slack >= spare:
+            if least + slack >= longest:
                 break
             slack *= _WIDENING
         return None

@@ -14,12 +14,12 @@ from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch_table import BranchTable
 
 _NEIGHBOURS = 12  # That may follow a node. More allow longer links, and take longer.
-_BEAM = 5  # Paths kept for each last node and number of nodes. More miss fewer strings, and take longer.
-_COLUMNS = 600  # The most strings from one call.
+_MOVES_A_PATH = 6  # The effort, in moves, that buys one path for each last node and number of nodes in the beam.
+_COLUMNS_A_MOVE = 20  # Limits the strings from one call. More leave more to choose from, and slow their readers.
 
 
 def price(
-    instance: DenseInstance, forest: LinkForest, _seeds: BranchTable, dual: Floats, _moves: int, ceiling: float
+    instance: DenseInstance, forest: LinkForest, _seeds: BranchTable, dual: Floats, moves: int, ceiling: float
 ) -> None:
     """Harvests strings whose reduced cost is below `ceiling`. None has fewer than `instance.min_ring_size` nodes."""
     depots, nodes = instance.depots, np.flatnonzero(np.isfinite(dual[instance.depots :])) + instance.depots
@@ -43,25 +43,25 @@ def price(
         node = onward[row, turn]
         cost = cost[row] + forest.length[last[row], node] * rate[row, 0] + forest.flat[last[row], node]
         earned = earned[row] + dual[node]
-        kept = _best_at_each(node, cost - earned, instance.key[paths].sum(axis=1)[row])
+        kept = _best_at_each(node, cost - earned, instance.key[paths].sum(axis=1)[row], moves // _MOVES_A_PATH)
         forest.tally[0]["work"] += 100 * len(row)
         paths, load = np.column_stack([paths[row[kept]], node[kept]]), (load[row] + instance.demand[node])[kept]
         cost, earned = cost[kept], earned[kept]
-    _harvest(forest, found)
+    _harvest(forest, found, _COLUMNS_A_MOVE * moves)
 
 
-def _best_at_each(node: Ints, value: Floats, key: np.ndarray) -> Ints:
-    """For each last node, the rows of its best few paths, of which no two have the same set of nodes."""
+def _best_at_each(node: Ints, value: Floats, key: np.ndarray, beam: int) -> Ints:
+    """For each last node, the rows of its `beam` best paths, of which no two have the same set of nodes."""
     order = np.argsort(value)
     order = order[np.sort(np.unique((key + node.astype(np.uint64))[order], return_index=True)[1])]
     order = order[np.argsort(node[order].astype(np.int16), kind="stable")]
-    return order[np.arange(len(order)) - np.searchsorted(node[order], node[order]) < _BEAM]
+    return order[np.arange(len(order)) - np.searchsorted(node[order], node[order]) < beam]
 
 
-def _harvest(forest: LinkForest, found: list[tuple[Ints, Ints, Floats, Floats]]) -> None:
-    """Writes the best of the strings to the forest's harvest, each from its gate outwards."""
+def _harvest(forest: LinkForest, found: list[tuple[Ints, Ints, Floats, Floats]], count: int) -> None:
+    """Writes the `count` best of the strings to the forest's harvest, each from its gate outwards."""
     every = np.sort(np.concatenate([[-np.inf], *(reduced for *_, reduced in found)]))
-    most, table, rows = every[: _COLUMNS + 1][-1], forest.harvest, 0
+    most, table, rows = every[: count + 1][-1], forest.harvest, 0
     for paths, depot, cost, reduced in found:
         room = (len(table.nodes) - table.start[rows]) // paths.shape[1]
         chosen = np.flatnonzero(reduced <= most)[: min(room, len(table.cost) - rows)]
