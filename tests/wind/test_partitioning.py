@@ -50,7 +50,7 @@ def _best_full_strings(problem):
 def test_it_finds_the_best_routed_network_from_a_poor_start(seed):
     points = [(0, 0), *np.random.default_rng(seed).uniform((100, -150), (900, 150), (6, 2))]
     problem = Problem.from_arrays(points=points, bends=True, capacity=2, max_branches=3)
-    start = [Link(one, other) for one, other in ("12", "23", "14", "45", "16", "67")]
+    start = [Link(one, other) for one, other in ("12", "23", "14", "45", "26", "67")]
     result = solved(problem, 3, start=start, mix=["partition-farm"])
     assert result.cost == pytest.approx(_best_full_strings(problem), rel=1e-4)
 
@@ -58,7 +58,7 @@ def test_it_finds_the_best_routed_network_from_a_poor_start(seed):
 def test_it_keeps_to_the_feeders_of_the_whole_farm():
     points = np.random.default_rng(4).uniform(0, 100, (7, 2))
     problem = Problem.from_arrays(points=points, depots=[0, 1], capacity=3, max_feeders=2)
-    start = [Link(one, other) for one, other in ("13", "34", "45", "16", "67")]
+    start = [Link(one, other) for one, other in ("13", "34", "45", "26", "67")]
     result = solved(problem, 3, start=start, mix=["partition-farm"])
     least = min(
         sum(math.dist(points[node], points[above]) for node, above in parent.items())

@@ -58,7 +58,7 @@ def legs_of(route: TautRoute) -> np.ndarray:
 
 def crossed_legs(own: np.ndarray, others: np.ndarray, clearance: float) -> Flags:
     """For each of the other legs, whether one of these crosses it, and does not just touch it or run along it."""
-    return (_straddles(own, others, clearance) & _straddles(others, own, clearance).T).any(axis=0)
+    return (_straddles(own, others, clearance) & _straddles(others, own, clearance).T).sum(axis=0) > 0
 
 
 def inner_links(routes: Mapping[int, TautRoute]) -> InnerLinks:
