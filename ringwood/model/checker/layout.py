@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,20 +60,31 @@ class Shapes:
             one, other = node.get(link.source), node.get(link.target)
             if one is None or other is None or one == other or not (link.route or self.is_routed):
                 continue
-            line = self.sites[[one, other]]
-            given = self.ground.to_plane(np.array(link.route, float)) if link.route else line
-            fitting = [way for way in (given, given[::-1]) if np.abs(way[[0, -1]] - line).max() <= near]
-            if not fitting:
+            line = self.sites.take((one, other), axis=0)
+            if link.route and (line := self._along(link.route, line, near)) is None:
                 self.faults.append(f"link {link.source} - {link.target}: its route does not run from one to the other")
                 continue
-            line = np.vstack([line[0], fitting[0][1:-1], line[1]])
-            line = line[np.append(True, np.diff(line, axis=0).any(axis=1))] if len(line) > 2 else line
             earlier = self.number.setdefault(frozenset((one, other)), len(self.lines))
             if earlier == len(self.lines):
                 self.ends.append((one, other))
-                self.lines.append(line if len(line) > 1 else self.sites[[one, other]])
+                self.lines.append(line)
             elif not math.isclose(*map(self.ground.length_of, (line, self.lines[earlier])), rel_tol=1e-6):
                 self.faults.append(f"link {link.source} - {link.target} is listed with two different routes")
+
+    def _along(self, route: Sequence[Sequence[float]], ends: Floats, near: float) -> Floats | None:
+        """A route's line from the first of these ends to the second, without repeated points; None if it has others."""
+        given = self.ground.to_plane(np.array(route, float))
+        fitting = [way for way in (given, given[::-1]) if np.abs(way[[0, -1]] - ends).max() <= near]
+        if not fitting:
+            return None
+        line = np.vstack([ends[0], fitting[0][1:-1], ends[1]])
+        line = line[np.append(True, np.diff(line, axis=0).any(axis=1))]
+        return line if len(line) > 1 else ends
+
+    @cached_property
+    def geometries(self) -> Any:
+        """The lines, as an array for shapely."""
+        return _geometries(self.lines)
 
     def name(self, line: int) -> str:
         return "link " + " - ".join(self.problem.ids[node] for node in self.ends[line])
@@ -112,10 +124,10 @@ class Shapes:
             region = (shapely.union if ring.is_ccw else shapely.difference)(region, shapely.Polygon(ring))
         region = shapely.buffer(region, _STRAY * terrain.slack, join_style="mitre")
         shapely.prepare(region)
-        for at, line in enumerate(map(shapely.LineString, self.lines)):
-            if line.length and not region.covers(line):
-                point = shapely.difference(line, region).interpolate(0.5, normalized=True)
-                yield f"{self.name(at)} {self._trespass(point)} at {self.place(shapely.get_coordinates(point))}"
+        lines = self.geometries
+        for at in np.flatnonzero((shapely.length(lines) > 0) & ~shapely.covers(region, lines)).tolist():
+            point = shapely.difference(lines[at], region).interpolate(0.5, normalized=True)
+            yield f"{self.name(at)} {self._trespass(point)} at {self.place(shapely.get_coordinates(point))}"
 
     def _trespass(self, point: Any) -> str:
         import shapely
@@ -137,7 +149,7 @@ class Shapes:
         corners = np.vstack(terrain.rings) if terrain else np.empty((0, 2))
         things, names = list(shapely.points(corners)), ["a corner of the area"] * len(corners)
         if self.is_routed:
-            things += [*shapely.points(self.sites), *map(shapely.LineString, self.lines)]
+            things += [*shapely.points(self.sites), *self.geometries]
             names += [*problem.ids, *map(self.name, range(len(self.lines)))]
         least = _CLEARANCE_KEPT * problem.bend_clearance
         told = {(at, self.name(at)) for at in owner}
@@ -154,28 +166,33 @@ class Shapes:
         import shapely
 
         rules, terrain = self.problem.network_rules, self.problem.extras.terrain
-        lines, gap = (
-            [shapely.LineString(line) for line in self.lines],
-            min(self.problem.clearance, self.problem.bend_clearance / 4),
+        lines, gap = self.geometries, min(self.problem.clearance, self.problem.bend_clearance / 4)
+        close = shapely.STRtree(lines).query(lines, "dwithin", gap) if len(lines) else np.empty((2, 0), int)
+        one, other = close[:, close[0] < close[1]]
+        ends = np.array(self.ends, np.int64).reshape(-1, 2)
+        is_shared = ends[one, :, None] == ends[other, None, :]  # By pair, end of the first, and end of the second.
+        # Two pieces that leave a shared site can meet only where one of them ends. So each line is tested without it.
+        beyond = np.array([_geometries([line[part] for line in self.lines]) for part in (slice(1, None), slice(-1))])
+        apart = np.minimum(
+            shapely.distance(beyond[is_shared.any(axis=2).argmax(axis=1), one], lines[other]),
+            shapely.distance(beyond[is_shared.any(axis=1).argmax(axis=1), other], lines[one]),
         )
-        close = shapely.STRtree(lines).query(lines, "dwithin", gap) if lines else np.empty((2, 0), int)
-        for one, other in close.T[close[0] < close[1]].tolist():
-            shared = [self.sites[node] for node in set(self.ends[one]) & set(self.ends[other])]
-            rest = [self._beyond(self.lines[at], shared) for at in (one, other)]
-            if not shared or min(rest[0].distance(lines[other]), rest[1].distance(lines[one])) <= gap:
-                yield f"{self.name(one)} {'meets' if shared else 'crosses'} {self.name(other)}"
+        shares_site = is_shared.any(axis=(1, 2))
+        for at in np.flatnonzero(~shares_site | (apart <= gap)):
+            yield f"{self.name(one[at])} {'meets' if shares_site[at] else 'crosses'} {self.name(other[at])}"
         for at, (start, end) in enumerate(self.ends) if rules and terrain and not rules.bends else ():
             if len(self.lines[at]) > 2 and terrain and not len(terrain.way(start, end)):
                 yield f"{self.name(at)} bends although the area lets it be straight; that needs bends"
 
-    @staticmethod
-    def _beyond(line: Floats, shared: list[Floats]) -> Any:
-        """A line without its first piece from the shared site. Two such pieces can meet only where one of them ends."""
-        import shapely
 
-        if shared:
-            line = line[1:] if (line[0] == shared[0]).all() else line[:-1]
-        return shapely.LineString(line) if len(line) > 1 else shapely.Point(line[0])
+def _geometries(lines: Sequence[Floats]) -> Any:
+    """An array of shapely's lines. One of a single point has no length."""
+    import shapely
+
+    if not lines:
+        return np.empty(0, object)
+    lines = [line if len(line) > 1 else line.repeat(2, axis=0) for line in lines]
+    return shapely.linestrings(np.concatenate(lines), indices=np.repeat(np.arange(len(lines)), [*map(len, lines)]))
 
 
 def _limit_faults(problem: Problem, links: Sequence[Link]) -> Iterator[str]:

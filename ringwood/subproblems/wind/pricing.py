@@ -113,5 +113,6 @@ def _with_routes(problem: Problem, branches: Collection[Branch]) -> tuple[networ
         shapes[ids[link[0]], ids[link[1]]] = {"route": points, "length": length}
         shapes[ids[link[1]], ids[link[0]]] = {"route": points[::-1], "length": length}
     return tuple(
-        replace(link, **shapes.get((link.source, link.target), {})) for link in named_links(layout.as_laid(), branches)
+        replace(link, **shape) if (shape := shapes.get((link.source, link.target))) else link
+        for link in named_links(layout.as_laid(), branches)
     )
