@@ -12,7 +12,7 @@ from ringwood.model.problem import Problem, Topology, plain
 from ringwood.subproblems import regions
 from ringwood.subproblems.bounding.parameters import PricingParameters, SubrootParameters
 from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
-from ringwood.subproblems.operator import Operator, Region
+from ringwood.subproblems.operator import Operator, Region, SplitWork
 from ringwood.subproblems.proofs import TreeLimits
 
 _TINY = 12  # Up to so many sites, `whole-model` needs no help.
@@ -35,10 +35,24 @@ def _star() -> Plan:
     return Plan(problem, assemble(problem, {plain(0, node) for node in (1, 2, 3)}) or ())
 
 
-QUICK = Operator("quick-bound", f"{_HOME}.quick:quick_bound", _no_region, seconds=0.01, eager=True, exclusive=True)
+def _shared_ascent() -> SplitWork:
+    from ringwood.subproblems.bounding.potentials.shared_ascent import SharedAscent
+
+    return SharedAscent()
+
+
+# It has one task. A share like the others' would be lost to them once it has retired.
+QUICK = Operator(
+    "quick-bound", f"{_HOME}.quick:quick_bound", _no_region, seconds=0.01, share=0.01, eager=True, exclusive=True
+)
 DEGREE_ASCENT = Operator("degree-ascent", f"{_HOME}.degrees:degree_ascent", _no_region, seconds=0.4, exclusive=True)
-LOAD_ASCENT = replace(
-    DEGREE_ASCENT, name="load-ascent", entry=f"{_HOME}.potentials.ascent:load_ascent", warmup_problem=_star
+LOAD_ASCENT = Operator(
+    "load-ascent",
+    f"{_HOME}.potentials.ascent:load_ascent",
+    _no_region,
+    seconds=0.4,
+    split=_shared_ascent,
+    warmup_problem=_star,
 )
 LINK_CUTS = Operator(
     "link-cuts",

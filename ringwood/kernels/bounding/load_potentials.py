@@ -1,32 +1,38 @@
 """Prices arcs under load potentials and tolls. `subproblems.bounding.potentials` explains the relaxation.
 
 Sites are numbered from 0 to n - 1, and n stands for all depots. Potentials and tolls are piecewise linear functions
-of the load, each given by its values at the same few loads, the knots.
+of the load, each given by its values at the same few, evenly spaced loads, the knots.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.compiler.jit import kernel, step
+from ringwood.kernels.compiler.jit import kernel, routine, step
 from ringwood.model.arrays import Floats, Ints
 
 # A load at which an arc's reduced cost may be least. It lies `tail_share` of the way from knot `tail_knot` to the
-# next; the head's two fields say the same of that load less the head's demand. `rate` multiplies the link's cost.
-BREAKPOINT = np.dtype(
-    [("tail_knot", "i4"), ("head_knot", "i4"), ("tail_share", "f8"), ("head_share", "f8"), ("rate", "f8")]
-)
+# next; the head's two fields say the same of that load less the head's demand.
+BREAKPOINT = np.dtype([("tail_knot", "i4"), ("head_knot", "i4"), ("tail_share", "f8"), ("head_share", "f8")])
 
 # Kinds of arc: a link between sites; a link from a depot; an assignment to a site; and staying out of every branch.
 LINK, GATE, ASSIGNED, LEFT_OUT = range(4)
 
+# What may follow a site: one link; any number of links; or one link and any number of assignments.
+PATHS, TREES, STARS = range(3)
+
 
 class Breakpoints(NamedTuple):
-    """The loads to try on an arc into a site, rising. Column 0 is the site's demand alone: nothing lies beyond it."""
+    """The loads to try on an arc into a site. Column 0 is the site's demand alone: nothing lies beyond it.
+
+    The columns come in runs. Along a run the load rises by one knot a column, so both shares stay the same.
+    """
 
     row: Ints  # By site: its row in the other arrays. Sites of equal demand share one.
     table: Any  # BREAKPOINT records, by row and column.
-    span: Ints  # By row, kind of arc, and 0 or 1: the first column that the arc may take, and the one after its last.
+    rate: Floats  # By row and column: what multiplies a link's cost at that load.
+    runs: Ints  # By row, kind of arc, run, and 0 or 1: its first column, and the one after its last. Empty runs last.
+    has_light_loads: bool  # Whether a link can carry less than the load at knot 1.
 
 
 class Arcs(NamedTuple):
@@ -43,129 +49,156 @@ class Arcs(NamedTuple):
 class MultiplierPrices(NamedTuple):
     """What the multipliers add to the arcs' costs."""
 
-    potential: Floats  # By site and knot. A last row of zeros is for the depots.
-    toll: Floats  # By pair and knot; never negative. Each site has the same number of pairs, site after site.
-    refund: Floats  # By site and knot: its potential plus all its tolls.
-    leaf: Floats  # By site: paid by a link into it that has nothing beyond it.
-    inner: Floats  # By site: paid by any other link into it.
-    out_of: Floats  # By site, and then for the depots: paid by each link out of it.
+    potential: Floats  # By site and knot: what a link out of it pays. An assignment pays the first piece's slope.
+    toll: Any  # By pair and knot, in single precision; never negative. Each site has as many pairs, site after site.
+    branch: Floats  # One entry: what a link from a depot pays.
+    closing: Floats  # By site: the cost of ending a ring there.
+    refund: Floats  # By site and knot: the most that children with this load pay, tolls aside. `price_arcs` fills it.
+    shape: int  # PATHS, TREES or STARS.
+
+
+class PricingSpace(NamedTuple):
+    """Work space for one head at a time."""
+
+    at_head: Floats  # By column: the head's part in a link's reduced cost. Row 1 is for a link with a toll back.
+    by_knot: Floats  # One row, by knot: a sum of a potential and tolls.
+
+
+def new_pricing_space(points: Breakpoints, knots: int) -> PricingSpace:
+    return PricingSpace(np.zeros((2, points.rate.shape[1])), np.zeros((1, knots)))
 
 
 @kernel
 def price_arcs(
-    arcs: Arcs, points: Breakpoints, prices: MultiplierPrices, at_head: Floats, cost: Floats, column: Ints
+    arcs: Arcs, points: Breakpoints, prices: MultiplierPrices, space: PricingSpace, cost: Floats, column: Ints
 ) -> None:
-    """Fills in each arc's reduced cost, and the column of its best load. `at_head` is work space, by column."""
-    for head in range(len(points.row)):
-        fill_head(points, prices, head, at_head)
+    """Fills in `prices.refund`, each arc's reduced cost, and the column of its best load."""
+    for head in range(len(arcs.first) - 1):
+        if prices.shape == TREES:
+            _fill_tree_refund(prices, head)
+        elif prices.shape == STARS:
+            _fill_star_refund(prices, head, points.has_light_loads)
+        fill_head(points, prices, head, space)
         row = points.row[head]
         for arc in range(arcs.first[head], arcs.first[head + 1]):
-            tail, kind, length, least, best = arcs.tail[arc], arcs.kind[arc], arcs.length[arc], np.inf, 0
-            for each in range(points.span[row, kind, 0], points.span[row, kind, 1] if length < np.inf else 0):
-                point = points.table[row, each]
-                value = length * point.rate + at_head[each] if kind <= GATE else length
-                value += interpolated(prices.potential, tail, point.tail_knot, point.tail_share)
-                if value < least:  # Tolls can only raise it.
-                    if arcs.pair[arc] >= 0:
-                        value += interpolated(prices.toll, arcs.pair[arc], point.tail_knot, point.tail_share)
-                    if arcs.back[arc] >= 0 and each:
-                        value += interpolated(prices.toll, arcs.back[arc], point.head_knot, point.head_share)
-                    best = each if value < least else best
-                    least = min(value, least)
-            cost[arc], column[arc] = least + (prices.out_of[tail] if kind <= GATE else 0.0), best
+            kind, length = arcs.kind[arc], arcs.length[arc]
+            if kind == LEFT_OUT or length == np.inf:
+                cost[arc], column[arc] = length, 0
+            elif kind == GATE:
+                least, column[arc] = _cheapest_gate(points, row, length, space.at_head)
+                cost[arc] = least + prices.branch[0]
+            elif kind == ASSIGNED:
+                cost[arc], column[arc] = length + _assignment_price(arcs, points, prices, row, arc), 0
+            else:
+                cost[arc], column[arc] = _cheapest_with_tolls(arcs, points, prices, space, row, arc)
 
 
 @step
-def fill_head(points: Breakpoints, prices: MultiplierPrices, head: int, at_head: Floats) -> None:
-    """The head's part in the reduced cost of a link, by column."""
-    row = points.row[head]
-    at_head[0] = prices.leaf[head]
-    for column in range(1, points.span[row, GATE, 1]):
-        point = points.table[row, column]
-        at_head[column] = prices.inner[head] - interpolated(prices.refund, head, point.head_knot, point.head_share)
+def _fill_tree_refund(prices: MultiplierPrices, site: int) -> None:
+    """The least superadditive function above the potential: an unbounded knapsack over the knots."""
+    refund = prices.refund
+    refund[site, 0] = 0.0
+    for knot in range(1, refund.shape[1]):
+        most = prices.potential[site, knot]
+        for part in range(1, knot // 2 + 1):
+            both = refund[site, part] + refund[site, knot - part]
+            most = both if both > most else most
+        refund[site, knot] = most
+
+
+@step
+def _fill_star_refund(prices: MultiplierPrices, site: int, has_light_loads: bool) -> None:
+    """The ring goes on with some of the load, or ends here. The rest of the load is assigned to the site."""
+    slope, most = prices.potential[site, 1] - prices.potential[site, 0], -prices.closing[site]
+    prices.refund[site, 0] = most = max(most, prices.potential[site, 0]) if has_light_loads else most
+    for knot in range(1, prices.refund.shape[1]):
+        prices.refund[site, knot] = most = max(most + slope, prices.potential[site, knot])
+
+
+@routine
+def fill_head(points: Breakpoints, prices: MultiplierPrices, head: int, space: PricingSpace) -> None:
+    """Fills row 0 of `space.at_head`: a link earns the head's refund and all its tolls."""
+    row, pairs, earned = points.row[head], len(prices.toll) // len(prices.potential), space.by_knot
+    for knot in range(earned.shape[1]):
+        earned[0, knot] = prices.refund[head, knot]
+    for pair in range(head * pairs, (head + 1) * pairs):
+        for knot in range(earned.shape[1]):
+            earned[0, knot] += prices.toll[pair, knot]
+    for kind in (LINK, GATE):
+        for run in range(points.runs.shape[2]):
+            start, end = points.runs[row, kind, run, 0], points.runs[row, kind, run, 1]
+            if start == end:
+                break
+            knot, share = points.table[row, start].head_knot, points.table[row, start].head_share
+            for each in range(end - start):
+                space.at_head[0, start + each] = -interpolated(earned, 0, knot + each, share)
+    space.at_head[0, 0] = prices.closing[head]
+
+
+@step
+def _cheapest_gate(points: Breakpoints, row: int, length: float, at_head: Floats) -> tuple[float, int]:
+    least, best = np.inf, 0
+    for run in range(points.runs.shape[2]):
+        for column in range(points.runs[row, GATE, run, 0], points.runs[row, GATE, run, 1]):
+            value = length * points.rate[row, column] + at_head[0, column]
+            least, best = (value, column) if value < least else (least, best)
+    return least, best
+
+
+@step
+def _assignment_price(arcs: Arcs, points: Breakpoints, prices: MultiplierPrices, row: int, arc: int) -> float:
+    if points.runs[row, ASSIGNED, 0, 1] == 0:
+        return np.inf
+    tail, knot, share = arcs.tail[arc], points.table[row, 0].tail_knot, points.table[row, 0].tail_share
+    toll = interpolated(prices.toll, arcs.pair[arc], knot, share) if arcs.pair[arc] >= 0 else 0.0
+    return float((prices.potential[tail, 1] - prices.potential[tail, 0]) * (knot + share) + toll)
+
+
+@step
+def _cheapest_with_tolls(
+    arcs: Arcs, points: Breakpoints, prices: MultiplierPrices, space: PricingSpace, row: int, arc: int
+) -> tuple[float, int]:
+    tail, pair, back, at_head = arcs.tail[arc], arcs.pair[arc], arcs.back[arc], space.at_head
+    if back >= 0:
+        for run in range(points.runs.shape[2]):
+            start, end = points.runs[row, LINK, run, 0], points.runs[row, LINK, run, 1]
+            if start == end:
+                break
+            knot, share = points.table[row, start].head_knot, points.table[row, start].head_share
+            for each in range(end - start):
+                at_head[1, start + each] = at_head[0, start + each] + interpolated(
+                    prices.toll, back, knot + each, share
+                )
+        at_head[1, 0] = at_head[0, 0]
+    at_tail = prices.potential
+    if pair >= 0:
+        for knot in range(at_tail.shape[1]):
+            space.by_knot[0, knot] = at_tail[tail, knot] + prices.toll[pair, knot]
+        at_tail, tail = space.by_knot, 0
+    return cheapest_link(points, row, arcs.length[arc], at_head, int(back >= 0), at_tail, tail)
+
+
+@step
+def cheapest_link(
+    points: Breakpoints, row: int, length: float, at_head: Floats, head: int, at_tail: Floats, tail: int
+) -> tuple[float, int]:
+    """The least reduced cost of a link of finite length, and its column. `head` and `tail` are rows of their arrays."""
+    least, best = np.inf, 0
+    for run in range(points.runs.shape[2]):
+        start, end = points.runs[row, LINK, run, 0], points.runs[row, LINK, run, 1]
+        if start == end:
+            break
+        shift, share = points.table[row, start].tail_knot - start, points.table[row, start].tail_share
+        for column in range(start, end):
+            value = length * points.rate[row, column] + at_head[head, column]
+            value += interpolated(at_tail, tail, column + shift, share)
+            least, best = (value, column) if value < least else (least, best)
+    return least, best
 
 
 @step
 def interpolated(values: Floats, row: int, knot: int, share: float) -> float:
-    return float((1.0 - share) * values[row, knot] + share * values[row, knot + 1])
-
-
-@kernel
-def add_subgradient(arcs: Arcs, points: Breakpoints, chosen: Ints, column: Ints, slope: Floats) -> None:
-    """Adds the derivative of the chosen arcs' reduced costs by the potentials, by site and knot."""
-    for head in range(len(chosen)):
-        arc = chosen[head]
-        point, tail = points.table[points.row[head], column[arc]], arcs.tail[arc]
-        slope[tail, point.tail_knot] += 1.0 - point.tail_share
-        slope[tail, point.tail_knot + 1] += point.tail_share
-        if column[arc]:
-            slope[head, point.head_knot] -= 1.0 - point.head_share
-            slope[head, point.head_knot + 1] -= point.head_share
-
-
-@kernel
-def move_tolls(
-    arcs: Arcs, points: Breakpoints, chosen: Ints, column: Ints, toll: Floats, stride: Floats, must_rise: bool
-) -> None:
-    """Takes a subgradient step on the tolls, of `stride[v]` on those of site v. With `must_rise`, no toll may fall
-    as the load grows."""
-    pairs = len(toll) // len(chosen)
-    for head in range(len(chosen)):
-        arc = chosen[head]
-        if arcs.pair[arc] >= 0:
-            point = points.table[points.row[head], column[arc]]
-            _move(toll, arcs.pair[arc], point.tail_knot, point.tail_share, stride[arcs.tail[arc]], must_rise)
-    for head in range(len(chosen)):
-        arc = chosen[head]
-        point = points.table[points.row[head], column[arc]]
-        for pair in range(head * pairs, (head + 1) * pairs if column[arc] else 0):
-            if pair != arcs.back[arc]:
-                _move(toll, pair, point.head_knot, point.head_share, -stride[head], must_rise)
-
-
-@step
-def _move(toll: Floats, pair: int, knot: int, share: float, change: float, must_rise: bool) -> None:
-    """Changes a toll at one load. One that must rise is a sum of steps, and each of those up to that load changes."""
-    knots = toll.shape[1]
-    if not must_rise:
-        toll[pair, knot] = max(toll[pair, knot] + change * (1.0 - share), 0.0)
-        toll[pair, knot + 1] = max(toll[pair, knot + 1] + change * share, 0.0)
-    elif change > 0 or toll[pair, knots - 1] > 0:
-        old = new = 0.0
-        for each in range(knots):
-            weight = 1.0 if each <= knot else share if each == knot + 1 else 0.0
-            new += max(toll[pair, each] - old + change * weight, 0.0)
-            old, toll[pair, each] = toll[pair, each], new
-
-
-@kernel
-def add_tolls(toll: Floats, refund: Floats) -> None:
-    """Adds each site's tolls to its row of `refund`."""
-    pairs = len(toll) // len(refund)
-    for site in range(len(refund)):
-        for pair in range(site * pairs, (site + 1) * pairs):
-            for knot in range(toll.shape[1]):
-                refund[site, knot] += toll[pair, knot]
-
-
-@kernel
-def move_convex(potential: Floats, change: Floats, width: Floats, mean: Floats, total: Floats, end: Ints) -> None:
-    """Changes each site's slopes, and then takes the nearest convex function, by pooling adjacent violators.
-
-    `change` is by site and piece, and `width` is each piece's. The last three are work space for the pools, by piece:
-    their slopes, their widths, and the pieces after their last.
-    """
-    for site in range(len(change)):
-        pools = 0
-        for piece in range(len(width)):
-            mass = width[piece]
-            slope = (potential[site, piece + 1] - potential[site, piece]) / mass + change[site, piece]
-            while pools and mean[pools - 1] > slope:
-                pools -= 1
-                slope, mass = (slope * mass + mean[pools] * total[pools]) / (mass + total[pools]), mass + total[pools]
-            mean[pools], total[pools], end[pools] = slope, mass, piece + 1
-            pools += 1
-        pool = 0
-        for piece in range(len(width)):
-            pool += piece == end[pool]
-            potential[site, piece + 1] = potential[site, piece] + mean[pool] * width[piece]
+    """At a share of 0 it does not read the next knot, which need not exist."""
+    if share == 0.0:
+        return np.float64(values[row, knot])
+    return np.float64((1.0 - share) * values[row, knot] + share * values[row, knot + 1])

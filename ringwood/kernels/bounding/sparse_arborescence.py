@@ -150,16 +150,3 @@ def line_up(sets: NestedSets, count: int, place: Ints, paid: Floats, shared: Flo
             place[current] = end[current] = end[outer]
             end[outer] += size[current]
             paid[current] = paid[outer] + (sets.dual[current] if current < root else max(sets.dual[current], 0.0))
-
-
-@kernel
-def count_entering(source: Ints, smallest: Ints, outer: Ints, first: Ints, end: Ints, count: Ints) -> None:
-    """Counts the arcs into each of some nested sets, which hold the places from `first` to before `end`.
-
-    The arc into node v comes from the place `source[v]`, and `smallest[v]` is the smallest set around v, or -1.
-    """
-    for node in range(len(source)):
-        current = smallest[node]
-        while current >= 0 and not first[current] <= source[node] < end[current]:
-            count[current] += 1
-            current = outer[current]

@@ -8,7 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.bounding.load_potentials import LINK, Arcs, Breakpoints, MultiplierPrices, fill_head, interpolated
+from ringwood.kernels.bounding.load_potentials import (
+    ASSIGNED,
+    LINK,
+    Arcs,
+    Breakpoints,
+    MultiplierPrices,
+    PricingSpace,
+    cheapest_link,
+    fill_head,
+    interpolated,
+)
 from ringwood.kernels.compiler.jit import kernel, step
 from ringwood.model.arrays import Floats, Ints
 
@@ -49,7 +59,7 @@ class Tails(NamedTuple):
 class ViolatedArcs(NamedTuple):
     tail: Ints  # By site and rank: the unlisted arcs into it with the least slack, if that is negative; or -1.
     slack: Floats  # Of those arcs, rising; 0 where there is none.
-    at_head: Floats  # Work space, by column of the breakpoints.
+    pricing: PricingSpace
     listed_for: Ints  # Work space, by site: the latest head that has a listed arc from it.
     distance: Floats  # Work space, by box: with a matrix, the least distance from the head.
     stack: Ints  # Work space, for twice the depth of the tree.
@@ -78,8 +88,9 @@ def find_violated(
 ) -> int:
     """Fills `found.tail` and `found.slack`, which come in as -1 and 0. Returns how many boxes and sites it tried."""
     leaves, worst, tried = len(space.leaves) - 1, found.slack.shape[1] - 1, 0
+    at_head = found.pricing.at_head
     for head in tails.heads:
-        fill_head(points, prices, head, found.at_head)
+        fill_head(points, prices, head, found.pricing)
         found.listed_for[head] = head
         for arc in range(arcs.first[head], arcs.first[head + 1]):
             if arcs.kind[arc] == tails.kind:
@@ -92,10 +103,10 @@ def find_violated(
             depth, tried = depth - 1, tried + 1
             box = found.stack[depth]
             distance = found.distance[box] if len(space.matrix) else _to_box(space, head, box)
-            slack = _least(points, head, tails.kind, found.at_head, tails.of_box, box, _cost(space, distance)) - paid
-            slack += _shared(duals, place, tails.places[box, 0], tails.places[box, 1])
-            slack += _shared(cuts, cut_place, tails.places[box, 2], tails.places[box, 3])
-            if slack >= found.slack[head, worst]:
+            earned = paid - _shared(duals, place, tails.places[box, 0], tails.places[box, 1])
+            earned -= _shared(cuts, cut_place, tails.places[box, 2], tails.places[box, 3])
+            limit = earned + found.slack[head, worst]
+            if not _is_below(points, head, tails.kind, at_head, tails.of_box, box, _cost(space, distance), limit):
                 continue
             if box < leaves:
                 found.stack[depth], found.stack[depth + 1], depth = 2 * box, 2 * box + 1, depth + 2
@@ -103,22 +114,48 @@ def find_violated(
             for tail in range(space.leaves[box - leaves], space.leaves[box - leaves + 1]):
                 if found.listed_for[tail] != head:
                     length, tried = _cost(space, _to_site(space, head, tail)), tried + 1
-                    slack = _least(points, head, tails.kind, found.at_head, tails.of_site, tail, length) - paid
-                    if slack < found.slack[head, worst]:
+                    if _is_below(points, head, tails.kind, at_head, tails.of_site, tail, length, limit):
+                        slack = _least(points, head, tails.kind, at_head, tails.of_site, tail, length) - paid
                         slack += _shared(duals, place, duals.place[tail], duals.place[tail])
                         _note(found, head, tail, slack + _shared(cuts, cut_place, cuts.place[tail], cuts.place[tail]))
     return tried
 
 
 @step
+def _is_below(
+    points: Breakpoints, head: int, kind: int, at_head: Floats, paid: Floats, tail: int, length: float, limit: float
+) -> bool:
+    """Whether `_least` is below the limit. This is several times as quick: a count vectorises, and a minimum not."""
+    if kind != LINK:
+        return _assignment_cost(points, head, paid, tail, length) < limit
+    row = points.row[head]
+    for run in range(points.runs.shape[2]):
+        start, end, below = points.runs[row, LINK, run, 0], points.runs[row, LINK, run, 1], 0
+        if start == end:
+            break
+        knot, share = points.table[row, start].tail_knot, points.table[row, start].tail_share
+        for each in range(end - start):
+            value = length * points.rate[row, start + each] + at_head[0, start + each]
+            below += value + interpolated(paid, tail, knot + each, share) < limit
+        if below:
+            return True
+    return False
+
+
+@step
 def _least(points: Breakpoints, head: int, kind: int, at_head: Floats, paid: Floats, tail: int, length: float) -> float:
     """The reduced cost of an arc without tolls, whose tail pays that row of `paid`."""
-    row, least = points.row[head], np.inf
-    for column in range(points.span[row, kind, 0], points.span[row, kind, 1] if length < np.inf else 0):
-        point = points.table[row, column]
-        value = length * point.rate + at_head[column] if kind == LINK else length
-        least = min(value + interpolated(paid, tail, point.tail_knot, point.tail_share), least)
-    return least
+    if kind != LINK:
+        return _assignment_cost(points, head, paid, tail, length)
+    return cheapest_link(points, points.row[head], length, at_head, 0, paid, tail)[0]
+
+
+@step
+def _assignment_cost(points: Breakpoints, head: int, paid: Floats, tail: int, length: float) -> float:
+    row = points.row[head]
+    if points.runs[row, ASSIGNED, 0, 1] == 0:
+        return np.inf
+    return length + interpolated(paid, tail, points.table[row, 0].tail_knot, points.table[row, 0].tail_share)
 
 
 @step

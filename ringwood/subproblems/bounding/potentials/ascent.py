@@ -3,80 +3,59 @@
 from __future__ import annotations
 
 import math
-from copy import deepcopy
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from ringwood.kernels.bounding.sparse_arborescence import new_nested_sets
 from ringwood.model.arrays import Ints
 from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.potentials import boxes
-from ringwood.subproblems.bounding.potentials.multipliers import Multipliers, Stepper
+from ringwood.subproblems.bounding.potentials.partition import partition
+from ringwood.subproblems.bounding.potentials.progress import (
+    AscentProgress,
+    MovedRegion,
+    NextRound,
+    Proofs,
+    ProofSlice,
+    ProofSum,
+    ProvenSlice,
+    RegionSteps,
+    StepRegion,
+)
 from ringwood.subproblems.bounding.potentials.relaxation import PotentialRelaxation
+from ringwood.subproblems.bounding.potentials.steps import Stepper
 from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
 from ringwood.subproblems.operator import Budget, Outcome, Task
 from ringwood.subproblems.worker_cache import once_a_worker
 
 # The first potentials weigh the distance from the depots by so many times the radial bound's share of the cost.
 _RADIAL_WEIGHT, _MOST_RADIAL_WEIGHT = 3.0, 0.92
-_FIRST_STEP = 0.1  # In units of a site's scale.
-_HALVED_AFTER = 60  # Steps. Later ones shorten in inverse proportion to their number.
-_AVERAGED = 10  # The average that is proven spans about one in so many of all steps so far,
-_SAMPLED = 3  # and takes in every so many of them.
-_PROOFS_APART = (8, 60)  # The least and the most steps between two proofs. One costs as much as about ten steps.
 _ACTIVE_SLACK = 1.0  # Steps see the arcs whose slack was below so many times their head's scale.
 _LISTED_SLACK = 2.0  # An arc that a proof added is forgotten at this slack.
-_LEAST_STEPS = 300  # Before these, the gains are too uneven to judge.
-_SMALL_GAP = 0.03  # A smaller gap counts as this one, or the ascent would go on for ever smaller gains.
-_SLOW = 0.05  # If the last third of the steps has closed less of the gap, the operator asks for less effort.
-_CONVERGED = 0.015  # Below this, it retires.
-
-
-@dataclass
-class _Progress:
-    """What one task leaves to the next."""
-
-    current: Multipliers
-    average: Multipliers  # Of the recent steps. Its noise is lower, and so its bound higher.
-    stepper: Stepper
-    added: Ints  # The keys of the arcs that proofs have listed.
-    active: Ints  # The keys of the arcs that the steps see.
-    steps: int = 0
-    next_proof: int = 0  # The step before which it is due.
-    bounds: list[tuple[int, float]] = field(default_factory=list)  # After each proof: the steps, and the best bound.
-
-    @property
-    def bound(self) -> float:
-        return self.bounds[-1][1] if self.bounds else 0.0
-
-    def recent_gain(self, best_cost: float) -> float:
-        """The share of the gap that the last third of the steps has closed; 1 while that says little."""
-        if self.bound >= best_cost:
-            return 0.0
-        if self.steps < _LEAST_STEPS:
-            return 1.0
-        earlier = max(bound for steps, bound in self.bounds if 3 * steps <= 2 * self.steps)
-        return (self.bound - earlier) / max(best_cost - earlier, _SMALL_GAP * best_cost)
 
 
 def load_ascent(problem: Problem, task: Task, budget: Budget) -> Outcome:
-    """Carries the ascent on. It asks for less effort as its gains shrink, and then retires."""
-    relaxation, best_cost = _relaxation(problem), task.best_cost
+    """Carries the ascent on, or does the part of it that the task's state names.
+
+    It asks for less effort as its gains shrink, and then retires.
+    """
+    relaxation, best_cost, work = _relaxation(problem), task.best_cost, task.state
     if relaxation is None or not 0 < best_cost < math.inf:
         return Outcome(retires=True)
-    progress = deepcopy(task.state) or _begin(relaxation, best_cost)  # Arrays that have travelled are read-only.
-    while not budget.cancelled():
-        if progress.steps >= progress.next_proof:
-            _prove(relaxation, progress, best_cost, budget)
-        if progress.recent_gain(best_cost) < _CONVERGED:
-            break
-        _take_steps(relaxation, progress, best_cost, budget)
-        if not budget.left and progress.steps < progress.next_proof:
-            break
-    gain = progress.recent_gain(best_cost)
-    bound = min(progress.bound, best_cost)
-    return Outcome(bound=bound, state=progress, retires=gain < _CONVERGED, promise=min(gain / _SLOW, 1.0))
+    if isinstance(work, RegionSteps):
+        moved = _step_in_region(relaxation, work, best_cost, budget)
+        return Outcome(state=moved, promise=work.promise)
+    if isinstance(work, ProofSlice):
+        return Outcome(
+            state=_prove(relaxation, work._replace(average=work.average.copy()), budget), promise=work.proofs.promise
+        )
+    result: NextRound | AscentProgress
+    if isinstance(work, ProofSum):
+        proofs = _add_up(work.slices, work.proofs, work.steps, best_cost)
+        result = NextRound(proofs, partition(relaxation, proofs.active, work.parts, np.random.default_rng(task.seed)))
+    else:
+        result = _ascend(relaxation, work or _begin(relaxation, best_cost), best_cost, budget)
+    promise = result.proofs.promise
+    return Outcome(bound=min(result.proofs.bound, best_cost), state=result, retires=not promise, promise=promise)
 
 
 @once_a_worker
@@ -86,37 +65,64 @@ def _relaxation(problem: Problem) -> PotentialRelaxation | None:
     return PotentialRelaxation(relaxed) if is_possible else None
 
 
-def _begin(relaxation: PotentialRelaxation, best_cost: float) -> _Progress:
+def _begin(relaxation: PotentialRelaxation, best_cost: float) -> AscentProgress:
     weight = min(_RADIAL_WEIGHT * relaxation.radial_cost / best_cost, _MOST_RADIAL_WEIGHT)
-    current, average = (Multipliers.radial(relaxation, weight, best_cost) for _ in range(2))
-    return _Progress(current, average, Stepper(relaxation), np.empty(0, np.int64), relaxation.base)
+    radial = relaxation.radial(weight, best_cost)
+    return AscentProgress(radial, radial, Proofs(np.empty(0, np.int64), relaxation.base, best_cost))
 
 
-def _take_steps(relaxation: PotentialRelaxation, progress: _Progress, best_cost: float, budget: Budget) -> None:
-    """Until the next proof is due, or the budget ends."""
-    arcs, sets, current = (
-        relaxation.arcs(progress.active, best_cost),
-        new_nested_sets(relaxation.size),
-        progress.current,
-    )
-    while progress.steps < progress.next_proof and budget.left:
-        _, column, _ = relaxation.solve(arcs, current.prices(relaxation, best_cost), current.cuts, sets, budget)
-        length = _FIRST_STEP / (1 + progress.steps / _HALVED_AFTER)
-        progress.stepper.step(relaxation, current, arcs, sets.chosen, column, length)
-        progress.steps += 1
-        if progress.steps % _SAMPLED == 0:
-            progress.average.move_towards(current, min(_AVERAGED * _SAMPLED / progress.steps, 0.5))
+def _ascend(
+    relaxation: PotentialRelaxation, progress: AscentProgress, best_cost: float, budget: Budget
+) -> AscentProgress:
+    """Steps on all sites and proofs in turn, until the budget ends."""
+    progress = progress._replace(current=progress.current.copy(), average=progress.average.copy())
+    size, sites = relaxation.size, np.arange(relaxation.size)
+    stepper = Stepper(relaxation, sites, progress.current, progress.average, best_cost)
+    while not budget.cancelled():
+        steps, proofs = progress.steps, progress.proofs
+        if steps >= proofs.due and progress.makes_proofs:
+            proven = _prove(relaxation, ProofSlice(progress.average, proofs, 0, 1), budget)
+            progress = progress._replace(proofs=_add_up((proven,), proofs, steps, best_cost))
+        elif not (budget.left and proofs.promise and steps < proofs.due):
+            break
+        else:
+            region = StepRegion(sites, size, size, proofs.active)
+            progress = progress._replace(steps=stepper.run(region, steps, proofs.due, budget))
+    return progress
 
 
-def _prove(relaxation: PotentialRelaxation, progress: _Progress, best_cost: float, budget: Budget) -> None:
-    """Notes the bound of the average multipliers, and chooses the arcs for the next steps by their slack there."""
-    keys, average = np.union1d(relaxation.base, progress.added), progress.average
-    arcs = relaxation.arcs(keys, best_cost)
-    prices = average.prices(relaxation, best_cost)
-    proof = relaxation.prove(arcs, prices, average.cuts, new_nested_sets(relaxation.size), budget)
-    progress.bounds.append((progress.steps, max(progress.bound, proof.bound + average.constant(relaxation))))
-    slack = proof.slack / relaxation.scale[relaxation.heads(keys)]
+def _step_in_region(
+    relaxation: PotentialRelaxation, work: RegionSteps, best_cost: float, budget: Budget
+) -> MovedRegion:
+    current, average, region = work.current.copy(), work.average.copy(), work.region
+    stepper = Stepper(relaxation, region.sites, current, average, best_cost)
+    steps = stepper.run(region, work.first, work.last, budget)
+    return MovedRegion(current.of(np.arange(region.moving)), average, np.flatnonzero(stepper.moving_clusters), steps)
+
+
+def _prove(relaxation: PotentialRelaxation, work: ProofSlice, budget: Budget) -> ProvenSlice:
+    """Holds the average multipliers against the slice's arcs, and chooses those for the next steps by their slack."""
+    added, ceiling = work.proofs.added, work.proofs.ceiling
+    keys = _merged([relaxation.base, added])
+    arcs, head = relaxation.arcs(keys, ceiling), relaxation.heads(keys)
+    proof = relaxation.prove(arcs, work.average, np.arange(work.number, relaxation.size, work.slices), ceiling, budget)
+    slack, is_own = proof.slack / relaxation.scale[head], head % work.slices == work.number
     is_active = (slack < _ACTIVE_SLACK) | (arcs.tail == relaxation.size) | (arcs.pair >= 0) | (arcs.back >= 0)
-    progress.active = np.union1d(keys[is_active], proof.violated)
-    progress.added = np.union1d(np.intersect1d(progress.added, keys[slack < _LISTED_SLACK], True), proof.violated)
-    progress.next_proof = progress.steps + int(np.clip(progress.steps // 2, *_PROOFS_APART))
+    kept = added[(is_own & (slack < _LISTED_SLACK))[np.searchsorted(keys, added)]]
+    lists = (np.append(listed, proof.violated) for listed in (kept, keys[is_own & is_active]))
+    return ProvenSlice(work.slices, proof.duals, proof.fingerprint, proof.shortfall, *lists)
+
+
+def _add_up(slices: tuple[ProvenSlice, ...], proofs: Proofs, steps: int, best_cost: float) -> Proofs:
+    """The proofs with one more. It shows nothing if a slice is missing, or if the slices' duals differ."""
+    first = slices[0]
+    if len(slices) < first.slices or any(each.fingerprint != first.fingerprint for each in slices):
+        return proofs.after_failure(steps)
+    bound = min(each.duals for each in slices) - math.fsum(each.shortfall for each in slices)
+    added, active = _merged([each.added for each in slices]), _merged([each.active for each in slices])
+    return proofs.after(steps, bound, best_cost)._replace(added=added, active=active)
+
+
+def _merged(keys: list[Ints]) -> Ints:
+    """Of sets that have no key in common. A stable sort is quick on such long sorted runs."""
+    return np.sort(np.concatenate(keys), kind="stable")

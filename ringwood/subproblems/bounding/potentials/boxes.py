@@ -24,15 +24,15 @@ def ranges(size: int, depth: int) -> Ints:
     return (np.arange(2**depth + 1) * size) >> depth
 
 
-def in_box_order(costs: Costs, sites: Ints) -> Ints:
-    """The sites, in an order in which each box is halved across its longest side."""
-    points, order = _coordinates(costs, sites), np.arange(len(sites))
-    for depth in range(depth_for(len(sites))):
-        first, placed = ranges(len(sites), depth), points[order]
+def box_order(points: Floats) -> Ints:
+    """An order of the points in which each box is halved across its longest side."""
+    size, order = len(points), np.arange(len(points))
+    for depth in range(depth_for(size)):
+        first, placed = ranges(size, depth), points[order]
         box = np.repeat(np.arange(2**depth), np.diff(first))
         axis = (np.maximum.reduceat(placed, first[:-1]) - np.minimum.reduceat(placed, first[:-1])).argmax(axis=1)
-        order = order[np.lexsort((placed[np.arange(len(sites)), axis[box]], box))]
-    return sites[order]
+        order = order[np.lexsort((placed[np.arange(size), axis[box]], box))]
+    return order
 
 
 def over_boxes(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
@@ -66,7 +66,8 @@ def space_of(costs: Costs, sites: Ints) -> Space | None:
     return Space(matrix, sites, points, *corners, leaves, costs.rounded, float(costs.longest), float(costs.factor))
 
 
-def _coordinates(costs: Costs, sites: Ints) -> Floats:
+def coordinates(costs: Costs, sites: Ints) -> Floats:
+    """By site and axis: its point, or else its distances from a few landmarks."""
     if costs.matrix is None and costs.points is not None:
         return costs.points[sites]
     axes, landmark = [], sites[0]

@@ -4,15 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ringwood.kernels.bounding.sparse_arborescence import (
-    NestedSets,
-    cheapest_arcs,
-    count_entering,
-    line_up,
-    new_nested_sets,
-)
+from ringwood.kernels.bounding.sparse_arborescence import NestedSets, cheapest_arcs, line_up, new_nested_sets
 from ringwood.kernels.bounding.unlisted_arcs import Duals
-from ringwood.model.arrays import Floats, Ints
+from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.costs import Costs
 from ringwood.subproblems.bounding.short_links import vicinity
 
@@ -53,13 +47,15 @@ class Clusters:
         kept = np.flatnonzero((needed > 1) & (apart > _APART * mean_scale))
         self.needed = needed[kept]  # By cluster: the least number of branches that touch it.
         self.scale = np.minimum(apart, 20 * mean_scale)[kept]  # By cluster: that of its dual's steps.
-        self._numbers, self._place, self._first, self._end = size + 1 + kept, place[:size], first[kept], end[kept]
-        own = np.full(self._count + 1, -1)  # By set: the smallest cluster that holds it. The last entry is for none.
+        self._numbers, self._place = size + 1 + kept, np.append(place[:size], size)  # The depots come last.
+        self._first, self._end = np.append(first[kept], 0), np.append(end[kept], size + 1)
+        own = np.full(self._count + 1, len(kept))  # By set: its number as a cluster. The last entry is for no set.
         own[self._numbers] = np.arange(len(kept))
-        above = np.append(np.where(own[:-1] < 0, sets.outer[: self._count], np.arange(self._count)), -1)
+        above = np.append(np.where(own[:-1] == len(kept), sets.outer[: self._count], np.arange(self._count)), -1)
         for _ in range(self._count.bit_length()):  # Pointer jumping, up to the nearest cluster.
             above = above[above]
-        self._of_site, self._outer = own[above[:size]], own[above[sets.outer[self._numbers]]]
+        self.of_site = own[above[:size]]  # By site: the smallest cluster that holds it, or `len(self)` for none.
+        self.outer = own[above[sets.outer[self._numbers]]]  # By cluster: likewise. Inner clusters come first.
 
     def __len__(self) -> int:
         return len(self.needed)
@@ -72,11 +68,20 @@ class Clusters:
             self._count,
         )
 
-    def entering(self, tail: Ints) -> Ints:
-        """How many arcs enter each cluster, if each site's comes from this tail."""
-        count = np.zeros(len(self), np.int64)
-        count_entering(np.append(self._place, -1)[tail], self._of_site, self._outer, self._first, self._end, count)
-        return count
+    def around(self, head: Ints, tail: Ints) -> Ints:
+        """For each arc, the smallest cluster that holds both its ends, or `len(self)`."""
+        cluster, place, waiting = self.of_site[head], self._place[tail], np.arange(len(head))
+        while len(waiting):
+            own, at = cluster[waiting], place[waiting]
+            waiting = waiting[(at < self._first[own]) | (at >= self._end[own])]
+            cluster[waiting] = self.outer[cluster[waiting]]
+        return cluster
+
+    def within(self, sites: Ints) -> Flags:
+        """By cluster: whether all its sites are among these."""
+        places = np.sort(self._place[sites])
+        held = np.searchsorted(places, self._end) - np.searchsorted(places, self._first)
+        return np.asarray(held == self._end - self._first)[:-1]
 
 
 def _links(costs: Costs, sites: Ints, gate: Floats) -> tuple[Ints, Ints, Floats]:

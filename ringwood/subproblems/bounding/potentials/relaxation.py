@@ -2,12 +2,25 @@
 
 from __future__ import annotations
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.bounding.load_potentials import ASSIGNED, GATE, LEFT_OUT, LINK, Arcs, MultiplierPrices, price_arcs
-from ringwood.kernels.bounding.sparse_arborescence import NestedSets, cheapest_arcs
+from ringwood.kernels.bounding.load_potentials import (
+    ASSIGNED,
+    GATE,
+    LEFT_OUT,
+    LINK,
+    PATHS,
+    STARS,
+    TREES,
+    Arcs,
+    MultiplierPrices,
+    new_pricing_space,
+    price_arcs,
+)
+from ringwood.kernels.bounding.sparse_arborescence import cheapest_arcs, new_nested_sets
 from ringwood.kernels.bounding.unlisted_arcs import Duals, Tails, ViolatedArcs, find_violated, take_off
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.problem import Role
@@ -15,25 +28,32 @@ from ringwood.subproblems.bounding.depot_distances import heights
 from ringwood.subproblems.bounding.potentials import boxes
 from ringwood.subproblems.bounding.potentials.breakpoints import knots_and_breakpoints
 from ringwood.subproblems.bounding.potentials.clusters import Clusters, duals_of
+from ringwood.subproblems.bounding.potentials.multipliers import Multipliers
 from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
 from ringwood.subproblems.bounding.short_links import ShortLinks, vicinity
 from ringwood.subproblems.operator import Budget
 
 NEIGHBOURS = 6  # Each site's arcs to and from so many are always listed. Others are added as their slack demands.
-_PIECES = (5, 24)  # The least and the most pieces of a potential. More tighten the bound, and slow each step.
-_POTENTIALS = 130_000  # Sites times pieces, within those limits.
+_PIECES = (5, 32)  # The least and the most pieces of a potential. More tighten the bound, and slow each step.
+_POTENTIALS = 320_000  # Sites times pieces, within those limits.
 _MOST_PAIRS = 4  # Of a site, that have a toll.
-_TOLLS = 600_000  # The most sites times pairs times pieces.
-_FOUND = 3  # The most arcs into one site that a proof adds.
+_TOLLS = 1_400_000  # The most sites times pairs times pieces.
+_FOUND = 4  # The most arcs into one site that a proof adds.
 _BATCH = 2000  # A proof notices that the run has ended after so many sites.
 _EPSILON = 2.0**-52
-_COLUMN_SECONDS = 3e-9  # What a repeatable task is charged for trying one load on one arc.
+_KNOT_SECONDS = 2e-9  # What a repeatable task is charged for one knot of one arc.
 
 
 class Proof(NamedTuple):
-    bound: float  # On the sum of the reduced costs of any network's arcs.
+    """No network costs less than `duals` less the shortfalls of all sites."""
+
+    duals: float  # Their sum, with the constants, less what rounding can have added.
+    fingerprint: int  # Of the duals.
+    shortfall: (
+        float  # Of the sites that were searched: the sum of each one's most negative slack, as a positive number.
+    )
     slack: Floats  # By listed arc: its reduced cost less the duals of the sets that it enters.
-    violated: Ints  # The keys of some unlisted arcs whose slack is negative.
+    violated: Ints  # The keys of some unlisted arcs into those sites whose slack is negative.
 
 
 class PotentialRelaxation:
@@ -44,9 +64,13 @@ class PotentialRelaxation:
 
     def __init__(self, relaxed: RelaxedProblem) -> None:
         problem, depots = relaxed.problem, relaxed.nodes[: relaxed.depots]
-        self.sites = sites = boxes.in_box_order(problem.link_costs, relaxed.sites)
+        places = boxes.coordinates(problem.link_costs, relaxed.sites)
+        order = boxes.box_order(places)
+        self.sites = sites = relaxed.sites[order]
+        self.places = places[order]  # By site and axis.
         self.size = size = len(sites)
         self.is_path, self.is_star = relaxed.is_rings_alone, relaxed.has_assignments
+        self.shape = PATHS if self.is_path else STARS if self.is_star else TREES
         loads_matter = problem.cables or self.is_star or relaxed.branches_needed(relaxed.demand.sum()) > 1
         pieces = int(np.clip(_POTENTIALS // size, *_PIECES)) if loads_matter else 1
         self.knots, self.points = knots_and_breakpoints(relaxed, problem.demand[sites], pieces)
@@ -91,8 +115,14 @@ class PotentialRelaxation:
     def heads(self, keys: Ints) -> Ints:
         return keys // (4 * (self.size + 1))
 
+    def tails(self, keys: Ints) -> Ints:
+        return keys // 4 % (self.size + 1)
+
     def arcs(self, keys: Ints, best_cost: float) -> Arcs:
-        """Those of these sorted keys. Any site may stay out at `best_cost`, so that there is always an arborescence."""
+        """Those of these keys; `first` holds only if they are sorted.
+
+        Any site may stay out at `best_cost`, so that there is always an arborescence.
+        """
         (head, tail), kind = np.divmod(keys // 4, self.size + 1), keys % 4
         length = np.where(kind == GATE, self.gate[head], np.minimum(self._skip[head], best_cost))
         for each, costs in self._costs.items():
@@ -102,68 +132,76 @@ class PotentialRelaxation:
         first = np.searchsorted(head, np.arange(self.size + 1))
         return Arcs(first, tail, kind, length, self._pair(tail, head), self._pair(head, tail))
 
-    def solve(
-        self, arcs: Arcs, prices: MultiplierPrices, cuts: Floats, sets: NestedSets, budget: Budget
-    ) -> tuple[Floats, Ints, int]:
-        """Leaves the arborescence in `sets`. `cuts` has the clusters' duals.
+    def radial(self, weight: float, best_cost: float) -> Multipliers:
+        """Each unit of load pays, at this weight, its share of the way from a depot; on a ring, of the way back too."""
+        by_knot = self.knots * self.top_rate if self.shape == TREES else 2 * self.knots - 1
+        potential = np.outer(weight * self.height.clip(max=best_cost), by_knot)
+        toll = np.zeros((self.size, self.pairs, len(self.knots)), np.float32)
+        return Multipliers(potential, toll, np.array([self.branch_cost]), np.zeros(len(self.clusters)))
 
-        Returns the arcs' reduced costs, their best columns, and the number of sets.
+    def prices(self, at: Multipliers, sites: Ints, best_cost: float) -> MultiplierPrices:
+        """For the multipliers of these sites, whose arrays it shares."""
+        closing = self.gate[sites].clip(max=best_cost) * (self.shape != TREES)
+        refund = at.potential if self.is_path else np.empty_like(at.potential)
+        toll = at.toll.reshape(-1, len(self.knots))
+        return MultiplierPrices(at.potential, toll, at.branch, closing, refund, self.shape)
+
+    def pricing_seconds(self, arcs: int) -> float:
+        """The work of pricing so many arcs."""
+        return _KNOT_SECONDS * (len(self.knots) + 10) * arcs
+
+    def prove(self, arcs: Arcs, at: Multipliers, heads: Ints, best_cost: float, budget: Budget) -> Proof:
+        """Finds the duals of the listed arcs' arborescence, and holds them against all arcs into these heads.
+
+        The bound holds for any duals, so it does not rest on the arborescence being the cheapest.
         """
-        columns = self.points.table.shape[1]
-        cost, column = np.empty(len(arcs.tail)), np.empty(len(arcs.tail), np.int64)
-        price_arcs(arcs, self.points, prices, np.empty(columns), cost, column)
-        if cuts.any():
-            take_off(arcs, self.clusters.duals(cuts), cost)
-        budget.charge(1e-3 + _COLUMN_SECONDS * columns * (len(cost) + 25 * self.size))  # With the step that follows.
-        return cost, column, cheapest_arcs(arcs.first, arcs.tail, cost, sets)
-
-    def prove(self, arcs: Arcs, prices: MultiplierPrices, cuts: Floats, sets: NestedSets, budget: Budget) -> Proof:
-        """A bound over all arcs: the duals of the listed ones' arborescence, less each site's most negative slack.
-
-        It holds for any duals, so it does not rest on the arborescence being the cheapest.
-        """
-        slack, _, count = self.solve(arcs, prices, cuts, sets, budget)
-        duals, cut_duals = duals_of(sets, count), self.clusters.duals(cuts)
+        prices, cut_duals = self.prices(at, np.arange(self.size), best_cost), self.clusters.duals(at.cuts)
+        slack, column = np.empty(len(arcs.tail)), np.empty(len(arcs.tail), np.int64)
+        price_arcs(arcs, self.points, prices, new_pricing_space(self.points, len(self.knots)), slack, column)
+        budget.charge(2e-3 + 3 * self.pricing_seconds(len(slack)))  # With the work on the lists.
+        take_off(arcs, cut_duals, slack)
+        sets = new_nested_sets(self.size)
+        count = cheapest_arcs(arcs.first, arcs.tail, slack, sets)
+        duals = duals_of(sets, count)
         take_off(arcs, duals, slack)
         least, violated = np.minimum.reduceat(slack, arcs.first[:-1]).clip(max=0.0), [np.empty(0, np.int64)]
         for kind in self._spaces:
-            found = self._search(kind, arcs, prices, duals, cut_duals, budget)
+            found = self._search(kind, heads[self._is_head[kind][heads]], arcs, prices, (duals, cut_duals), budget)
             head, rank = np.nonzero(found.tail >= 0)
             violated.append(self.keys(head, found.tail[head, rank], kind))
             least = np.minimum(least, found.slack[:, 0])
         single, nested = sets.dual[: self.size], sets.dual[self.size + 1 : count].clip(0)
+        price = float(at.branch[0]) - self.branch_cost
+        constants = np.append(at.cuts * self.clusters.needed, [-price * self.branches[price > 0], self.opening_cost])
         # A site's slack is a sum of its duals and of a few prices. Both are rounded once for each term.
-        sizes = (
-            single,
-            duals.paid,
-            cut_duals.paid,
-            least,
-            prices.refund,
-            prices.potential,
-            prices.inner,
-            prices.out_of,
-        )
+        sizes = single, duals.paid, cut_duals.paid, prices.refund, at.potential, at.toll, at.branch, constants
         terms = self.size + len(self.knots) + 16
-        error = _EPSILON * terms * sum(float(np.abs(part).sum()) for part in sizes)
-        return Proof(float(single.sum() + nested.sum() + least.sum()) - error, slack, np.concatenate(violated))
+        error = _EPSILON * terms * sum(float(np.abs(part).sum(dtype=float)) for part in sizes)
+        total = float(single.sum() + nested.sum() + constants.sum()) - error
+        fingerprint = zlib.crc32(sets.dual[:count].tobytes() + sets.outer[:count].tobytes())
+        shortfall = -float(least[heads].sum()) * (1 + _EPSILON * terms)
+        return Proof(total, fingerprint, shortfall, slack, np.concatenate(violated))
 
     def _search(
-        self, kind: int, arcs: Arcs, prices: MultiplierPrices, duals: Duals, cuts: Duals, budget: Budget
+        self, kind: int, heads: Ints, arcs: Arcs, prices: MultiplierPrices, earned: tuple[Duals, Duals], budget: Budget
     ) -> ViolatedArcs:
-        size, columns = self.size, self.points.table.shape[1]
-        work = np.empty(columns), np.full(size, -1), np.empty(size + 2), np.empty(2 * size.bit_length() + 2, np.int64)
-        found = ViolatedArcs(np.full((size, _FOUND), -1), np.zeros((size, _FOUND)), *work)
+        """`earned` has the duals of the arborescence's sets, and those of the clusters."""
+        duals, cuts = earned
+        size, knots = self.size, len(self.knots)
+        work = np.full(size, -1), np.empty(size + 2), np.empty(2 * size.bit_length() + 2, np.int64)
+        pricing = new_pricing_space(self.points, knots)
+        found = ViolatedArcs(np.full((size, _FOUND), -1), np.zeros((size, _FOUND)), pricing, *work)
         if (space := self._spaces[kind]) is not None:
-            paid = prices.potential[:size] + prices.out_of[:size, None] * (kind == LINK)
+            paid = prices.potential
+            paid = paid if kind == LINK else np.outer(paid[:, 1] - paid[:, 0], np.arange(knots))
             places = [boxes.over_boxes(end, each.place) for each in (duals, cuts) for end in (np.minimum, np.maximum)]
-            heads = np.flatnonzero(self._is_head[kind])
             tails = Tails(paid, boxes.over_boxes(np.minimum, paid), np.stack(places, axis=1), kind, heads)
-            for batch in np.array_split(heads, 1 + size // _BATCH):
+            for batch in np.array_split(heads, 1 + len(heads) // _BATCH):
                 if budget.cancelled():  # Nothing is known of these sites' slack.
                     found.slack[batch] = -np.inf
                     continue
                 tried = find_violated(arcs, self.points, prices, space, duals, cuts, tails._replace(heads=batch), found)
-                budget.charge(2e-3 + _COLUMN_SECONDS * (tried * (columns + 10) + len(batch) * len(space.matrix)))
+                budget.charge(2e-3 + self.pricing_seconds(tried) + _KNOT_SECONDS * len(batch) * len(space.matrix))
         return found
 
     def _pair(self, tail: Ints, head: Ints) -> Ints:
