@@ -25,13 +25,7 @@ def test_links_that_have_come_to_cross_are_mended(rules):
     moved = _POINTS.copy()
     moved[2] = (190, -40)
     problem = Problem.from_arrays(points=moved, capacity=2, no_crossings=True, **rules)
-    assert laid_again(problem, links, reformulated, may_mend=False) is None
-    mended = laid_again(problem, links, reformulated, may_mend=True)
+    assert laid_again(reformulated(problem), links, may_mend=False) is None
+    mended = laid_again(reformulated(problem), links, may_mend=True)
     assert ringwood.check(problem, mended).violations == ()
     assert {"6", "7"} in [{link.source, link.target} for link in mended]
-
-
-def test_a_network_that_breaks_another_rule_is_not_mended():
-    problem = Problem.from_arrays(points=_POINTS, capacity=1, bends=True)
-    links = [Link(*pair) for pair in ("12", "23", "14", "45", "16", "67")]
-    assert laid_again(problem, links, reformulated, may_mend=True) is None

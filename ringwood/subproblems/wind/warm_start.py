@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ringwood.model.branch import assemble, links_of
 from ringwood.model.branch_table import BranchTable
-from ringwood.model.checker.check import check_links
 from ringwood.model.network import Link
 from ringwood.model.plan import Plan
 from ringwood.model.problem import LinkKey, Problem, Topology
@@ -21,20 +20,12 @@ from ringwood.subproblems.piece import Piece
 _REPAIR_SECONDS = 2e-4  # For each site. More mends more tangled networks, and delays the search.
 
 
-def laid_again(
-    problem: Problem, links: Sequence[Link], reformulated: Callable[[Problem], Reformulation], may_mend: bool
-) -> tuple[Link, ...] | None:
-    """The links with new routes; None if they have none, or if more than their routes and crossings is wrong.
+def laid_again(form: Reformulation, links: Sequence[Link], may_mend: bool) -> tuple[Link, ...] | None:
+    """Links that break no rule but the one against crossings, with new routes; None if they have none.
 
-    With `may_mend`, links that cannot be laid without a crossing give way to others.
+    With `may_mend`, those that cannot be laid without a crossing give way to others.
     """
-    bare = tuple(replace(link, route=None) for link in links)
-    if not problem.is_routed and not problem.no_crossings:
-        return bare
-    if not check_links(replace(problem, network_rules=None, no_crossings=False), bare):
-        return None
-    form = reformulated(problem)
-    keys = form.inward(bare) or ()
+    keys = form.inward(links) or ()
     plan = Plan.from_links(form.problem, keys)
     if plan is None and may_mend:
         plan = Plan.from_links(form.problem, _mended(form.problem, keys))
