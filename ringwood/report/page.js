@@ -3,19 +3,23 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
-const [map, network, overlay, tip] = ["map", "network", "overlay", "tip"].map(byId);
+const [map, sheet, network, overlay, tip] = ["map", "sheet", "network", "overlay", "tip"].map(byId);
 const [nodes, links, trenches] = [data.nodes, data.links, data.trenches].map((columns) => new Map(columns));
 const ids = nodes.get("id");
 const MOST_NAMES = 200;
 const REACH = 12; // Pixels within which the pointer picks a node or a link.
+const PAUSE = 150; // Milliseconds without a gesture, after which a large network is drawn sharply again.
 
 const shown = ids.map((_, node) => node).filter((node) => data.places[node] && nodes.get("role")[node] !== "joint");
 shown.sort((one, other) => data.ranks[other] - data.ranks[one]);
 const asPoints = (rows) => rows.map((row) => data.points[row]);
 const dug = data.dug.map(asPoints);
 const routes = data.routes?.map(asPoints) ?? data.pairs.map((pair) => pair.map((node) => data.places[node]));
+const isLarge = (data.points ?? data.places).length > 10000; // Too many points to draw in each frame of a gesture.
 const everything = [[0, 0], data.size];
 let view; // The map's point in the middle, pixels a unit, the size in pixels, and how fine lines are.
+let drawn; // The view for which the network was last drawn.
+let redrawing; // The timer for that.
 let framed = everything; // What a resized map must still show; null once the user has moved it.
 let marked = []; // Highlighted routes. A node is a route of one point.
 
@@ -52,11 +56,21 @@ function move(right, down) {
   view.y -= down / view.scale;
   framed = null;
   hint(null);
-  draw();
+  if (!isLarge) return draw();
+  const [x, y] = toScreen(drawn.corner);
+  sheet.style.transform = `translate(${x}px, ${y}px) scale(${view.scale / drawn.scale})`;
+  byId("labels").replaceChildren();
+  drawScale();
+  mark(marked);
+  clearTimeout(redrawing);
+  redrawing = setTimeout(draw, PAUSE);
 }
 
 function draw() {
   Object.assign(view, { width: map.clientWidth, height: map.clientHeight });
+  clearTimeout(redrawing);
+  drawn = { corner: toMap([0, 0]), scale: view.scale };
+  sheet.style.transform = "";
   network.setAttribute("viewBox", [...toMap([0, 0]), view.width / view.scale, view.height / view.scale].join(" "));
   overlay.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
   view.fineness = Math.min(1, data.fineness * (view.scale / fitting(...data.size)) ** 0.7);
@@ -134,16 +148,16 @@ function hint(heading, columns, row, [x, y] = []) {
   tip.style.top = `${Math.max(4, Math.min(y + 16, view.height - tip.offsetHeight - 4))}px`;
 }
 
-function distanceTo(route, [x, y]) {
+function distanceTo(route, place) {
+  const x = place[0], y = place[1];
   let least = Infinity;
   for (let at = 0; at < Math.max(route.length - 1, 1); at++) {
-    const [ax, ay] = route[at];
-    const [bx, by] = route[at + 1] ?? route[at];
-    const [dx, dy] = [bx - ax, by - ay];
+    const from = route[at], to = route[at + 1] ?? from; // Destructuring would make this loop several times slower.
+    const ax = from[0], ay = from[1], dx = to[0] - ax, dy = to[1] - ay;
     const along = Math.min(Math.max(((x - ax) * dx + (y - ay) * dy) / (dx * dx + dy * dy || 1), 0), 1);
-    least = Math.min(least, Math.hypot(x - ax - along * dx, y - ay - along * dy));
+    least = Math.min(least, (x - ax - along * dx) ** 2 + (y - ay - along * dy) ** 2);
   }
-  return least;
+  return Math.sqrt(least);
 }
 
 function nearest(candidates, routeOf, place, reach = REACH) {

@@ -77,7 +77,9 @@ def _rules(problem: Problem) -> list[str]:
         counted(len(nodes), role) for role, nodes in (roles | {"junction": problem.junctions}).items() if len(nodes)
     ]
     for phrase, values in (
-        ("capacity {} a branch", problem.capacity[problem.depots]),
+        ("capacity {} a facility", problem.capacity[problem.facilities])
+        if len(problem.facilities)
+        else ("capacity {} a branch", problem.capacity[problem.depots]),
         ("at most {} branches a depot", problem.max_branches[problem.depots]),
         ("paths of at most {}", np.array([problem.max_path_length])),
         ("at most {} hops", problem.max_hops[problem.depots]),

@@ -43,7 +43,7 @@ class Polylines(NamedTuple):
         """For each line, the position in `vertices` after its last one."""
         return np.cumsum(self.sizes)
 
-    def taken(self, lines: list[int]) -> Polylines:
+    def taken(self, lines: list[int] | Ints) -> Polylines:
         sizes = self.sizes[lines]
         shift = np.repeat(self.ends[lines] - np.cumsum(sizes), sizes)
         return Polylines(self.vertices[np.arange(len(shift)) + shift], sizes)
@@ -84,6 +84,7 @@ UNUSED_JUNCTION = Marker("unused junction", False, 3.0, "#c3cad3")
 JUNCTION = Marker("junction", False, 4.5, GREY, is_hollow=True)
 CLOSED = Marker("facility, not opened", True, 6.0, GREY, is_hollow=True)
 CUSTOMER = Marker("customer", False, 6.0, INK, takes_branch_colour=True)
+HOME = CUSTOMER._replace(size=3.8)  # At the end of a dug drop. Larger dots would hide the trenches between them.
 PROTECTED = Marker("protected customer", False, 9.0, INK, is_hollow=True, takes_branch_colour=True)
 LEFT_OUT = Marker("left out", False, 6.0, ALARM, is_hollow=True)
 UNCONNECTED = Marker("not connected", False, 8.0, ALARM)
@@ -96,6 +97,7 @@ MARKERS = (
     JUNCTION,
     CLOSED,
     CUSTOMER,
+    HOME,
     PROTECTED,
     LEFT_OUT,
     UNCONNECTED,
@@ -229,6 +231,8 @@ class Scene:
             _BY_STATE.get(state) or (PROTECTED if is_protected else _BY_ROLE[role][state == "unused"])
             for role, state, is_protected in nodes
         ]
+        if self.inventory.result.trenches and len(problem.facilities):
+            markers = [HOME if marker is CUSTOMER else marker for marker in markers]
         for exposure in self.inventory.result.exposed:
             markers[self.inventory.number[exposure.customer]] = EXPOSED
         return markers

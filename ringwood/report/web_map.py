@@ -8,13 +8,15 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ringwood.model.arrays import Floats
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.result_tables import columns_of
 from ringwood.report.markup import tag
 from ringwood.report.scene import AREA_STYLES, MARKERS, STREET, Marker, Polylines, Scene, Stroke
 
 _UNITS = 1000.0  # Along the map's longer side. Browsers draw in single precision, which real coordinates exceed.
 _PIXELS_A_POINT = 1.35
+# The most lines or dots in one path. A browser skips a path that is out of view, but strokes all of one that is in it.
+_LINES_A_PATH = 128
 
 
 class WebMap:
@@ -31,13 +33,16 @@ class WebMap:
     def element(self) -> Element:
         scene = self.scene
         layers = [_area(kind, "".join(map(self._ring, rings))) for kind, rings in scene.areas]
-        layers += [tag("path.street", d=self._lines(scene.streets), style=f"--colour:{STREET};--width:5")]
+        layers += [
+            tag("path.street", d=part, style=f"--colour:{STREET};--width:5") for part in self._parts(scene.streets)
+        ]
         layers[:0] = [tag("path.served", d=self._lines(lines), fill=fill) for fill, lines in scene.cabinet_areas]
         for stroke, colour, routes in scene.link_layers():
-            layers.append(_stroke(stroke, colour, self._lines(routes), scene.lane(colour)))
+            layers += [_stroke(stroke, colour, part, scene.lane(colour)) for part in self._parts(routes)]
         for marker, colour, nodes in scene.node_layers():
-            dots = "M" + "h0M".join(self._texts[nodes].tolist()) + "h0"
-            layers += _marker(marker, colour, dots, marker.size, scene.size_of(marker) / marker.size)
+            for part in _clusters(self._points[nodes]):
+                dots = "M" + "h0M".join(self._texts[nodes[part]].tolist()) + "h0"
+                layers += _marker(marker, colour, dots, marker.size, scene.size_of(marker) / marker.size)
         box = f"0 0 {self.size[0]:.2f} {self.size[1]:.2f}"
         drawing = tag("svg", *layers, id="network", viewBox=box, style=f"--fineness:{scene.fineness:.3f}")
         controls = tag(
@@ -49,7 +54,9 @@ class WebMap:
         )
         overlay = tag("svg", tag("path", id="highlight"), tag("g", id="labels"), id="overlay")
         scale = tag("div", "Schematic: the input has no coordinates" * scene.is_schematic, id="scale")
-        view = tag("div", drawing, overlay, scale, controls, tag("div", id="tip"), id="map", tabindex=0)
+        view = tag(
+            "div", tag("div", drawing, id="sheet"), overlay, scale, controls, tag("div", id="tip"), id="map", tabindex=0
+        )
         return tag("section.atlas", view, self._legend())
 
     def _legend(self) -> Element:
@@ -107,12 +114,30 @@ class WebMap:
     def _ring(self, points: Floats) -> str:
         return "M" + "L".join(f"{x} {y}" for x, y in self._drawn(points).tolist()) + "Z"
 
+    def _parts(self, lines: Polylines) -> list[str]:
+        """The lines as the data of several SVG paths, each for one neighbourhood."""
+        middles = self._points[lines.vertices[lines.ends - 1 - lines.sizes // 2]]
+        return [self._lines(lines.taken(part)) for part in _clusters(middles)]
+
     def _lines(self, lines: Polylines) -> str:
         """The lines as the data of one SVG path."""
         words = np.full((len(lines.vertices), 2), " ", object)
         words[lines.ends - lines.sizes, 0] = "M"
         words[:, 1] = self._texts[lines.vertices]
         return "".join(words.ravel().tolist())
+
+
+def _clusters(points: Floats) -> list[Ints]:
+    """The points' positions in groups of neighbours, by halving along the longer side."""
+    waiting, groups = [np.arange(len(points))] * (len(points) > 0), []
+    while waiting:
+        group = waiting.pop()
+        if len(group) <= _LINES_A_PATH:
+            groups.append(group)
+        else:
+            along = points[group, np.ptp(points[group], axis=0).argmax()]
+            waiting += np.array_split(group[np.argsort(along, kind="stable")], 2)
+    return groups
 
 
 def swatch(stroke: Stroke) -> Element:

@@ -35,7 +35,9 @@ def distance(inventory: Inventory, length: float) -> str:
     """A length, with a unit only if the sites are on the globe: only then is it known to be in metres."""
     if inventory.problem.extras.degrees is None:
         return rounded(length)
-    return f"{length / 1000:,.2f} km" if length >= 1000 else f"{rounded(round(length, 1))} m"
+    if length < 1000:
+        return f"{rounded(round(length, 1))} m"
+    return f"{length / 1000:,.{2 if length < 1e6 else 1}f} km"
 
 
 def counted(count: int, noun: str) -> str:
