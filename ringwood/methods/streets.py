@@ -16,12 +16,11 @@ from ringwood.subproblems import regions
 from ringwood.subproblems.operator import Budget, Operator, Region, Task
 from ringwood.subproblems.regions import RegionFinder
 from ringwood.subproblems.streets.parameters import StreetParameters
-from ringwood.subproblems.streets.regions import neighbouring_branches, neighbouring_cabinets
-from ringwood.subproblems.streets.tree_placement import has_equal_demands
+from ringwood.subproblems.streets.regions import WHOLE_TOWN, most_cabinets, neighbouring_branches, neighbouring_cabinets
+from ringwood.subproblems.streets.tree_placement import is_placed_exactly
 
 _HOME = "ringwood.subproblems.streets"
 _CABINET_REGION = 700  # Nodes. In a larger region each move takes longer to find the routes in a stretch.
-_PLACING_REGION = 4000  # Nodes. Larger regions have fewer borders, and are more often stale when they return.
 _LINK_REGION = 240  # Nodes. The matrix of a region takes one search for each.
 _BUILDING_SECONDS_A_NODE = 2e-3  # What the first network may take before its worker counts as hung.
 
@@ -41,13 +40,14 @@ def family(problem: StreetForm) -> Family:
 
 
 def _cabinets(problem: StreetForm) -> Family:
-    heat = StreetParameters(kernel="ringwood.kernels.streets.regrouping", hot=0.35, cold=0.02)
+    heat = StreetParameters(kernel="ringwood.kernels.streets.regrouping", hot=0.3, cold=0.02)
     part = Operator("anneal-part", f"{_HOME}.cabinets:improve", neighbouring_cabinets, _CABINET_REGION, seconds=0.15)
     part = replace(part, parameters=heat, warmup_problem=_with_cabinets)
     cool = replace(part, name="cool", seconds=0.02, longest=0.3, cools=True)
+    if is_placed_exactly(problem):
+        cool = replace(cool, pick_region=most_cabinets, size=WHOLE_TOWN, seconds=0.01, longest=4.0)
     opener = replace(part, name="construct", entry=f"{_HOME}.cabinets:construct", pick_region=regions.nothing_built)
-    place = replace(part, name="place-cabinets", entry=f"{_HOME}.cabinets:place", size=_PLACING_REGION, share=0.2)
-    return Family((opener,), (part, cool, *[place] * has_equal_demands(problem)))
+    return Family((opener,), (part, cool))
 
 
 def _links(problem: StreetForm) -> Family:

@@ -10,13 +10,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ringwood import Problem
+from ringwood.kernels.streets import trench_exchange
 from ringwood.model.plan import Plan
 from ringwood.subproblems.bounding.quick import least_cost
 from ringwood.subproblems.operator import Budget
 from ringwood.subproblems.streets.branches import straight
 from ringwood.subproblems.streets.neighbours import between_neighbours
 from ringwood.subproblems.streets.reformulation import along_streets
-from ringwood.subproblems.streets.tree_placement import placed_on_tree
+from ringwood.subproblems.streets.tree_placement import SiteTree
+from ringwood.subproblems.streets.trench_walk import TrenchWalk
 
 SEEDS = st.integers(0, 2**32 - 1)
 
@@ -65,7 +67,7 @@ def test_cabinets_on_a_tree_are_the_cheapest_of_all_assignments(seed):
             least = min(least, cables + total(feeder.union(*drops), "trench") + sum(costs[at] for at in set(hosts)))
     lengths = form.stretches.length
     unpaid = np.zeros((2, len(lengths)), bool)
-    branches = placed_on_tree(form, lengths, form.customers, form.facilities, unpaid, Budget(1))
+    branches = SiteTree(form, lengths, form.customers, form.facilities, unpaid).best_branches(Budget(1))
     assert sorted(node for branch in branches for node in branch.nodes[1:]) == [1, 2, 3, 4, 5]
     assert max(len(branch.nodes) - 1 for branch in branches) <= capacity
     assert Plan(form, branches).cost == pytest.approx(least)
@@ -82,3 +84,25 @@ def test_the_links_between_neighbours_give_the_bound_of_all_links(seed, topology
     dense = replace(straight(form), link_costs=links, assignment_costs=drops)
     sparse = between_neighbours(form, form.stretches.length, 2, Budget(1))
     assert least_cost(sparse) == pytest.approx(least_cost(dense))
+
+
+@settings(max_examples=25, deadline=None)
+@given(SEEDS, st.integers(1, 3))
+def test_the_trench_anneal_knows_the_cost_of_its_tree(seed, depots):
+    rng, streets = np.random.default_rng(seed), networkx.grid_2d_graph(6, 6)
+    roles = ["depot"] * depots + ["customer"] * 14 + ["facility"] * 8
+    form = form_on(streets, roles, rng, capacity=6, open_cost=20, link_factor=2)
+    lengths = form.stretches.length
+    tree = SiteTree(form, lengths, form.customers, form.facilities, np.zeros((2, len(lengths)), bool))
+    walk = TrenchWalk(tree, form.facilities, 10.0, rng)
+    first = walk.dug()
+    walk.routing.tally["temperature"] = 30.0
+    trench_exchange.run(walk.streets, walk.routing, walk.tree, 400)
+    is_dug, vertex = walk.dug(), walk.tree.vertex
+    assert (is_dug != first).any()
+    forest = networkx.Graph(form.stretches.ends[vertex["stretch"][vertex["parent"] >= 0]].tolist())
+    assert networkx.is_forest(forest)
+    rebuilt = SiteTree(
+        form, np.where(is_dug, 0.0, 1.0), form.customers, form.facilities, np.zeros((2, len(lengths)), bool)
+    )
+    assert TrenchWalk(rebuilt, form.facilities, 10.0, rng).cost == pytest.approx(vertex["offset"].sum())

@@ -129,8 +129,8 @@ class _Cutting:
     def side_streets(self, nearest: Ints, prices: Floats) -> tuple[Ints, Floats]:
         """Numbers the pieces' connected sets as if crossings joined nothing, with MAIN for one that is nearly all.
 
-        Also returns each site's cheapest way from the foot of its spur to that set. `nearest` has the sites' pieces, and
-        `prices` the cost of a unit of length of each piece. If no set is nearly all, every piece counts as MAIN.
+        Also returns each site's cheapest way from the foot of its spur to that set. `nearest` has the sites' pieces,
+        and `prices` the cost of a unit of length of each piece. If no set is nearly all, every piece counts as MAIN.
         """
         trial = copy(self)
         trial.cuts = [cut for cut in self.cuts if cut[2] is not self.crossings]

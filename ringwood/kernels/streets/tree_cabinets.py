@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.compiler.jit import kernel, step
+from ringwood.kernels.compiler.jit import kernel, routine, step
 from ringwood.model.arrays import Flags, Floats, Ints
 
 
@@ -30,7 +30,7 @@ class CabinetTree(NamedTuple):
     row: Ints  # The subtree's row of `tables`, if it has a candidate. It starts negative.
     earlier_row: Ints  # The parent's `row` before this node was added to it.
     earlier_bare: Floats  # Likewise, its `bare`.
-    tables: Floats  # (rows, 2m + 1). Twice as many rows as there are nodes are enough.
+    tables: Floats  # (rows, 2m + 1). A row for each node, and one more for each candidate, are enough.
     flow: Ints  # The result: the net number of drops from the node to its parent.
     is_fed: Flags  # The result: whether the subtree has an open cabinet.
 
@@ -63,22 +63,30 @@ def _add_to_parent(tree: CabinetTree, node: int, rows: int) -> int:
     tree.earlier_row[node], tree.earlier_bare[node] = earlier, tree.bare[parent]
     tree.bare[node] += (count > 0) * tree.trench[node] + count * tree.drop[node]
     if own >= 0 or earlier >= 0:
-        joint = tree.tables[rows]
-        for at in range(width):
-            joint[at] = np.inf
-        if earlier >= 0:
-            _offer(joint, tree.tables[earlier], count, tree.bare[node])
-        if own >= 0:
-            table = tree.tables[own]
-            for at in range(width):
-                table[at] += tree.trench[node] + tree.feeder[node] + abs(at - most) * tree.drop[node]
-            _offer(joint, table, tree.customers[parent], tree.bare[parent])
-            for at in range(width * (earlier >= 0)):
-                _offer(joint, tree.tables[earlier], at - most, table[at])
+        table, other = (
+            tree.tables[max(own, 0)][: width * (own >= 0)],
+            tree.tables[max(earlier, 0)][: width * (earlier >= 0)],
+        )
+        for at in range(len(table)):
+            table[at] += tree.trench[node] + tree.feeder[node] + abs(at - most) * tree.drop[node]
+        combine(tree.tables[rows], table, count, tree.bare[node], other, tree.customers[parent], tree.bare[parent])
         tree.row[parent], rows = rows, rows + 1
     tree.customers[parent] += count
     tree.bare[parent] += tree.bare[node]
     return rows
+
+
+@routine
+def combine(
+    joint: Floats, one: Floats, count: int, bare: float, other: Floats, other_count: int, other_bare: float
+) -> None:
+    """Writes the table of two subtrees together. Each has a table, perhaps empty, its customers, and its `bare`."""
+    for at in range(len(joint)):
+        joint[at] = np.inf
+    _offer(joint, other, count, bare)
+    _offer(joint, one, other_count, other_bare)
+    for at in range(len(one) * (len(other) > 0)):
+        _offer(joint, other, at - len(one) // 2, one[at])
 
 
 @step

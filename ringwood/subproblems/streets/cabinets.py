@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from ringwood.kernels.streets import regrouping
+from ringwood.kernels.streets import regrouping, trench_exchange
 from ringwood.kernels.streets.cabinets import MOST_CANDIDATES, MOST_REGROUPED, Cabinets, build
 from ringwood.kernels.streets.state import NONE, ROUTE, SHARE, load, new_routing, stretches_of
-from ringwood.model.arrays import Flags, Ints
+from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch, cost_of
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.plan import Change
@@ -20,13 +21,18 @@ from ringwood.subproblems.streets.graph import STEP_SECONDS, PathTree, anneal, a
 from ringwood.subproblems.streets.parameters import StreetParameters
 from ringwood.subproblems.streets.regions import paid_outside
 from ringwood.subproblems.streets.steiner import roots, steiner_tree
-from ringwood.subproblems.streets.tree_placement import cabinet_branch, has_equal_demands, placed_on_tree
+from ringwood.subproblems.streets.tree_placement import SiteTree, cabinet_branch, has_equal_demands, is_placed_exactly
+from ringwood.subproblems.streets.trench_walk import TrenchWalk
 
 _FIRST_FILL = 0.85  # Of a cabinet's capacity, in the first network. With less room the last customers go far.
-_PLACING_SHARE = (
-    0.5  # Of the steps of shared cooling, those that end with the best cabinets. Each takes a fifth longer.
-)
 _USUAL_EFFORT = 0.02  # Seconds of search for each node, with which shared cooling starts at `hot`.
+# Where cabinets can be placed exactly, this share of the tasks still moves single routes; fewer in a region of more
+# than so many nodes, where those moves are slow.
+_ROUTES_SHARE, _ROUTES_REGION = 0.2, 800
+_HOPE = 0.05  # See `TrenchTree.hope`. In units of what a site costs.
+_QUENCH_FROM = 0.9  # The share of a trench's task after which it only descends, as its result may be the run's last.
+
+_Schedule = Callable[[float], float]  # The temperature, from the share of a task that is gone.
 
 
 def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) -> Outcome:
@@ -36,7 +42,9 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
     tree = steiner_tree(problem, stretches.trench + problem.drop_rate * stretches.length, budget, rng)
     if has_equal_demands(problem):
         preference, unpaid = np.where(tree, -1.0, stretches.trench), np.zeros((2, len(tree)), bool)
-        if branches := placed_on_tree(problem, preference, problem.customers, problem.facilities, unpaid, budget):
+        if branches := SiteTree(problem, preference, problem.customers, problem.facilities, unpaid).best_branches(
+            budget
+        ):
             return Outcome(change=Change([], branches))
     for paid, trench_share in ((tree, 1.0), (tree & False, 0.0)):  # Limits on lengths may need shortest paths.
         walk = CabinetWalk(problem, (), problem.customers, problem.facilities, np.stack([paid, paid]), rng)
@@ -48,47 +56,81 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
 
 
 def improve(problem: Problem, task: Task[StreetParameters], budget: Budget) -> Outcome:
-    """Anneals the region: at the run's temperature in shared cooling, and otherwise from `hot` down."""
+    """Anneals the region: at the run's temperature in shared cooling, and otherwise from `hot` down.
+
+    Most tasks move the trench alone, if cabinets can be placed exactly. The others move single routes and cabinets,
+    which holds under any rule, and can also dig a cycle.
+    """
     assert isinstance(problem, StreetForm)
-    region, parameters, stage = task.region, task.parameters, task.cooling
-    paid, rng = paid_outside(region, len(problem.stretches.length)), np.random.default_rng(task.seed)
-    walk = CabinetWalk(problem, region.branches, *_sites_of(region), paid, rng)
+    region, parameters, stage, rng = task.region, task.parameters, task.cooling, np.random.default_rng(task.seed)
     scale = (task.best_cost if task.best_cost < np.inf else cost_of(region.branches)) / max(len(problem.customers), 1)
     hot = parameters.hot * (rng.uniform(0.2, 1.0) if stage is None else (stage.effort / _USUAL_EFFORT) ** 0.25)
+
+    def temperature(gone: float) -> float:
+        return scale * cooling(max(hot, parameters.cold), parameters.cold, stage.progress if stage else gone)
+
+    branches = None
+    if is_placed_exactly(problem) and rng.random() > _ROUTES_SHARE * min(_ROUTES_REGION / max(region.size, 1), 1.0):
+        branches = _with_trench_annealed(problem, region, _HOPE * scale, temperature, budget, rng)
+    return _outcome(region, branches or _with_routes_annealed(problem, region, temperature, budget, rng))
+
+
+def _with_trench_annealed(
+    form: StreetForm, region: Region, hope: float, temperature: _Schedule, budget: Budget, rng: np.random.Generator
+) -> list[Branch] | None:
+    """None if the tables cannot hold the region's drops."""
+    (customers, cabinets), paid = _sites_of(region), paid_outside(region, len(form.stretches.length))
+    use = _use_with(form, paid, region.branches)
+    preference = _preference(form, paid, use)
+    start = SiteTree(form, preference, customers, cabinets, paid)
+    if (use.counts[TRENCH] - use.counts[FEEDER]).max(initial=0) > start.most_flow:
+        return None
+    walk = TrenchWalk(start, cabinets[: len(region.branches)], hope, rng)
+    if walk.cost == np.inf:
+        return None
     budget.charge(2e-3)
+    run = partial(trench_exchange.run, walk.streets, walk.routing, walk.tree)
     anneal(
         walk.routing,
-        lambda moves: regrouping.run(walk.streets, walk.routing, walk.sites, moves),
+        run,
         budget,
         max(budget.left, budget.spent),
-        lambda gone: scale * cooling(max(hot, parameters.cold), parameters.cold, stage.progress if stage else gone),
+        lambda gone: temperature(gone) * (gone < _QUENCH_FROM),
     )
+    preference[walk.dug()] = preference.min(initial=0.0) - 1
+    return SiteTree(form, preference, customers, cabinets, paid).best_branches(budget)
+
+
+def _with_routes_annealed(
+    form: StreetForm, region: Region, temperature: _Schedule, budget: Budget, rng: np.random.Generator
+) -> list[Branch]:
+    """Where it can, it ends with the best cabinets on the trenches that it has, unless they cost more."""
+    sites, paid = _sites_of(region), paid_outside(region, len(form.stretches.length))
+    walk = CabinetWalk(form, region.branches, *sites, paid, rng)
+    budget.charge(2e-3)
+    run = partial(regrouping.run, walk.streets, walk.routing, walk.sites)
+    anneal(walk.routing, run, budget, max(budget.left, budget.spent), temperature)
     branches = walk.branches()
-    if has_equal_demands(problem) and rng.random() < (_PLACING_SHARE if stage else 1.0):
-        branches = _placed_again(problem, region, branches, budget)
-    return _outcome(region, branches)
+    if not has_equal_demands(form):
+        return branches
+    use = _use_with(form, paid, branches)
+    placed = SiteTree(form, _preference(form, paid, use), *sites, paid).best_branches(budget)
+    return placed if placed and cost_of(placed) - use.gain(branches, placed) < cost_of(branches) else branches
 
 
-def place(problem: Problem, task: Task, budget: Budget) -> Outcome:
-    """Chooses the region's cabinets and drops optimally, on the trenches that it has."""
-    assert isinstance(problem, StreetForm)
-    return _outcome(task.region, _placed_again(problem, task.region, list(task.region.branches), budget))
-
-
-def _placed_again(form: StreetForm, region: Region, branches: list[Branch], budget: Budget) -> list[Branch]:
-    """The best branches on a tree of the streets that these and the outside use, or these if they cost less.
-
-    The tree takes the feeders first, and then the trenches with most cables.
-    """
-    paid, use = paid_outside(region, len(form.stretches.length)), StreetUse(form)
+def _use_with(form: StreetForm, paid: Flags, branches: Sequence[Branch]) -> StreetUse:
+    """That of these branches, and one route more in each stretch that is paid for."""
+    use = StreetUse(form)
     use.counts += paid
     use.apply([], branches)
+    return use
+
+
+def _preference(form: StreetForm, paid: Flags, use: StreetUse) -> Floats:
+    """For a spanning tree: the feeders outside, then other feeders, the fullest trenches, and the cheapest rest."""
     routes, has_feeder = use.counts[TRENCH], use.counts[FEEDER] > 0
     rank = routes + (routes.max(initial=0) + 1) * (has_feeder.astype(np.int64) + paid[FEEDER])
-    placed = placed_on_tree(form, np.where(routes, -rank, form.stretches.trench), *_sites_of(region), paid, budget)
-    if placed is None or cost_of(placed) - use.gain(branches, placed) >= cost_of(branches) * (1 - 1e-9):
-        return branches
-    return placed
+    return np.where(routes, -rank, form.stretches.trench)
 
 
 def _sites_of(region: Region) -> tuple[Ints, Ints]:

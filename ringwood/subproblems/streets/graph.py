@@ -76,9 +76,9 @@ def _surcharges(form: StreetForm) -> Floats:
     return ~is_bridge * 1.01 * dearest_way * (1 + 10 * length / length.mean())
 
 
-def bare_routing(streets: StreetArrays, paid: Flags) -> Routing:
+def bare_routing(streets: StreetArrays, paid: Flags, rng: np.random.Generator | None = None) -> Routing:
     """The state for searches alone, with no routes."""
-    return new_routing(streets, np.zeros(0, ROUTE), np.zeros(0, np.int32), paid, APART, np.random.default_rng(0))
+    return new_routing(streets, np.zeros(0, ROUTE), np.zeros(0, np.int32), paid, APART, rng or np.random.default_rng(0))
 
 
 class PathTree(NamedTuple):

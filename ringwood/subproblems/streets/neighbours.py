@@ -23,8 +23,8 @@ _Pairs = tuple[Ints, Ints, Floats]  # Two nodes each, and the length of a path b
 def between_neighbours(form: StreetForm, lengths: Floats, count: int, budget: Budget) -> Problem:
     """The problem with few links, where the stretches have these lengths. O(stretches + sites * count), times a log.
 
-    Each site has its shortest path to its nearest depot, and to its `count` nearest sites. The links also hold a minimum
-    spanning tree of the sites.
+    Each site has its shortest path to its nearest depot, and to its `count` nearest sites. The links also hold a
+    minimum spanning tree of the sites.
     """
     problem = straight(form)
     relaxed = RelaxedProblem.of(problem)

@@ -12,13 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringwood.kernels.streets.paths import fill_matrices
-from ringwood.kernels.streets.state import NONE
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch, assemble, cost_of, links_of
-from ringwood.model.costs import Costs
 from ringwood.model.plan import Change, Plan
-from ringwood.model.problem import ASSIGNMENT, LinkKey, Problem, plain
+from ringwood.model.problem import LinkKey, Problem, plain
 from ringwood.model.streets.street_form import TRENCH, StreetForm, flat_routes
 from ringwood.subproblems.construction.large import construct_large, construct_small
 from ringwood.subproblems.operator import Budget, DepotShare, Outcome, Region, Task
@@ -33,8 +30,9 @@ from ringwood.subproblems.streets.branches import (
     shares_needlessly,
     straight,
 )
-from ringwood.subproblems.streets.graph import STEP_SECONDS, bare_routing, street_arrays
+from ringwood.subproblems.streets.graph import street_arrays
 from ringwood.subproblems.streets.links import annealed, laid
+from ringwood.subproblems.streets.matrices import price_along_streets
 from ringwood.subproblems.streets.neighbours import between_neighbours
 from ringwood.subproblems.streets.parameters import StreetParameters
 from ringwood.subproblems.streets.regions import paid_outside
@@ -43,8 +41,8 @@ from ringwood.subproblems.streets.steiner import steiner_tree
 _BATCH = 300  # Nodes of a first network that are routed together.
 _NEIGHBOURS = 12  # Of each site, in a large problem's first network. With fewer, more branches end half empty.
 _UNTANGLING_ROUNDS = 12  # The most anneals of a first network's rings, while they share streets that have a way round.
-# Of the anneals of disjoint rings, those that first split one. Two rings may share a street where one may not, which the
-# matrix does not show.
+# Of the anneals of disjoint rings, those that first split one. Two rings may share a street where one may not, which
+# the matrix does not show.
 _SPLITTING_SHARE = 0.15
 _LEAST_DROP_FACTOR = (
     0.3  # Nor does it show that drops may share streets, so it sees them cheaper by down to this factor.
@@ -147,71 +145,11 @@ def _chosen_links(
     prices = form.stretches.trench * ~paid * np.where(use, rng.choice([0.0, rng.random(), 1.0]) / use.clip(1), 1.0)
     prices *= 1 + rng.random() ** 2 * rng.uniform(-1, 1, len(prices))
     drop_factor = rng.uniform(_LEAST_DROP_FACTOR, 1.0) if form.disjoint else 1.0
-    _price_along_streets(form, piece, prices, budget, rng, 0.5 * rng.random() ** 3, drop_factor)
+    price_along_streets(form, piece, prices, budget, rng, 0.5 * rng.random() ** 3, drop_factor)
     annealer = Annealer(piece, replace(task, shares_branches=False, target=-np.inf), budget)
     best = annealer.anneal(start, _CHOOSING_SHARE * budget.seconds, 0.1 * 10 ** rng.random(), 0.03)
     patch = best and piece.patch(best)
     return (routes.keys() - patch.removed) | patch.added if patch else None
-
-
-def _price_along_streets(
-    form: StreetForm,
-    piece: Piece,
-    prices: Floats,
-    budget: Budget,
-    rng: np.random.Generator,
-    noise: float = 0.0,
-    drop_factor: float = 1.0,
-) -> None:
-    """Gives the piece's links the costs and lengths of their cheapest paths, where trenches have these prices.
-
-    Links that must stay keep what they have, and so do virtual ones. `noise` varies the others' costs at random, and
-    `drop_factor` scales those of assignments.
-    """
-    problem, nodes, own = piece.problem, piece.nodes, np.arange(len(piece.nodes))
-    stays = np.zeros((2, len(nodes), len(nodes)), bool)
-    for one, other, kind in problem.required if piece.is_contracted else ():
-        stays[int(kind == ASSIGNMENT), one, other] = stays[int(kind == ASSIGNMENT), other, one] = True
-    factors = 1 + noise * np.triu(rng.uniform(-1, 1, stays[0].shape))
-    matrices = []
-    for is_drop, old in enumerate((problem.link_costs, problem.assignment_costs)):
-        if is_drop and not form.topology.has_assignments:
-            matrices.append(old)
-            continue
-        usual = (form.assignment_costs if is_drop else form.link_costs).among(nodes)
-        cost, length = _path_matrices(form, nodes, prices, bool(is_drop), budget)
-        cost *= factors * factors.T * (drop_factor if is_drop else 1.0)
-        cost[length > (form.longest_drop if is_drop else form.longest_link)] = np.inf
-        cost = np.where(np.isinf(usual) | form.virtual[nodes] | form.virtual[nodes, None], usual, cost)
-        if stays.any():
-            cost = np.where(stays[is_drop], old.among(own), cost)
-            length = np.where(stays[is_drop], old.lengths(own[:, None], own), length)
-        matrices.append(Costs(len(nodes), cost, length_matrix=length))
-    piece.problem = replace(
-        problem, link_costs=matrices[0], assignment_costs=matrices[1], max_path_length=form.max_path_length
-    )
-
-
-def _path_matrices(
-    form: StreetForm, nodes: Ints, prices: Floats, for_drops: bool, budget: Budget
-) -> tuple[Floats, Floats]:
-    """The cost and the length of the cheapest path between each pair. Under taps a spur, laid once, is free."""
-    streets = street_arrays(form)._replace(trench=prices / (form.link_price.rates[0] or 1.0))
-    routing, real = bare_routing(streets, np.zeros(len(prices), bool)), ~form.virtual[nodes]
-    vertices, rate = form.stretches.vertex[nodes[real]], form.drop_rate if for_drops else form.rate
-    found = np.full((2, len(vertices), len(vertices)), np.inf)
-    fill_matrices(streets, routing, vertices, float(rate), np.zeros(len(streets.foot), np.int32), found[0], found[1])
-    budget.charge(STEP_SECONDS * routing.tally[0]["work"])
-    spur = streets.spur[vertices]
-    lengths, trenches = (
-        np.append(each, 0.0)[np.where(spur == NONE, len(each), spur)] for each in (streets.length, streets.trench)
-    )
-    for matrix, ends in zip(found, ((rate * lengths + trenches) * (not form.has_joints), lengths), strict=True):
-        matrix += ends + ends[:, None]
-        matrix[vertices == vertices[:, None]] = 0.0
-    cost, length = np.zeros((2, len(nodes), len(nodes)))
-    cost[np.ix_(real, real)], length[np.ix_(real, real)] = np.minimum(found, found.transpose(0, 2, 1))
-    return cost, length
 
 
 def _built(
@@ -224,7 +162,7 @@ def _built(
 ) -> list[Branch]:
     """Branches without routes for a region that has none, by the usual construction on its matrix."""
     piece = Piece(straight(form), region)
-    _price_along_streets(form, piece, prices, budget, rng)
+    price_along_streets(form, piece, prices, budget, rng)
     shares = tuple(share._replace(depot=at) for at, share in enumerate(region.depots))
     whole = Region((), tuple(range(len(shares), len(piece.nodes))), shares, None, True)
     patch = construct_small(
@@ -235,7 +173,7 @@ def _built(
 
 
 def _built_large(form: StreetForm, task: Task[StreetParameters], prices: Floats, budget: Budget) -> list[Branch]:
-    """Branches without routes, on links between neighbours along the streets; on straight lines if those are too few."""
+    """Branches without routes, on links between neighbours along the streets; failing that, on straight lines."""
     lengths = form.stretches.length + prices / (form.rate * form.link_price.rates[0] or FREE_RATE)
     for rough in (between_neighbours(form, lengths, _NEIGHBOURS, budget), straight(form)):
         if change := construct_large(replace(rough, max_path_length=form.max_path_length), task, budget).change:
@@ -301,7 +239,7 @@ def _split(
     budget: Budget,
     rng: np.random.Generator,
 ) -> list[Branch]:
-    """The branches with each of these rings cut in half, if that keeps to the rules. What hangs off a stop stays there."""
+    """The branches with each of these rings cut in half, if that keeps to the rules. Each stop keeps its drops."""
     links = links_of(form, branches)
     for ring in rings:
         middle = ring.ring_size // 2

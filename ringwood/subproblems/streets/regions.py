@@ -13,6 +13,7 @@ from ringwood.subproblems.worker_cache import once_a_worker
 
 _CENTRES = 6  # A region grows round the longest unvisited of so many random cabinets.
 _LEAST_CABINETS = 8  # With fewer, most moves would meet the region's border.
+WHOLE_TOWN = 30_000  # Nodes. A task on more would take seconds to set up, and hundreds of megabytes.
 _FEW_CABINETS = 16  # A network of no more is not split: each worker anneals a copy of its own.
 
 
@@ -57,6 +58,14 @@ def neighbouring_cabinets(finder: RegionFinder, size: int) -> Region | None:
     return StreetRegion.of(
         finder, Region(tuple(plan.branches[gate] for gate in chosen.tolist()), tuple(closed.tolist()), ())
     )
+
+
+def most_cabinets(finder: RegionFinder, size: int) -> Region | None:
+    """All of a network of up to `WHOLE_TOWN` nodes, so that each worker anneals a copy; else neighbouring cabinets.
+
+    A trench cannot move while a feeder from outside the region lies in it, so a region does worse than the whole.
+    """
+    return neighbouring_cabinets(finder, len(finder.sites) if len(finder.sites) <= WHOLE_TOWN else size)
 
 
 @once_a_worker

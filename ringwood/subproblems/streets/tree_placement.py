@@ -17,14 +17,23 @@ from ringwood.subproblems.operator import Budget
 from ringwood.subproblems.streets.graph import PathTree
 from ringwood.subproblems.streets.steiner import roots, spanning_forest
 
-# The most drops in one stretch: as a multiple of the largest cabinet's, and at all. Time grows with their square.
-_FLOW_FACTOR, _MOST_FLOW = 1.5, 150
-_MOST_ENTRIES = 20_000_000  # Of the tables, at 8 bytes each.
+# The tables allow a stretch this multiple of the largest cabinet's drops, within that range. More take longer.
+_FLOW_FACTOR, _FLOW_RANGE = 1.25, (60, 150)
+_MOST_ENTRIES = 40_000_000  # Of the tables, at 8 bytes each.
 _STRETCH_SECONDS, _NODE_SECONDS = 3e-7, 8e-6  # What a repeatable task is charged for the streets, and for the tree.
 
 
 def has_equal_demands(form: StreetForm) -> bool:
     return len(np.unique(form.demand[form.customers])) == 1
+
+
+def is_placed_exactly(form: StreetForm) -> bool:
+    """Whether the best cabinets on a tree are sure to keep to the rules. The tables know no limits on lengths."""
+    return has_equal_demands(form) and not _limits_lengths(form)
+
+
+def _limits_lengths(form: StreetForm) -> bool:
+    return form.limits_paths or form.longest_drop < np.inf
 
 
 def cabinet_branch(form: StreetForm, depot: int, nodes: list[int], routes: list[Ints]) -> Branch:
@@ -34,66 +43,70 @@ def cabinet_branch(form: StreetForm, depot: int, nodes: list[int], routes: list[
     return Branch(depot, tuple(nodes), (depot, *[nodes[0]] * (len(nodes) - 1)), 0, cost, packed(routes))
 
 
-def placed_on_tree(
-    form: StreetForm, preference: Floats, customers: Ints, cabinets: Ints, paid: Flags, budget: Budget
-) -> list[Branch] | None:
-    """The cheapest branches for these customers and candidates, on the spanning tree of least `preference`.
+class SiteTree:
+    """The spanning tree of least `preference`, as far as it leads to these sites.
 
-    None if they would break a limit on lengths, or if the tables would not hold them.
+    Its nodes are vertices, then customers, then cabinets. `paid` has the stretches whose trench and feeder are free.
     """
-    tree = _SiteTree(form, preference, customers, cabinets)
-    budget.charge(_STRETCH_SECONDS * len(preference) + _NODE_SECONDS * len(tree.parent))
-    state = tree.kernel_state(paid)
-    if state is None or solve(state) == np.inf:
-        return None
-    lengths, depot_at = form.stretches.length, {int(form.stretches.vertex[each]): each for each in form.depots.tolist()}
-    branches = []
-    for cabinet, drops in tree.drops(state):
-        vertex = int(form.stretches.vertex[cabinet])
-        routes = [np.array(route, np.int64) for route in (tree.paths.path(vertex), *drops.values())]
-        if form.limits_paths or form.longest_drop < np.inf:
-            longest = max((lengths[route].sum() for route in routes[1:]), default=0.0)
-            if longest > form.longest_drop or longest + lengths[routes[0]].sum() > form.max_path_length:
-                return None
-        branches.append(cabinet_branch(form, depot_at[int(tree.paths.root[vertex])], [cabinet, *drops], routes))
-    return branches
 
-
-class _SiteTree:
-    """The part of a spanning tree that leads to these sites. Its nodes are vertices, then customers, then cabinets."""
-
-    def __init__(self, form: StreetForm, preference: Floats, customers: Ints, cabinets: Ints) -> None:
+    def __init__(self, form: StreetForm, preference: Floats, customers: Ints, cabinets: Ints, paid: Flags) -> None:
         stretches, depots, is_taken = form.stretches, roots(form), np.zeros(len(preference), bool)
         one, other = stretches.ends.T
         is_taken[spanning_forest(one, other, preference, depots, len(stretches.plane))] = True
         self.form, self.paths = form, PathTree.of(stretches, np.ones(len(preference)), is_taken, depots)
         self.customers, self.cabinets = customers, cabinets[np.isfinite(self.paths.cost[stretches.vertex[cabinets]])]
-        at = stretches.vertex[np.append(customers, self.cabinets)]
-        vertices = np.flatnonzero(self.paths.towards(at))
-        vertices = vertices[np.argsort(self.paths.cost[vertices], kind="stable")]
-        number = np.full(len(stretches.plane) + 1, NONE)  # By vertex. The last entry is for the parent of a root.
-        number[vertices] = np.arange(len(vertices))
-        self.parent = number[np.append(self.paths.parent[vertices].clip(NONE), at)]
-        self.stretch = np.append(self.paths.stretch[vertices], np.full(len(at), NONE))  # To each node's parent.
+        demand = float(form.demand[customers].max(initial=0.0)) or 1e-300
+        room = np.minimum(form.capacity[self.cabinets] * CAPACITY_SLACK, demand * (len(customers) + 0.5))
+        self.ports = (room // demand).astype(np.int64)  # The customers that each cabinet can serve.
+        self.most_flow = int(min(np.clip(_FLOW_FACTOR * self.ports.max(initial=0), *_FLOW_RANGE), len(customers)))
+        # By stretch: what it costs if anything lies in it, what a feeder adds, and what each drop adds.
+        self.prices = (
+            stretches.trench * ~paid[TRENCH],
+            form.rate * stretches.length * ~paid[FEEDER],
+            form.drop_rate * stretches.length,
+        )
 
-    def kernel_state(self, paid: Flags) -> CabinetTree | None:
-        form, cabinets, size, served = self.form, self.cabinets, len(self.parent), len(self.customers)
-        first, demand = size - len(cabinets), float(form.demand[self.customers].max(initial=0.0)) or 1e-300
-        ports = np.minimum(form.capacity[cabinets] * CAPACITY_SLACK, demand * (served + 0.5)) // demand
-        most_flow = int(min(_FLOW_FACTOR * ports.max(initial=0), served, _MOST_FLOW))
-        shape, lengths = (size + len(cabinets), 2 * most_flow + 1), form.stretches.length
+    def best_branches(self, budget: Budget) -> list[Branch] | None:
+        """None if the cheapest break a limit on lengths, or if the tables would not hold them."""
+        form, (parent, stretch) = self.form, self._nodes()
+        budget.charge(_STRETCH_SECONDS * len(form.stretches.length) + _NODE_SECONDS * len(parent))
+        state = self._kernel_state(parent, stretch)
+        if state is None or solve(state) == np.inf:
+            return None
+        lengths, branches = form.stretches.length, []
+        depot_at = {int(form.stretches.vertex[depot]): depot for depot in form.depots.tolist()}
+        for cabinet, drops in self._drops(state, stretch.tolist()):
+            vertex = int(form.stretches.vertex[cabinet])
+            routes = [np.array(route, np.int64) for route in (self.paths.path(vertex), *drops.values())]
+            if _limits_lengths(form):
+                longest = max((lengths[route].sum() for route in routes[1:]), default=0.0)
+                if longest > form.longest_drop or longest + lengths[routes[0]].sum() > form.max_path_length:
+                    return None
+            branches.append(cabinet_branch(form, depot_at[int(self.paths.root[vertex])], [cabinet, *drops], routes))
+        return branches
+
+    def _nodes(self) -> tuple[Ints, Ints]:
+        """Each node's parent, and the stretch to it."""
+        paths, at = self.paths, self.form.stretches.vertex[np.append(self.customers, self.cabinets)]
+        vertices = np.flatnonzero(paths.towards(at))
+        vertices = vertices[np.argsort(paths.cost[vertices], kind="stable")]
+        number = np.full(len(paths.cost) + 1, NONE)  # By vertex. The last entry is for the parent of a root.
+        number[vertices] = np.arange(len(vertices))
+        parent = number[np.append(paths.parent[vertices].clip(NONE), at)]
+        return parent, np.append(paths.stretch[vertices], np.full(len(at), NONE))
+
+    def _kernel_state(self, parent: Ints, stretch: Ints) -> CabinetTree | None:
+        form, cabinets, size, served = self.form, self.cabinets, len(parent), len(self.customers)
+        first, shape = size - len(cabinets), (size + len(cabinets), 2 * self.most_flow + 1)
         if shape[0] * shape[1] > _MOST_ENTRIES:
             return None
-
-        def by_node(by_stretch: Floats) -> Floats:
-            return np.append(by_stretch, 0.0)[self.stretch]
-
+        trench, feeder, drop = (np.append(each, 0.0)[stretch] for each in self.prices)
         return CabinetTree(
-            parent=self.parent,
-            trench=by_node(form.stretches.trench * ~paid[TRENCH]),
-            feeder=by_node(form.rate * lengths * ~paid[FEEDER]),
-            drop=by_node(form.drop_rate * lengths),
-            ports=np.append(np.full(first, NONE), ports.astype(np.int64)),
+            parent=parent,
+            trench=trench,
+            feeder=feeder,
+            drop=drop,
+            ports=np.append(np.full(first, NONE), self.ports),
             open_cost=np.append(np.zeros(first), form.open_cost[cabinets]),
             customers=np.repeat([0, 1, 0], [first - served, served, len(cabinets)]),
             bare=np.append(np.zeros(first), np.where(form.must_open[cabinets], np.inf, 0.0)),
@@ -105,9 +118,9 @@ class _SiteTree:
             is_fed=np.zeros(size, bool),
         )
 
-    def drops(self, solved: CabinetTree) -> Iterator[tuple[int, dict[int, list[int]]]]:
+    def _drops(self, solved: CabinetTree, stretch: list[int]) -> Iterator[tuple[int, dict[int, list[int]]]]:
         """Each open cabinet, with its customers' routes. Customers and ports go up the tree until they meet."""
-        parent, stretch = self.parent.tolist(), self.stretch.tolist()
+        parent = solved.parent.tolist()
         sites = np.append(self.customers, self.cabinets).tolist()
         site_of = dict(enumerate(sites, len(parent) - len(sites)))
         routes: dict[int, dict[int, list[int]]] = {node: {} for node in site_of if solved.is_fed[node]}

@@ -1,0 +1,77 @@
+"""The matrices of cheapest paths along the streets, on which the usual kernels choose a region's links."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ringwood.kernels.streets.paths import fill_matrices
+from ringwood.kernels.streets.state import NONE
+from ringwood.model.arrays import Floats, Ints
+from ringwood.model.costs import Costs
+from ringwood.model.problem import ASSIGNMENT
+from ringwood.model.streets.street_form import StreetForm
+from ringwood.subproblems.operator import Budget
+from ringwood.subproblems.piece import Piece
+from ringwood.subproblems.streets.graph import STEP_SECONDS, bare_routing, street_arrays
+
+
+def price_along_streets(
+    form: StreetForm,
+    piece: Piece,
+    prices: Floats,
+    budget: Budget,
+    rng: np.random.Generator,
+    noise: float = 0.0,
+    drop_factor: float = 1.0,
+) -> None:
+    """Gives the piece's links the costs and lengths of their cheapest paths, where trenches have these prices.
+
+    Links that must stay keep what they have, and so do virtual ones. `noise` varies the others' costs at random, and
+    `drop_factor` scales those of assignments.
+    """
+    problem, nodes, own = piece.problem, piece.nodes, np.arange(len(piece.nodes))
+    stays = np.zeros((2, len(nodes), len(nodes)), bool)
+    for one, other, kind in problem.required if piece.is_contracted else ():
+        stays[int(kind == ASSIGNMENT), one, other] = stays[int(kind == ASSIGNMENT), other, one] = True
+    factors = 1 + noise * np.triu(rng.uniform(-1, 1, stays[0].shape))
+    matrices = []
+    for is_drop, old in enumerate((problem.link_costs, problem.assignment_costs)):
+        if is_drop and not form.topology.has_assignments:
+            matrices.append(old)
+            continue
+        usual = (form.assignment_costs if is_drop else form.link_costs).among(nodes)
+        cost, length = _path_matrices(form, nodes, prices, bool(is_drop), budget)
+        cost *= factors * factors.T * (drop_factor if is_drop else 1.0)
+        cost[length > (form.longest_drop if is_drop else form.longest_link)] = np.inf
+        cost = np.where(np.isinf(usual) | form.virtual[nodes] | form.virtual[nodes, None], usual, cost)
+        if stays.any():
+            cost = np.where(stays[is_drop], old.among(own), cost)
+            length = np.where(stays[is_drop], old.lengths(own[:, None], own), length)
+        matrices.append(Costs(len(nodes), cost, length_matrix=length))
+    piece.problem = replace(
+        problem, link_costs=matrices[0], assignment_costs=matrices[1], max_path_length=form.max_path_length
+    )
+
+
+def _path_matrices(
+    form: StreetForm, nodes: Ints, prices: Floats, for_drops: bool, budget: Budget
+) -> tuple[Floats, Floats]:
+    """The cost and the length of the cheapest path between each pair. Under taps a spur, laid once, is free."""
+    streets = street_arrays(form)._replace(trench=prices / (form.link_price.rates[0] or 1.0))
+    routing, real = bare_routing(streets, np.zeros(len(prices), bool)), ~form.virtual[nodes]
+    vertices, rate = form.stretches.vertex[nodes[real]], form.drop_rate if for_drops else form.rate
+    found = np.full((2, len(vertices), len(vertices)), np.inf)
+    fill_matrices(streets, routing, vertices, float(rate), np.zeros(len(streets.foot), np.int32), found[0], found[1])
+    budget.charge(STEP_SECONDS * routing.tally[0]["work"])
+    spur = streets.spur[vertices]
+    lengths, trenches = (
+        np.append(each, 0.0)[np.where(spur == NONE, len(each), spur)] for each in (streets.length, streets.trench)
+    )
+    for matrix, ends in zip(found, ((rate * lengths + trenches) * (not form.has_joints), lengths), strict=True):
+        matrix += ends + ends[:, None]
+        matrix[vertices == vertices[:, None]] = 0.0
+    cost, length = np.zeros((2, len(nodes), len(nodes)))
+    cost[np.ix_(real, real)], length[np.ix_(real, real)] = np.minimum(found, found.transpose(0, 2, 1))
+    return cost, length
