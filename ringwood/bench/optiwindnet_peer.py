@@ -1,7 +1,9 @@
 """Runs OptiWindNet in place of `ringwood solve`: Esau-Williams, then CP-SAT from it.
 
-Under `--bends` its routes touch the sites that they go round, which `check` does not allow. So its links are laid by
-ringwood's router, with the same clearance as ringwood's own.
+Its routes touch the sites and corners that they go round, which `check` does not allow. So the result has two figures.
+Its `links` are OptiWindNet's, laid by ringwood's router with ringwood's clearance, and the benchmark checks and prices
+them. Its `own_cost` is the least that OptiWindNet itself states for its layouts, with its own routes. Nothing
+checks that figure or those routes.
 
 OR-Tools cannot share a process with highspy, so nothing here may import ringwood's operators.
 """
@@ -16,7 +18,7 @@ import tomllib
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import ringwood
 from ringwood.actors.processes import usable_cores
@@ -27,8 +29,15 @@ from ringwood.model.problem import UNLIMITED, Problem
 from ringwood.subproblems.wind import pricing
 
 
-def _layouts(problem: Problem, seconds: float, cores: int, seed: int) -> Iterator[list[tuple[str, str]]]:
-    """Yields the links that each router finds. They minimise length, at the capacity of the largest cable.
+class _Layout(NamedTuple):
+    """What one of OptiWindNet's routers has found."""
+
+    pairs: list[tuple[str, str]]  # The two sites of each link.
+    own_cost: float  # As OptiWindNet states it: the routes' length, or their price if there are cable types.
+
+
+def _layouts(problem: Problem, seconds: float, cores: int, seed: int) -> Iterator[_Layout]:
+    """Yields the layout that each router finds. They minimise length, at the capacity of the largest cable.
 
     The clock starts once OptiWindNet has been imported.
     """
@@ -38,8 +47,10 @@ def _layouts(problem: Problem, seconds: float, cores: int, seed: int) -> Iterato
     assert problem.plane is not None
     deadline = time.monotonic() + seconds
     borders = [area.plane[0] for area in problem.extras.areas if area.kind == BORDER]
+    limits, rates = problem.link_price
+    cables = [(int(cable.capacity), float(rates[limits.searchsorted(cable.capacity)])) for cable in problem.cables]
     farm = WindFarmNetwork(
-        cables=int(problem.capacity[problem.depots].min()),
+        cables=cables or [(int(problem.capacity[problem.depots].min()), 1.0)],
         turbinesC=problem.plane[problem.customers],
         substationsC=problem.plane[problem.depots],
         constraints=NetworkConstraints(**_constraints(problem)),
@@ -47,12 +58,31 @@ def _layouts(problem: Problem, seconds: float, cores: int, seed: int) -> Iterato
         **({"borderC": borders[0]} if borders else {}),
     )
     names = [problem.ids[node] for node in (*problem.customers, *problem.depots)]  # Substations count back from -1.
+
+    def latest() -> _Layout:
+        pairs = _links_of(farm.G, len(problem.customers))
+        return _Layout([(names[one], names[other]) for one, other in pairs], farm.cost())
+
     if len(_constraints(problem)) == 1:  # Esau-Williams keeps to no other limit.
         farm.optimize(router=EWRouter())
-        yield [(names[one], names[other]) for one, other in farm.S.edges]
+        yield latest()
     options = {"num_workers": cores, "random_seed": seed}
     farm.optimize(router=MILPRouter("ortools.cp_sat", max(deadline - time.monotonic(), 1.0), 1e-4, options))
-    yield [(names[one], names[other]) for one, other in farm.S.edges]
+    yield latest()
+
+
+def _links_of(routed: Any, turbines: int) -> Iterator[tuple[int, int]]:
+    """The links of OptiWindNet's routed graph, in which the nodes from `turbines` on are bends.
+
+    They may differ from those that its optimiser chose, since its router moves a feeder to shorten a detour.
+    """
+    for site in range(turbines):
+        for here in routed[site]:
+            before = site
+            while here >= turbines:
+                before, here = here, next(onward for onward in routed[here] if onward != before)
+            if here < site:
+                yield site, here
 
 
 def _constraints(problem: Problem) -> dict[str, Any]:
@@ -92,16 +122,17 @@ def main() -> None:
         sys.exit(2)
     settings, out = tomllib.loads(Path(rules.pop("config")).read_text()), Path(rules.pop("out"))
     problem = ringwood.read(rules.pop("path"), **rules)
-    layouts = _layouts(problem, settings["time_limit"], settings.get("workers", usable_cores()), settings["seed"])
+    layouts = [*_layouts(problem, settings["time_limit"], settings.get("workers", usable_cores()), settings["seed"])]
     valid = []
-    for layout in (_laid(problem, pairs) for pairs in layouts):
+    for layout in (_laid(problem, each.pairs) for each in layouts):
         if verdict := ringwood.check(problem, layout):
             valid.append((verdict.cost, layout))
         else:
             print(f"a layout of cost {verdict.cost:.1f} is not valid: {verdict.violations[0]}", file=sys.stderr)
     best = min(valid, key=lambda each: each[0], default=(0.0, []))[1]
     links = [{"from": link.source, "to": link.target, "route": link.route} for link in best]
-    out.write_text(json.dumps({"status": "feasible" if valid else "unsolved", "links": links}))
+    own_cost = min(each.own_cost for each in layouts)
+    out.write_text(json.dumps({"status": "feasible" if valid else "unsolved", "links": links, "own_cost": own_cost}))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from ringwood.subproblems import regions
 from ringwood.subproblems.operator import KernelParameters, Operator, Region
 from ringwood.subproblems.recombination.parameters import DiveParameters
 from ringwood.subproblems.search.parameters import AnnealParameters
-from ringwood.subproblems.wind.parameters import KERNEL, BeamParameters, RelaxedParameters
+from ringwood.subproblems.wind.parameters import KERNELS, BeamParameters, RelaxedParameters
 from ringwood.subproblems.wind.relaxation import relaxation, straightened
 
 _HOME = "ringwood.subproblems.wind"
@@ -41,9 +41,11 @@ def family(problem: Problem, family_of: Callable[[Problem], Family]) -> Family:
     searches = [_on_relaxation(_for_tight_limits(each) if is_tight else each) for each in searches]
     searches.append(_beam(problem, ordinary))
     proofs = [_on_relaxation(each, proves=True) for each in ordinary.openers if each.needs_cuts]
-    if problem.topology is Topology.TREE:
-        opener, anneal = _anneals(share=_OWN_SHARE * sum(each.share for each in _searches(ordinary)))
-        openers, searches = [opener, *proofs], [_for_tight_limits(anneal) if is_tight else anneal, *searches]
+    if problem.topology in KERNELS:
+        opener, anneal = _anneals(problem.topology, share=_OWN_SHARE * sum(each.share for each in _searches(ordinary)))
+        # The ring kernel takes in no junction, and a network may need some.
+        others = [_on_relaxation(ordinary.openers[0])] * (problem.topology.has_rings and problem.has_optional_nodes)
+        openers, searches = [opener, *others, *proofs], [_for_tight_limits(anneal) if is_tight else anneal, *searches]
     else:
         straight = family_of(straightened(problem))
         own = [_on_relaxation(each, is_straight=True) for each in (straight.openers[0], *_searches(straight)[:3])]
@@ -146,9 +148,9 @@ def _whole_network(finder: regions.RegionFinder, _size: int) -> Region | None:
     return regions.whole(finder, regions.DENSE_LIMIT)
 
 
-def _anneals(share: float) -> tuple[Operator, Operator]:
-    """The opener and the search for trees, on the kernel that knows the true rules."""
-    cooling = AnnealParameters(kernel=KERNEL, coolest=0.1, hottest=0.6, cold=0.03, overload_share=0.5)
+def _anneals(topology: Topology, share: float) -> tuple[Operator, Operator]:
+    """The opener and the search, on the kernel that knows the true rules."""
+    cooling = AnnealParameters(kernel=KERNELS[topology], coolest=0.1, hottest=0.6, cold=0.03, overload_share=0.5)
     anneal = Operator(
         "anneal-farm",
         f"{_HOME}.annealing:anneal",
@@ -160,7 +162,7 @@ def _anneals(share: float) -> tuple[Operator, Operator]:
         eager=True,
         share=share,
         parameters=cooling,
-        warmup_problem=_bent_trees,
+        warmup_problem=_bent_trees if topology is Topology.TREE else _bent_rings,
     )
     opener = replace(anneal, name="construct", entry=f"{_HOME}.annealing:construct", pick_region=regions.nothing_built)
     hotter = replace(cooling, coolest=0.5, hottest=2.0, cold=0.1)
@@ -195,6 +197,15 @@ def _bent_trees() -> Plan:
 
     problem = Problem.from_arrays(points=[(x, 0) for x in range(5)], capacity=2, bends=True)
     return _along(reformulate(problem).problem, (0, 1, 2), (0, 3, 4))
+
+
+def _bent_rings() -> Plan:
+    """A feeder of the outer ring goes round the inner one."""
+    from ringwood.subproblems.wind.pricing import reformulate
+
+    points = [(0, 0), (3, -4), (3, 1), (6, 0), (7, 4)]
+    problem = Problem.from_arrays(points=points, topology="ring", capacity=2, bends=True)
+    return _along(reformulate(problem).problem, (0, 1, 2, 0), (0, 3, 4, 0))
 
 
 def _rings_with_cables() -> Plan:

@@ -11,7 +11,7 @@ import ringwood
 from ringwood import Link, Problem
 from ringwood.kernels.common.dense_instance import dense_instance
 from ringwood.kernels.wind.beam import detours_of
-from ringwood.kernels.wind.branch_detours import new_branch_detours
+from ringwood.kernels.wind.branch_detours import measure, new_branch_detours
 from ringwood.methods.catalogue import reformulated
 from ringwood.model.branch import assemble
 from ringwood.model.branch_table import BranchTable
@@ -33,7 +33,8 @@ _ROW = [(0, 0), (300, -400), (300, 100), (600, 0), (700, 50)]
 def test_the_estimated_detours_between_branches_are_the_routers(points, pairs, rules):
     problem = reformulated(Problem.from_arrays(points=points, bends=True, **rules)).problem
     table = BranchTable.of(assemble(relaxation(problem), {plain(*pair) for pair in pairs}))
-    branches = new_branch_detours(problem, np.arange(len(points)), table, 1e9)
+    branches = new_branch_detours(problem, np.arange(len(points)), table, 1e9, matters=True)
+    measure(branches, problem.demand.copy(), table.rows)
     estimate = detours_of(branches, np.arange(table.rows), table.rows)
     assert estimate > 20
     assert table.cost.sum() + estimate == pytest.approx(laid(problem, pairs)[0], abs=0.1)
@@ -50,7 +51,7 @@ def _best_full_strings(problem):
 def test_it_finds_the_best_routed_network_from_a_poor_start(seed):
     points = [(0, 0), *np.random.default_rng(seed).uniform((100, -150), (900, 150), (6, 2))]
     problem = Problem.from_arrays(points=points, bends=True, capacity=2, max_branches=3)
-    start = [Link(one, other) for one, other in ("12", "23", "14", "45", "26", "67")]
+    start = [Link(one, other) for one, other in ("12", "23", "14", "45", "16", "67")]
     result = solved(problem, 3, start=start, mix=["partition-farm"])
     assert result.cost == pytest.approx(_best_full_strings(problem), rel=1e-4)
 

@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ringwood.bench.cases import Case, Contender, Suite, references
+from ringwood.bench.cases import Case, Suite, references
+from ringwood.bench.suites.wind_sites import WITH_PEER
 
 _SECONDS = 30
 
@@ -27,14 +28,12 @@ def _farms(rules: Mapping[str, Any], column: str, tolerance: float, data: Path, 
 
 _CABLES, _STRAIGHT = {"cables": "3:1,5:1.4,8:1.9"}, {"no_crossings": True}
 _BY_COST = partial(_farms, _CABLES | _STRAIGHT, "straight_cost", 0.0)
+_BENT_BY_COST = partial(_farms, _CABLES | {"bends": True}, "bent_cost", 0.0)
 
 SUITES = {
     "wind-farms-cables": Suite(_BY_COST, stops_at_reference=False),
-    "wind-farms-bent": Suite(partial(_farms, _CABLES | {"bends": True}, "bent_cost", 0.0), stops_at_reference=False),
+    "wind-farms-bent": Suite(_BENT_BY_COST, stops_at_reference=False),
     "wind-farms-length": Suite(partial(_farms, {"capacity": 8} | _STRAIGHT, "straight_length", 2e-4)),
-    "wind-farms-peer": Suite(
-        _BY_COST,
-        (Contender("auto"), Contender("OptiWindNet", peer="ringwood.bench.optiwindnet_peer")),
-        stops_at_reference=False,
-    ),
+    "wind-farms-peer": Suite(_BY_COST, WITH_PEER, stops_at_reference=False),
+    "wind-farms-bent-peer": Suite(_BENT_BY_COST, WITH_PEER, stops_at_reference=False),
 }

@@ -46,11 +46,11 @@ def _with_obstacles(data: Path, _scratch: Path) -> list[Case]:
     return cases
 
 
-_WITH_PEER = (Contender("auto"), Contender("OptiWindNet", peer="ringwood.bench.optiwindnet_peer"))
+WITH_PEER = (Contender("auto"), Contender("OptiWindNet", peer="ringwood.bench.optiwindnet_peer"))
 
 SUITES = {
     "wind-bent": Suite(_bent, stops_at_reference=False),
     "wind-obstacles": Suite(_with_obstacles, stops_at_reference=False),
-    "wind-bent-peer": Suite(_bent, _WITH_PEER, stops_at_reference=False),
-    "wind-obstacles-peer": Suite(_with_obstacles, _WITH_PEER, stops_at_reference=False),
+    "wind-bent-peer": Suite(_bent, WITH_PEER, stops_at_reference=False),
+    "wind-obstacles-peer": Suite(_with_obstacles, WITH_PEER, stops_at_reference=False),
 }

@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.common.link_rates import rate_for
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
 from ringwood.kernels.wind.detours import Detours, crosses_traced, gives_way, new_detours, shorter_way_round, trace
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.link_price import LinkPrice
 from ringwood.model.problem import Problem
 
 _REMEMBERED = 1 << 17  # Pairs of branches. More are worked out less often, but leave the processor's cache.
@@ -23,6 +25,8 @@ class BranchDetours(NamedTuple):
     detours: Detours  # The nodes' places, and the ways round the area.
     depots: int
     penalty: float  # The cost of a crossing that no detour removes.
+    price: LinkPrice  # The rate for each load.
+    load: Floats  # By node, scratch: the demand of the node and its descendants.
     rate: Floats  # By entry of the table: the cost for each unit of length of the cable to the node's parent.
     box: Floats  # (rows, 4): the least x and y, and the greatest x and y, of each branch's links.
     pair: Ints  # (_REMEMBERED,): a hash table of pairs of rows, each as one number above 0. A collision overwrites.
@@ -30,25 +34,23 @@ class BranchDetours(NamedTuple):
     work: Ints  # (1,): elementary steps taken.
 
 
-def new_branch_detours(problem: Problem, nodes: Ints, table: BranchTable, penalty: float) -> BranchDetours:
-    """For branches on a piece whose nodes are these of the problem, depots first."""
-    matters = problem.is_routed or problem.no_crossings
-    state = BranchDetours(
+def new_branch_detours(
+    problem: Problem, nodes: Ints, table: BranchTable, penalty: float, matters: bool
+) -> BranchDetours:
+    """For branches on a piece whose nodes are these of the problem, depots first. They are not yet measured."""
+    return BranchDetours(
         table=table,
-        detours=new_detours(problem, nodes, np.zeros((0, 0)), bool(matters)),
+        detours=new_detours(problem, nodes, np.zeros((0, 0)), matters),
         depots=len(problem.depots),
         penalty=penalty,
+        price=problem.link_price,
+        load=np.zeros(len(nodes)),
         rate=np.zeros(len(table.nodes)),
         box=np.zeros((table.rows, 4)),
         pair=np.zeros(_REMEMBERED, np.int64),
         pair_cost=np.zeros(_REMEMBERED),
         work=np.zeros(1, np.int64),
     )
-    if matters:
-        _measure(state, problem.demand[nodes], np.zeros(len(nodes)))
-        limits, rates = problem.link_price
-        state.rate[:] = rates[np.searchsorted(limits, state.rate)]
-    return state
 
 
 @step
@@ -67,17 +69,18 @@ def _link(table: BranchTable, row: int, number: int) -> tuple[int, int]:
 
 
 @kernel
-def _measure(state: BranchDetours, demand: Floats, load: Floats) -> None:
-    """Writes each branch's `box`, and each link's load to `rate`. A ring's links count with half of its demand."""
-    table, box = state.table, state.box
-    for row in range(len(table.cost)):
+def measure(state: BranchDetours, demand: Floats, rows: int) -> None:
+    """Writes `box` and `rate` for the first rows. A ring's links count with half of its demand."""
+    table, box, load = state.table, state.box, state.load
+    for row in range(rows * state.detours.matters):
         first, end = table.start[row], table.start[row + 1]
         for at in range(first, end):
             load[table.nodes[at]] = demand[table.nodes[at]]
         for at in range(end - 1, first, -1):
             load[table.parents[at]] += load[table.nodes[at]]
         for at in range(first, end):
-            state.rate[at] = load[table.nodes[first]] / 2 if table.ring_size[row] else load[table.nodes[at]]
+            carried = load[table.nodes[first]] / 2 if table.ring_size[row] else load[table.nodes[at]]
+            state.rate[at] = rate_for(state.price, carried)
         box[row, 0], box[row, 1], box[row, 2], box[row, 3] = np.inf, np.inf, -np.inf, -np.inf
         for number in range(_links(table, row)):
             child, parent = _link(table, row, number)
@@ -107,23 +110,30 @@ def cost_round(state: BranchDetours, bending: int, other: int) -> float:
                 detours.is_cut_off[child] = detours.is_cut_off[parent] != is_crossed
             else:
                 leaves_ring = detours.is_cut_off[child] != is_crossed
-        if crossings:
-            shares_depot = link[1] == depot and bending != other
-            if not detours.may_pass_sites or (leaves_ring and not shares_depot):
-                return state.penalty
+        shares_depot = link[1] == depot and bending != other
+        if crossings and (not detours.may_pass_sites or (leaves_ring and not shares_depot)):
+            total += state.penalty
+        elif crossings:
             rate = state.rate[min(table.start[bending] + number, table.start[bending + 1] - 1)]
             total += rate * shorter_way_round(detours, link[0], link[1], nodes, shares_depot)[0]
     return total
 
 
 @step
+def may_meet(state: BranchDetours, one: int, other: int) -> bool:
+    """Whether the boxes of two branches overlap. That of an empty row overlaps none."""
+    box = state.box
+    return min(box[one, 2], box[other, 2]) >= max(box[one, 0], box[other, 0]) and (
+        min(box[one, 3], box[other, 3]) >= max(box[one, 1], box[other, 1])
+    )
+
+
+@step
 def mutual_cost(state: BranchDetours, one: int, other: int) -> float:
     """What two branches that share no node pay to go round each other."""
-    box = state.box
-    for axis in range(2):
-        if box[one, axis] >= box[other, axis + 2] or box[other, axis] >= box[one, axis + 2]:
-            return 0.0
-    pair = 1 + min(one, other) * len(box) + max(one, other)
+    if not may_meet(state, one, other):
+        return 0.0
+    pair = 1 + min(one, other) * len(state.box) + max(one, other)
     slot = (one * other + 40503 * (one + other)) & (_REMEMBERED - 1)
     if state.pair[slot] != pair:
         state.pair[slot], state.pair_cost[slot] = pair, cost_round(state, one, other) + cost_round(state, other, one)

@@ -52,6 +52,8 @@ class CabledRings(NamedTuple):
     price: LinkPrice  # The rate for each load.
     most_load: float  # What the largest cable carries.
     runs_open: bool  # Whether rings are sized for running open, and not for a fault at either end.
+    max_rings: int  # The most rings of all depots together.
+    max_load: Floats  # By depot: the most demand of all its rings together. Insertions pay for more as for overload.
     span: Floats  # Scratch, by link of one ring: its `length`.
     before: Floats  # Scratch, by link of one ring: the demand of the nodes before it.
     best: BranchTable
@@ -68,8 +70,10 @@ def walk_for(problem: Problem, instance: DenseInstance, rng: np.random.Generator
         length,
         instance.link - length,
         problem.link_price,
-        float(problem.cables[-1].capacity * CAPACITY_SLACK),
-        problem.ring_sizing != "fault",
+        float(problem.cables[-1].capacity * CAPACITY_SLACK) if problem.cables else np.inf,
+        bool(problem.cables) and problem.ring_sizing != "fault",
+        len(problem),
+        np.full(instance.depots, np.inf),
         np.zeros(len(problem) + 1),
         np.zeros(len(problem) + 1),
         walk.best,
@@ -153,12 +157,34 @@ def _ruin(instance: DenseInstance, state: CabledRings) -> None:
 
 
 @step
+def depot_load(walk: SearchState, depot: int) -> float:
+    """The demand of all the depot's rings in the trial network."""
+    load = 0.0
+    for slot in range(walk.tally[0].slots):
+        load += walk.trial.load[slot] * (walk.trial.depot[slot] == depot)
+    return load
+
+
+@step
+def _depot_overload_cost(state: CabledRings, depot: int, demand: float) -> float:
+    """The price of the load above `max_load` that this demand would add."""
+    if state.max_load[depot] == np.inf:
+        return 0.0
+    excess = depot_load(state.walk, depot) + demand - state.max_load[depot]
+    return state.tally[0].overload_price * min(max(excess, 0.0), demand)
+
+
+@step
 def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: bool) -> bool:
     """Inserts a node beside a near one, or as a new ring, where that costs least. False if it has no place."""
     walk, trial = state.walk, state.walk.trial
     least, best_slot, best_position, best_depot, tried = np.inf, wide(UNPLACED), 0, wide(UNPLACED), 0
-    for depot in range(instance.depots):
+    rings = 0
+    for count in walk.branches_at:
+        rings += count
+    for depot in range(instance.depots * (rings < state.max_rings)):
         cost = opening_cost(instance, walk, depot, node) + 2 * state.flat[depot, node]
+        cost += _depot_overload_cost(state, depot, instance.demand[node])
         cost += state.length[depot, node] * (rate_for(state.price, instance.demand[node]) + state.price.rates[0])
         if cost < least:
             least, best_depot = cost, depot
@@ -170,6 +196,7 @@ def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: boo
             continue
         tried += 1
         extra, first = overload_cost(instance, walk, slot, instance.demand[node]), _position(walk, other)
+        extra += _depot_overload_cost(state, wide(trial.depot[slot]), instance.demand[node])
         for position in range(first, first + 2 * (extra < least)):
             if least == np.inf or uniform(walk.chance) > _BLINK:
                 cost = extra + _ring_cost(instance, state, slot, node, position) - trial.cost[slot]
@@ -191,26 +218,42 @@ def load(instance: DenseInstance, state: CabledRings, branches: BranchTable) -> 
             _insert(instance, state, slot, wide(branches.nodes[at]), at - first)
 
 
+@routine
+def ruin_and_recreate(instance: DenseInstance, state: CabledRings, starting: bool) -> bool:
+    """Changes the trial network; at the start, only by the nodes that it lacks. False if a node finds no place."""
+    walk = state.walk
+    if starting:
+        list_unplaced(instance, walk)
+    else:
+        _ruin(instance, state)
+    order_removed(instance, walk)
+    is_fresh, keep = not starting and uniform(walk.chance) < _FRESH_SHARE, True
+    for at in range(state.tally[0].removed):
+        keep = keep and _place(instance, state, wide(walk.removed[at]), is_fresh and at == 0)
+    return keep
+
+
+@step
+def pays_for_crossings(instance: DenseInstance, walk: SearchState, room: float) -> bool:
+    """Whether this much covers the penalties for the move's new crossings. If so, they are booked."""
+    crossings = more_crossings(instance, walk) if instance.plane.matters else 0
+    if room < instance.penalty * crossings:
+        return False
+    walk.tally[0].crossings += crossings
+    walk.tally[0].cost += instance.penalty * crossings
+    return True
+
+
 @kernel
 def run(instance: DenseInstance, state: CabledRings, moves: int) -> None:
     """Makes this many moves at the walk's temperature."""
     walk, tally = state.walk, state.tally[0]
     for _ in range(moves):
         starting = not walk.current.size[: tally.slots].any()
-        if starting:
-            list_unplaced(instance, walk)
-        else:
-            _ruin(instance, state)
-        order_removed(instance, walk)
-        is_fresh, keep = not starting and uniform(walk.chance) < _FRESH_SHARE, True
-        for at in range(tally.removed):
-            keep = keep and _place(instance, state, wide(walk.removed[at]), is_fresh and at == 0)
+        keep = ruin_and_recreate(instance, state, starting)
         room = np.inf if starting else allowance(walk) - rise(instance, walk)
         keep = keep and (starting or is_new(instance, walk)) and room + instance.penalty * tally.crossings >= 0
-        crossings = more_crossings(instance, walk) if keep and instance.plane.matters else 0
-        if keep and room >= instance.penalty * crossings:
-            tally.crossings += crossings
-            tally.cost += instance.penalty * crossings
+        if keep and pays_for_crossings(instance, walk, room):
             accept(instance, walk)
         else:
             undo(walk)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ringwood.model.arrays import Floats
-from ringwood.model.checker.limits import TOLERANCE, outwards
+from ringwood.model.checker.limits import TOLERANCE
 from ringwood.model.checker.verdict import Verdict
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
@@ -60,8 +60,9 @@ class Shapes:
             one, other = node.get(link.source), node.get(link.target)
             if one is None or other is None or one == other or not (link.route or self.is_routed):
                 continue
-            line = self.sites.take((one, other), axis=0)
-            if link.route and (line := self._along(link.route, line, near)) is None:
+            straight = self.sites.take((one, other), axis=0)
+            line = self._along(link.route, straight, near) if link.route else straight
+            if line is None:
                 self.faults.append(f"link {link.source} - {link.target}: its route does not run from one to the other")
                 continue
             earlier = self.number.setdefault(frozenset((one, other)), len(self.lines))
@@ -178,7 +179,7 @@ class Shapes:
             shapely.distance(beyond[is_shared.any(axis=1).argmax(axis=1), other], lines[one]),
         )
         shares_site = is_shared.any(axis=(1, 2))
-        for at in np.flatnonzero(~shares_site | (apart <= gap)):
+        for at in np.flatnonzero(~shares_site | (apart <= gap)).tolist():
             yield f"{self.name(one[at])} {'meets' if shares_site[at] else 'crosses'} {self.name(other[at])}"
         for at, (start, end) in enumerate(self.ends) if rules and terrain and not rules.bends else ():
             if len(self.lines[at]) > 2 and terrain and not len(terrain.way(start, end)):
@@ -202,12 +203,14 @@ def _limit_faults(problem: Problem, links: Sequence[Link]) -> Iterator[str]:
     for link in (link for link in links if link.source in node and link.target in node):
         neighbours[node[link.source]].append(node[link.target])
         neighbours[node[link.target]].append(node[link.source])
-    load, loads = problem.demand.tolist(), defaultdict(list)
-    for site, (before, hops) in reversed(outwards(neighbours, depots).items()):
-        if hops == 1:
-            loads[before].append(load[site])
-        elif hops:
-            load[before] += load[site]
+    loads, seen = defaultdict(list), set(depots)
+    for depot in depots:
+        for branch in ([gate] for gate in neighbours[depot] if gate not in seen):  # A ring has two gates.
+            seen.update(branch)
+            for site in branch:
+                branch.extend(onward := set(neighbours[site]) - seen)
+                seen |= onward
+            loads[depot].append(math.fsum(problem.demand[branch]))
     if (feeders := sum(map(len, loads.values()))) > rules.max_feeders:
         yield f"the depots have {feeders} branches in all, most is {rules.max_feeders}"
     for depot, own in sorted(loads.items()):

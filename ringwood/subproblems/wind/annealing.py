@@ -1,4 +1,4 @@
-"""Anneals a whole network of trees under `NetworkRules`, with each move priced by its estimated detours."""
+"""Anneals a whole network of trees or plain rings under `NetworkRules`, with each move's detours estimated."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ringwood.kernels.wind import search
+from ringwood.kernels.wind import ring_search, search
 from ringwood.model.branch import Branch, assemble, cost_of, links_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.plan import Patch, Plan
-from ringwood.model.problem import LinkKey, Problem
+from ringwood.model.problem import LinkKey, Problem, Topology
 from ringwood.subproblems.operator import Budget, KernelParameters, Outcome, Task
 from ringwood.subproblems.piece import Piece
 from ringwood.subproblems.search.annealing import Annealer, random_heat
 from ringwood.subproblems.search.parameters import AnnealParameters
 from ringwood.subproblems.wind.overload import without_overload
-from ringwood.subproblems.wind.parameters import KERNEL
+from ringwood.subproblems.wind.parameters import KERNELS
 from ringwood.subproblems.wind.pricing import Layout, keeps_limits
 from ringwood.subproblems.wind.relaxation import relaxation, relaxed_region
 
@@ -36,7 +36,7 @@ class FarmAnnealer(Annealer):
 
     def __init__(self, problem: Problem, task: Task, budget: Budget) -> None:
         piece = Piece(relaxation(problem), relaxed_region(problem, task.region))
-        super().__init__(piece, replace(task, parameters=KernelParameters(kernel=KERNEL)), budget)
+        super().__init__(piece, replace(task, parameters=KernelParameters(kernel=KERNELS[problem.topology])), budget)
         self.problem, self.target = problem, -math.inf  # The kernel's costs are only estimates.
         self.surcharge = np.zeros((len(problem),) * 2)
         self.cost = Plan(problem, task.region.branches).cost if task.region.branches else math.inf
@@ -45,10 +45,12 @@ class FarmAnnealer(Annealer):
         self.latest_walk: Any = None
 
     def new_walk(self) -> Any:
-        piece = self.piece
-        farm = search.new_farm(self.problem, piece.problem, piece.nodes, self.instance, self.surcharge, self.rng)
-        self.latest_walk = farm
-        return farm
+        given = self.problem, self.piece.problem, self.piece.nodes, self.instance
+        if self.problem.topology is Topology.TREE:
+            self.latest_walk = search.new_farm(*given, self.surcharge, self.rng)
+        else:
+            self.latest_walk = ring_search.new_farm(*given, self.rng)
+        return self.latest_walk
 
     def polished(self, table: BranchTable) -> BranchTable:
         """A branch's best links on its own need not be its best among the others."""
@@ -83,16 +85,33 @@ class FarmAnnealer(Annealer):
         return error
 
     def _learn(self, table: BranchTable, layout: Layout) -> float:
-        """Raises the surcharge of each link whose route is dearer than its estimate. Returns the sum of the rises."""
+        """Corrects the estimates by the router's routes. Returns by how much the network's has risen."""
+        if layout.stuck:  # It may cross nothing, so the link itself is made dearer.
+            return self._make_dearer(layout.stuck, _UNROUTABLE * self.scale)
+        factor = self.problem.link_costs.factor
+        true_costs = {link: length * factor for link, length in layout.lengths.items()}
+        learn = self._learn_on_trees if self.problem.topology is Topology.TREE else self._learn_on_rings
+        return learn(table, true_costs) if true_costs else 0.0
+
+    def _make_dearer(self, link: LinkKey, rise: float) -> float:
+        ends = self.piece.number[list(link[:2])]
+        self.instance.link[ends, ends[::-1]] += rise
+        return rise
+
+    def _learn_on_rings(self, table: BranchTable, true_costs: dict[LinkKey, float]) -> float:
+        """Their estimates are not kept link by link, so the longest detour pays for all that they miss."""
+        costs = self.problem.link_costs
+        detours = {link: cost - costs.factor * float(costs.lengths(*link[:2])) for link, cost in true_costs.items()}
+        rate = float(self.problem.link_price.rates[0])
+        self.start_walk(table)
+        missed = rate * sum(detours.values()) - self.latest_walk.extra[1]["detours"]
+        return self._make_dearer(max(detours, key=detours.__getitem__), max(missed, 0.0))
+
+    def _learn_on_trees(self, table: BranchTable, true_costs: dict[LinkKey, float]) -> float:
+        """Raises the surcharge of each link whose route is dearer than its estimate."""
         farm, number, error = self.new_walk(), self.piece.number, 0.0
         search.load(self.instance, farm, table)
         search.estimate_detours(self.instance, farm)
-        factor = self.problem.link_costs.factor
-        true_costs: dict[LinkKey, float] = {link: length * factor for link, length in layout.lengths.items()}
-        if layout.stuck:  # It may cross nothing, so the link itself is made dearer.
-            ends = number[list(layout.stuck[:2])]
-            self.instance.link[ends, ends[::-1]] += _UNROUTABLE * self.scale
-            return _UNROUTABLE * self.scale
         for link, true_cost in true_costs.items():
             one, other = number[list(link[:2])].tolist()
             child = one if farm.forest.node["parent"][one] == other else other
@@ -120,9 +139,12 @@ def anneal(problem: Problem, task: Task[AnnealParameters], budget: Budget) -> Ou
 def construct(problem: Problem, task: Task[AnnealParameters], budget: Budget) -> Outcome:
     """Builds a first network by greedy insertion and a short anneal, in which limits may be exceeded at a price."""
     annealer, parameters = FarmAnnealer(problem, task, budget), task.parameters
-    hot, seconds = random_heat(parameters, annealer.rng), _FIRST_SHARE * budget.left
+    hot, seconds = (
+        random_heat(parameters, annealer.rng),
+        budget.left * (_FIRST_SHARE if problem.topology is Topology.TREE else 1.0),
+    )
     annealer.improve(BranchTable.of([]), seconds, hot, parameters.cold, overload=True)
-    if not annealer.finished[0].rows:
+    if problem.topology is Topology.TREE and not annealer.finished[0].rows:
         start = without_overload(annealer.instance, annealer.latest_walk.forest.node["parent"])
         annealer.improve(start, seconds, *REPAIR_HEAT, overload=False)
     return annealer.result()

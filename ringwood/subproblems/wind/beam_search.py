@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ringwood.kernels.wind import beam
-from ringwood.kernels.wind.branch_detours import new_branch_detours
+from ringwood.kernels.wind.branch_detours import measure, new_branch_detours
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.equipment import CAPACITY_SLACK
@@ -34,9 +34,9 @@ class BeamSearch:
         lowest = np.minimum.reduceat(rank[stock.nodes], stock.start[:-1])
         order = np.lexsort((reduced, lowest))
         self._table = table = stock.take(order)
-        self._branches = new_branch_detours(
-            problem, annealer.piece.nodes, BranchTable.joined([table, staying]), instance.penalty
-        )
+        every, matters = BranchTable.joined([table, staying]), bool(problem.is_routed or problem.no_crossings)
+        self._branches = new_branch_detours(problem, annealer.piece.nodes, every, instance.penalty, matters)
+        measure(self._branches, instance.demand, every.rows)
         sets, need, price = _cuts(master)
         owner, cuts = np.nonzero(touching(table, sets))
         self._columns = beam.Columns(

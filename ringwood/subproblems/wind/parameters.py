@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ringwood.model.problem import Topology
 from ringwood.subproblems.operator import KernelParameters, Operator, Parameters
 
-KERNEL = "ringwood.kernels.wind.search"
+# The kernels that know the true rules. Other topologies have none.
+KERNELS = {Topology.TREE: "ringwood.kernels.wind.search", Topology.RING: "ringwood.kernels.wind.ring_search"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

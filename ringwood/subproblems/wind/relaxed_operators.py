@@ -19,7 +19,7 @@ from ringwood.model.problem import UNLIMITED, Problem, Topology
 from ringwood.subproblems import regions
 from ringwood.subproblems.operator import Budget, Outcome, Region, Task
 from ringwood.subproblems.verification import verified
-from ringwood.subproblems.wind.parameters import RelaxedParameters
+from ringwood.subproblems.wind.parameters import KERNELS, RelaxedParameters
 from ringwood.subproblems.wind.relaxation import relaxation, relaxed_region, straightened
 
 _LEAST_REPAIR = 4e-4  # Seconds a node: a few dozen moves each.
@@ -98,7 +98,7 @@ def under_true_rules(problem: Problem, task: Task, found: Plan, budget: Budget, 
     ceiling = present.cost if present.branches else math.inf
     if found.cost >= ceiling:
         return Outcome()
-    if problem.topology is not Topology.TREE:
+    if problem.network_rules is None or problem.topology not in KERNELS:
         plan = Plan.from_links(problem, found.links())
         budget.charge(2e-5 * len(problem))
         return Outcome(Patch.between(present.links(), plan.links()) if plan and plan.cost < ceiling else None)

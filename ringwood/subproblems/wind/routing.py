@@ -20,6 +20,7 @@ _FIRST_SLACK = 0.01  # Of a link's length: the detour that is looked for first. 
 _WIDENING = 6.0  # Each search that fails allows a detour this many times longer.
 _SEARCHES = 5
 _REORDERINGS = 6  # The most links that get a try at a higher priority. Each try lays all again.
+_PATIENCE = 2e-3  # Seconds of work for each link, after which no new order is tried. Only a tangle takes so long.
 _ROOM_GROWTH = 1.15  # Room for one more nested cable over that for the last. Polygons need 1.1; more wastes cable.
 _NESTING = 30  # Clearances. A route that the others lengthen by less is only nested, and gets no second try.
 _SECONDS_A_STEP, _SECONDS_A_SEARCH = 4e-9, 2e-4  # What a repeatable task is charged.
@@ -45,7 +46,7 @@ def route_links(problem: Problem, ends: Ints) -> LaidRoutes:
     tried = set(priority[:1])
     for _ in range(_REORDERINGS):
         link = router.most_hindered(bends, tried) if stuck is None else stuck
-        if link is None or link in tried:
+        if link is None or link in tried or router.seconds > _PATIENCE * (len(ends) + 50):
             break
         tried.add(link)
         others = [other for other in priority if other != link]
