@@ -2,8 +2,7 @@
 
 Its routes touch the sites and corners that they go round, which `check` does not allow. So the result has two figures.
 Its `links` are OptiWindNet's, laid by ringwood's router with ringwood's clearance, and the benchmark checks and prices
-them. Its `own_cost` is the least that OptiWindNet itself states for its layouts, with its own routes. Nothing
-checks that figure or those routes.
+them. Its `own_cost` is the least cost of OptiWindNet's layouts with its own routes. Nothing checks those routes.
 
 OR-Tools cannot share a process with highspy, so nothing here may import ringwood's operators.
 """
@@ -26,6 +25,7 @@ from ringwood.model.input_extras import BORDER
 from ringwood.model.network import Link
 from ringwood.model.plan import Plan
 from ringwood.model.problem import UNLIMITED, Problem
+from ringwood.model.wind.ground import Ground
 from ringwood.subproblems.wind import pricing
 
 
@@ -33,7 +33,7 @@ class _Layout(NamedTuple):
     """What one of OptiWindNet's routers has found."""
 
     pairs: list[tuple[str, str]]  # The two sites of each link.
-    own_cost: float  # As OptiWindNet states it: the routes' length, or their price if there are cable types.
+    own_cost: float  # Of OptiWindNet's own routes: their length, or their price if there are cable types.
 
 
 def _layouts(problem: Problem, seconds: float, cores: int, seed: int) -> Iterator[_Layout]:
@@ -59,9 +59,11 @@ def _layouts(problem: Problem, seconds: float, cores: int, seed: int) -> Iterato
     )
     names = [problem.ids[node] for node in (*problem.customers, *problem.depots)]  # Substations count back from -1.
 
+    ground = Ground(problem.extras)
+
     def latest() -> _Layout:
         pairs = _links_of(farm.G, len(problem.customers))
-        return _Layout([(names[one], names[other]) for one, other in pairs], farm.cost())
+        return _Layout([(names[one], names[other]) for one, other in pairs], _own_cost(farm.G, ground))
 
     if len(_constraints(problem)) == 1:  # Esau-Williams keeps to no other limit.
         farm.optimize(router=EWRouter())
@@ -83,6 +85,16 @@ def _links_of(routed: Any, turbines: int) -> Iterator[tuple[int, int]]:
                 before, here = here, next(onward for onward in routed[here] if onward != before)
             if here < site:
                 yield site, here
+
+
+def _own_cost(routed: Any, ground: Ground) -> float:
+    """The cost of OptiWindNet's routed graph. Where sites have degrees, each piece is measured over the ground."""
+    places, origin = routed.graph["VertexC"], routed.graph.get("fnT")  # A bend is a copy of a site or a corner.
+    return sum(
+        piece["cost"] / piece["length"] * ground.length_of(places[[*ends] if origin is None else origin[ends]])
+        for *ends, piece in routed.edges(data=True)
+        if piece["length"]
+    )
 
 
 def _constraints(problem: Problem) -> dict[str, Any]:
