@@ -1,5 +1,7 @@
 """First networks without a matrix: the kernels against brute force, and the networks against the checker."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -19,7 +21,10 @@ from ringwood.model.branch import links_of
 from ringwood.model.costs import Costs
 from ringwood.model.plan import Plan
 from ringwood.subproblems import regions
+from ringwood.subproblems.construction.depot_choice import _interchange
 from ringwood.subproblems.construction.draft import is_plainly_valid
+from ringwood.subproblems.construction.groups import Terminals
+from ringwood.subproblems.construction.polar_cells import polar_cells
 from ringwood.subproblems.construction.sparse import sparse_networks
 
 seeds = st.integers(0, 10**6)
@@ -86,10 +91,9 @@ def test_a_tiny_problem_gets_a_network_that_passes_the_check_or_none(topology, s
     finder = regions.RegionFinder(form.problem, np.random.default_rng(0))
     opener = next(each for each in family_of(form.problem).openers if each.name == "construct-large")
     if len(form.problem.customers) and (region := opener.pick_region(finder, 0)):
-        patch = run_operator(opener, finder, region, seed, seconds=1e-4).patch
-        if patch is not None:
-            branches = Plan.from_links(form.problem, patch.added).branches.values()
-            assert ringwood.check(problem, form.outward(branches)).violations == ()
+        change = run_operator(opener, finder, region, seed, seconds=1e-4).change
+        if change is not None:
+            assert ringwood.check(problem, form.outward(change.new)).violations == ()
 
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)
@@ -138,3 +142,57 @@ def test_thin_wedges_are_nested_at_a_lower_cost_and_do_not_cross(max_demand):
     records = generate(Recipe(1500, depot_at="corner", max_demand=max_demand), seed=0)
     nested, plain = checked_costs(Problem.from_table(records, cables=CABLES, no_crossings=True))
     assert nested < 0.97 * plain
+
+
+@settings(max_examples=30)
+@given(seed=seeds)
+def test_polar_cells_hold_each_node_once_and_within_the_capacity(seed):
+    rng = np.random.default_rng(seed)
+    recipe = Recipe(int(rng.integers(1, 150)), 2, max_demand=5, side=int(rng.choice([3, 1000])), on_grid=True)
+    problem = Problem.from_table(generate(recipe, seed), capacity=int(rng.integers(5, 60)))
+    sites = Terminals(problem, sparse_costs(problem.link_costs), problem.customers, problem.depots, rng)
+    cells = polar_cells(sites, rng.random())
+    assert sorted(cells.nodes) == problem.customers.tolist()
+    assert (np.bincount(cells.label, problem.demand[cells.nodes]) <= problem.capacity[cells.depot]).all()
+
+
+@settings(max_examples=30)
+@given(seed=seeds)
+def test_an_interchange_of_depots_is_the_best_of_all_single_steps(seed):
+    rng = np.random.default_rng(seed)
+    costs, opening, is_open = rng.random((12, 5)), 2 * rng.random(5), rng.random(5) < 0.4
+    is_open[0], before = True, {0, *np.flatnonzero(is_open).tolist()}
+
+    def cost(chosen):
+        return costs[:, chosen].min(axis=1).sum() + opening[chosen].sum()
+
+    choices = [set(each) for count in range(1, 6) for each in combinations(range(5), count)]
+    least = min(cost(list(each)) for each in choices if len(each - before) <= 1 and len(before - each) <= 1)
+    _interchange(costs, opening, is_open)
+    assert cost(is_open) == pytest.approx(least)
+
+
+@pytest.mark.parametrize("topology", ["tree", "ring"])
+def test_dear_depots_stay_closed_unless_their_room_is_needed(topology):
+    records = [each | {"open_cost": 1e6} if each["role"] == "depot" else each for each in generate(Recipe(300, 8), 0)]
+    for most_branches, needed in ((100, 1), (6, 3)):
+        problem = Problem.from_table(records, topology=topology, capacity=20, max_branches=most_branches)
+        assert checked_costs(problem, most=1)[0] // 1e6 == needed
+
+
+def test_far_from_the_depot_only_protected_nodes_ride_on_rings():
+    records = generate(Recipe(600, depot_at="corner", protected=0.2), 0)
+    trees, rings = (
+        checked_costs(Problem.from_table(generate(Recipe(600, depot_at="corner"), 0), topology=each, capacity=10))[0]
+        for each in ("tree", "ring")
+    )
+    assert (
+        checked_costs(Problem.from_table(records, topology="ring-tree", capacity=10), most=1)[0] < (trees + rings) / 2
+    )
+
+
+def test_with_cheap_assignments_compact_groups_beat_those_of_savings(monkeypatch):
+    problem = Problem.from_table(generate(Recipe(1000, 2), 0), topology="ring-star", capacity=30, assignment_factor=0.1)
+    compact = checked_costs(problem, most=1)[0]
+    monkeypatch.setattr("ringwood.subproblems.construction.sparse._groupings_off_rings", lambda _sites: ())
+    assert compact < 0.98 * checked_costs(problem, most=1)[0]

@@ -126,7 +126,7 @@ def test_the_construction_for_large_problems_keeps_to_the_rules(rules):
     form = reformulated(problem)
     finder = regions.RegionFinder(form.problem, np.random.default_rng(0))
     opener = next(each for each in family_of(form.problem).openers if each.entry.endswith(construct_large.__name__))
-    plan = Plan.from_links(form.problem, run_operator(opener, finder, opener.pick_region(finder, 0)).patch.added)
+    plan = Plan(form.problem, run_operator(opener, finder, opener.pick_region(finder, 0)).change.new)
     assert ringwood.check(problem, form.outward(plan.branches.values())).cost == pytest.approx(plan.cost)
 
 

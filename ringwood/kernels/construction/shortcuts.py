@@ -1,4 +1,7 @@
-"""Takes nodes off rings where the detour to them costs more than assigning them to the ring, or than their prize."""
+"""Takes nodes off rings where the detour to them costs more than assigning them to the ring, or than their prize.
+
+Two further passes improve the stars, each of which is a ring node with the nodes assigned to it.
+"""
 
 from typing import NamedTuple
 
@@ -53,6 +56,56 @@ def take_shortcuts(
         stars.size[stars.ring[node]] -= 1
         taken += 1
     return taken
+
+
+@kernel
+def recentre(links: SparseCosts, assignments: SparseCosts, near: NeighbourLists, stars: Stars) -> None:
+    """Where it is cheaper, a ring node gives its place, and all that is assigned to it, to a neighbour among those."""
+    for node in range(len(stars.ring)):
+        if stars.supplier[node] != node or stars.must_stay[node]:
+            continue
+        best, least = node, _star_cost(links, assignments, stars, node, node)
+        for other in near.nodes[node]:
+            if other >= 0 and stars.supplier[other] == node:
+                cost = _star_cost(links, assignments, stars, node, other)
+                if cost < min(least, assignments.penalty):
+                    best, least = other, cost
+        if best == node:
+            continue
+        before, after, each, rest = stars.before[node], stars.after[node], node, -1
+        stars.before[best], stars.after[best], stars.after[before], stars.before[after] = before, after, best, best
+        while each >= 0:
+            following, stars.supplier[each] = stars.next_assigned[each], best
+            if each != best:
+                stars.paid[each], stars.next_assigned[each], rest = link_cost(assignments, each, best), rest, each
+            each = following
+        stars.paid[best], stars.next_assigned[best] = 0.0, rest
+
+
+@routine
+def _star_cost(links: SparseCosts, assignments: SparseCosts, stars: Stars, node: int, centre: int) -> float:
+    """The cost of the ring node's two links and of its assignments, if `centre` had its place."""
+    cost, each = link_cost(links, stars.before[node], centre) + link_cost(links, centre, stars.after[node]), node
+    while each >= 0:
+        cost += link_cost(assignments, each, centre) if each != centre else 0.0
+        each = stars.next_assigned[each]
+    return cost
+
+
+@kernel
+def reassign(assignments: SparseCosts, near: NeighbourLists, stars: Stars) -> None:
+    """Gives each assigned node the cheapest of its own and its neighbours' suppliers."""
+    for node in range(len(stars.ring)):
+        if stars.supplier[node] == node:
+            stars.next_assigned[node] = -1
+    for node in range(len(stars.ring)):
+        supplier = stars.supplier[node]
+        if supplier in (node, LEFT_OUT):
+            continue
+        other, cost = _next_best(assignments, near, stars, node, supplier)
+        if other != LEFT_OUT and cost < stars.paid[node]:
+            supplier, stars.supplier[node], stars.paid[node] = other, other, cost
+        stars.next_assigned[node], stars.next_assigned[supplier] = stars.next_assigned[supplier], node
 
 
 @routine

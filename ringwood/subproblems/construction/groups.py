@@ -35,6 +35,10 @@ class Groups(NamedTuple):
         used, sizes = np.unique(label, return_counts=True)
         return Groups(np.append(0, sizes.cumsum()), nodes[np.argsort(label, kind="stable")], depot_of_label[used])
 
+    def followed_by(self, others: Groups) -> Groups:
+        start = np.append(self.start, self.start[-1] + others.start[1:])
+        return Groups(start, np.append(self.nodes, others.nodes), np.append(self.depot, others.depot))
+
     @property
     def label(self) -> Ints:
         """The group of each entry of `nodes`."""

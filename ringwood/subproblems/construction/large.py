@@ -22,7 +22,7 @@ _REPAIR_SECONDS = 3.0  # Beyond twice the task's time. A worker that takes much 
 def construct_small(problem: Problem, task: Task[KernelParameters], budget: Budget) -> Outcome:
     """For a problem that fits a matrix: a sparse construction, or the dense one where that fails or may do better.
 
-    Only the dense one uses junctions and weighs the costs of opening depots.
+    Only the dense one uses junctions. It also competes where depots have opening costs.
     """
     if task.region.size <= _TINY:
         return dense.construct(problem, task, budget)
@@ -37,7 +37,7 @@ def construct_small(problem: Problem, task: Task[KernelParameters], budget: Budg
 def construct_large(problem: Problem, task: Task[KernelParameters], budget: Budget) -> Outcome:
     """Tries the sparse constructions, shortest paths, and a packing with repairs, until one obeys every rule."""
     plan = _first_valid(chain(_sparse_attempts(problem, task), _last_resorts(problem, task, budget)), budget)
-    return Outcome() if plan is None else _outcome(plan)
+    return Outcome(change=None if plan is None else _change_to(plan))
 
 
 def _first_valid(attempts: Iterable[Plan | None], budget: Budget) -> Plan | None:
@@ -47,8 +47,13 @@ def _first_valid(attempts: Iterable[Plan | None], budget: Budget) -> Plan | None
     return None
 
 
+def _change_to(plan: Plan) -> Change:
+    return Change([], list(plan.branches.values()))
+
+
 def _outcome(plan: Plan) -> Outcome:
-    return Outcome(patch=Patch(frozenset(), frozenset(plan.links())), change=Change([], list(plan.branches.values())))
+    """With a patch, as the dense construction gives: some callers read only that."""
+    return Outcome(patch=Patch(frozenset(), frozenset(plan.links())), change=_change_to(plan))
 
 
 def _sparse_attempts(problem: Problem, task: Task[KernelParameters]) -> Iterator[Plan | None]:

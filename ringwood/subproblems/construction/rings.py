@@ -8,7 +8,7 @@ import numpy as np
 
 from ringwood.kernels.common.neighbour_lists import NeighbourLists
 from ringwood.kernels.common.sparse_costs import SparseCosts, sparse_costs
-from ringwood.kernels.construction.shortcuts import LEFT_OUT, Stars, take_shortcuts
+from ringwood.kernels.construction.shortcuts import LEFT_OUT, Stars, reassign, recentre, take_shortcuts
 from ringwood.kernels.rings.chained_lk import improve_rings, new_tour
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.crossings import crossing_pairs
@@ -141,4 +141,6 @@ class Shortcuts:
         )
         for ratio in ratios:
             take_shortcuts(self.sites.costs, self.assignments, self.near, stars, problem.min_ring_size, float(ratio))
+            recentre(self.sites.costs, self.assignments, self.near, stars)
+            reassign(self.assignments, self.near, stars)
         return stars

@@ -10,11 +10,15 @@ from ringwood.kernels.common.kruskal import components
 from ringwood.kernels.construction.clarke_wright import Paths, RingRules, join_paths, list_paths
 from ringwood.kernels.trees.esau_williams import esau_williams
 from ringwood.model.arrays import Floats, Ints
+from ringwood.model.problem import Topology
 from ringwood.subproblems.construction.groups import Groups, Terminals
 
 _TREE_NEIGHBOURS = 16  # More give fuller branches, and take longer.
 _RING_NEIGHBOURS = (12, 40)  # The most start 1-3% cheaper than the fewest, and take three times as long.
 _RING_LINKS = 1_500_000  # On all lists together, which sets their length within that range.
+# Where nodes may lie off their rings: a link's weight, and the part of its gain in distance from the depot that is
+# taken off it (Paessens 1988). Larger values give rings that run more straight out and back, and are less full.
+_PETAL_WEIGHT, _OUTWARD_BONUS = 1.4, 1.0
 _ROUNDS = 30  # Of new lists. Each leaves about a third of the paths.
 
 
@@ -44,13 +48,15 @@ def ring_savings(sites: Terminals) -> Groups:
     problem, paths = sites.problem, _single_nodes(sites)
     rules = RingRules(sites.capacity, problem.branch_cost.copy(), int(problem.min_ring_size))
     weight = sites.rng.uniform(0.9, 1.15)  # Of a link against the gates that it saves (Gaskell 1967; Yellow 1970).
+    weight, bonus = (weight, 0.0) if problem.topology is Topology.RING else (weight * _PETAL_WEIGHT, _OUTWARD_BONUS)
     ends, count = sites.nodes, int(np.clip(_RING_LINKS // len(sites.nodes), *_RING_NEIGHBOURS))
     for is_forced in (False, True):
         for _ in range(_ROUNDS):
             one, other, cost = replace(sites, nodes=ends).neighbours(count).links()
             gate_cost = np.zeros(len(problem))
             gate_cost[ends] = _gate_costs(sites, ends, paths.depot[ends])
-            order = np.argsort(weight * cost - gate_cost[one] - gate_cost[other])
+            first, second = gate_cost[one], gate_cost[other]
+            order = np.argsort(weight * cost - first - second - (bonus * abs(first - second) if bonus else 0.0))
             joined = join_paths(sites.costs, rules, paths, one[order], other[order], is_forced)
             ends = ends[paths.free[ends] > 0]
             ends = ends[paths.load[ends] + paths.load[ends].min(initial=np.inf) <= sites.capacity[sites.depots].max()]

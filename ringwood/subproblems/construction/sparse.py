@@ -2,12 +2,14 @@
 
 Savings divide best. A sweep into wedges keeps links from crossing and lets every branch start near its depot, and a
 packing along a space-filling curve fills branches to the brim. They are tried where savings fail or had to be mended.
+Ring-stars and ring-trees also try compact cells, and the cheapest network comes first.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -16,15 +18,19 @@ from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import PLAIN, Problem, Topology
 from ringwood.subproblems.construction import packing
 from ringwood.subproblems.construction.branch_limits import within_limits
+from ringwood.subproblems.construction.depot_choice import worthwhile_depots
 from ringwood.subproblems.construction.draft import Draft
 from ringwood.subproblems.construction.groups import Groups, Terminals
 from ringwood.subproblems.construction.nested_sweep import nested_draft
+from ringwood.subproblems.construction.polar_cells import polar_cells
 from ringwood.subproblems.construction.prizes import Slack, unprofitable_subtrees
 from ringwood.subproblems.construction.rings import Shortcuts, reordered, ring_drafts
 from ringwood.subproblems.construction.savings import ring_savings, tree_savings
 from ringwood.subproblems.construction.trees import tree_draft, with_trees
 
 _PRIZE_ROUNDS = 3  # Each builds a network anew, on the customers that paid their way in the last.
+# Of `polar_cells`, for ring-stars and for the protected nodes of ring-trees. Wider cells suit cheaper assignments.
+_STAR_WIDTH, _PROTECTED_WIDTH = 0.65, 0.3
 _FILL = 0.95  # Where the depots cannot serve all customers with a prize: how full their branches are planned.
 
 
@@ -37,9 +43,14 @@ def sparse_networks(problem: Problem, rng: np.random.Generator) -> Iterator[Bran
     if not len(nodes) or not len(depots):
         return
     costs = sparse_costs(problem.link_costs, [link for link in problem.required if link[2] == PLAIN])
-    sites = Terminals(problem, costs, nodes, depots, rng)
+    choices = [Terminals(problem, costs, nodes, depots, rng)]
+    if problem.has_open_costs and len(worthwhile := worthwhile_depots(choices[0])) < len(depots):
+        choices.append(replace(choices[0], depots=worthwhile))
     for by_sweep, nests in ((True, True), (True, False)) if problem.no_crossings else ((False, False), (True, False)):
-        drafts = _drafts(sites, by_sweep, nests) if slack is None else _drafts_with_prizes(sites, slack, by_sweep)
+        drafts = chain.from_iterable(
+            _drafts(sites, by_sweep, nests) if slack is None else _drafts_with_prizes(sites, slack, by_sweep)
+            for sites in choices
+        )
         tables = [(_cost(problem, table := draft.table(problem)), table) for draft in drafts]
         yield from (table for cost, table in sorted(tables, key=lambda each: each[0]) if cost < np.inf)
 
@@ -68,8 +79,27 @@ def _groupings(sites: Terminals, by_sweep: bool) -> Iterator[Groups]:
         yield packing.packed(problem, sites.nodes, sites.depots, sites.rng, by_sweep=True)
 
 
+def _groupings_off_rings(sites: Terminals) -> Iterator[Groups]:
+    """For nodes that need not lie on a ring: compact cells for ring-stars, and trees of their own for ring-trees.
+
+    A tree goes out to its nodes once and a ring twice, so far from a depot the rings should hold protected nodes only.
+    """
+    problem, has_points = sites.problem, sites.problem.link_costs.points is not None
+    is_protected = problem.protected[sites.nodes]
+    if len(sites.required_links) or is_protected.all():
+        return
+    if problem.topology is Topology.RING_STAR and has_points:
+        if (cells := within_limits(sites, polar_cells(sites, _STAR_WIDTH), problem.min_ring_size)) is not None:
+            yield cells
+    elif problem.topology is Topology.RING_TREE and is_protected.any():
+        ringed, others = (replace(sites, nodes=sites.nodes[chosen]) for chosen in (is_protected, ~is_protected))
+        rings = polar_cells(ringed, _PROTECTED_WIDTH) if has_points else ring_savings(ringed)
+        if (mended := within_limits(ringed, rings, problem.min_ring_size)) is not None:
+            yield mended.followed_by(tree_savings(others))
+
+
 def _drafts(sites: Terminals, by_sweep: bool, nests: bool = False) -> Iterator[Draft]:
-    for groups in _groupings(sites, by_sweep):
+    for groups in chain(_groupings(sites, by_sweep), () if by_sweep else _groupings_off_rings(sites)):
         if not _needs_rings(sites.problem):
             yield nested_draft(sites, groups) if nests else tree_draft(sites, groups)
         elif sites.problem.topology is Topology.RING_TREE:
