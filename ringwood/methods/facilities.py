@@ -17,7 +17,7 @@ from ringwood.subproblems.facilities.parameters import (
     GraspParameters,
     ModelParameters,
 )
-from ringwood.subproblems.facilities.regions import ball, unheld_cells, varied_ball
+from ringwood.subproblems.facilities.regions import ball, unheld_cells, varied_ball, wide_ball
 from ringwood.subproblems.operator import Operator, Region
 from ringwood.subproblems.search.parameters import SharedTemperatures
 
@@ -25,6 +25,7 @@ _PACKAGE = "ringwood.subproblems.facilities"
 _MODEL_LIMIT = 3000  # The most tree nodes in one branch-and-cut model, whose separation needs memory in their square.
 # With so many nodes, half of a run is shared cooling. With fewer, many short anneals and the models do better.
 _EVEN_SIZE = 3000
+_REROUTING_SHARE = 0.04  # Of a large run, after shared cooling. More gives a better tree, and poorer facilities.
 _LARGEST_REGION = 3000  # Nodes, in shared cooling. A larger one has less border, but fits the cache less well.
 
 
@@ -44,6 +45,7 @@ def family(problem: Problem) -> Family:
         )
     # A dual ascent guides the tree, but says nothing about which of many facilities a customer should use.
     annealing = ["anneal", "afresh", "anneal-part", "cool", *["guided", "guided-part"] * problem.is_tree_alone]
+    annealing += ["reroute"] * _reroutes(problem)
     mixes = {"auto": [*annealing, "ball", "local-branching", *whole], "grasp": ["grasp"]}
     mixes |= {"refinement": ["ball", *whole], "local-branching": ["local-branching"]}
     by_name = {"dual-ascent": ["dual-ascent"], "branch-and-bound": ["branch-and-bound"]}
@@ -86,24 +88,25 @@ def _annealing(problem: FacilityForm, large: float) -> list[Operator]:
     part = replace(anneal, name="anneal-part", pick_region=varied_ball, size=2000, per_hundred=True)
     part = replace(part, seconds=0.01, growth=1.5, longest=0.05, share=20 * large**2)
     guided_part = replace(part, name="guided-part", entry=guided.entry, seconds=0.008, longest=0.015)
+    reroute = replace(part, name="reroute", entry=f"{_PACKAGE}.rerouting:reroute", pick_region=wide_ball)
+    reroute = replace(reroute, size=UNLIMITED, seconds=0.003, longest=0.006, share=60 * large**2)
     tree_share = 0.0 if len(problem.customers) else 3 * large * (1 - large)
     cool = replace(
         _operator("cool", "cooling:cool", unheld_cells, _LARGEST_REGION),
-        seconds=0.008,
-        longest=0.3,
-        share=tree_share if problem.is_tree_alone else large,
+        # Spare capacity crosses a border only when regions are drawn anew, so with customers tasks are short.
+        seconds=0.008 if problem.is_tree_alone else 0.003,
+        longest=0.3 if problem.is_tree_alone else max(0.1, 4e-6 * len(problem)),
+        share=tree_share if problem.is_tree_alone else large * (1 - _REROUTING_SHARE * _reroutes(problem)),
         cools=True,
         needs_cuts=False,
-        parameters=SharedTemperatures(hot=0.5, cold=0.08),
+        parameters=SharedTemperatures(hot=1.0, cold=0.08 if problem.is_tree_alone else 0.12),
     )
-    return [
-        afresh,
-        replace(anneal, share=5 * (1 - large)),
-        guided,
-        part,
-        guided_part,
-        cool,
-    ]
+    return [afresh, replace(anneal, share=5 * (1 - large)), guided, part, guided_part, reroute, cool]
+
+
+def _reroutes(problem: FacilityForm) -> bool:
+    """Whether there are facilities to choose, and also a tree: more links than one tree has."""
+    return not problem.is_tree_alone and len(problem.link_costs.listed_pairs) > 2 * problem.core_size
 
 
 def _grasp(problem: Problem) -> Operator:

@@ -16,7 +16,9 @@ from ringwood.model.problem import ASSIGNMENT, Role, plain
 from ringwood.subproblems.facilities.annealing import constructed, cool
 from ringwood.subproblems.facilities.arrays import FacilityArrays
 from ringwood.subproblems.facilities.cooling import cool as cool_region
-from ringwood.subproblems.facilities.regions import unheld_cells
+from ringwood.subproblems.facilities.piece import Piece
+from ringwood.subproblems.facilities.regions import ball, unheld_cells
+from ringwood.subproblems.facilities.rerouting import reroute
 from ringwood.subproblems.operator import Budget, CoolingStage, Task
 from ringwood.subproblems.regions import RegionFinder
 
@@ -67,6 +69,33 @@ def test_patches_of_regions_held_together_merge_into_valid_networks(rule):
         )
     assert not verdicts["invalid"]
     assert verdicts["applied"] >= 12
+
+
+@pytest.mark.parametrize("rule", ["plain", "unrooted", "depot costs", "prizes", "coverage"])
+def test_rerouting_shortens_a_poor_tree_and_moves_no_customer(rule):
+    finder = finder_for(town(rule))
+    form, plan, arrays = finder.problem, finder.plan, FacilityArrays(finder.problem)
+    detours = FacilityArrays(form)
+    detours.arcs = arrays.arcs._replace(cost=arrays.arcs.cost * (1 + arrays.keys(arrays.arcs) % 7))
+    poor = cool(detours, constructed(detours, finder.rng, 0.0), (0.5, 0.1), 0.01, Budget(0.01, repeatable=True))
+    assert plan.merge(arrays.patch(plan.parents, poor), plan.parents, even_if_dearer=True)[0] == "applied"
+    (operator,) = [each for each in facilities.family(form).operators if each.name == "reroute"]
+    before = plan.cost
+    for seed, size in enumerate([150, 300, form.core_size - len(form.depots) - 1]):
+        task = Task(0, "reroute", "", operator.parameters, ball(finder, size), seed, 0.01)
+        if patch := reroute(form, task, Budget(task.seconds, repeatable=True)).patch:
+            assert plan.merge(patch, task.region.network, even_if_dearer=False)[0] == "applied"
+    assert Plan.from_links(form, plan.links()).cost == pytest.approx(plan.cost)
+    assert plan.cost < before
+    assert (plan.parents[form.core_size :] == poor[form.core_size :]).all()
+
+
+def test_customers_lose_freedom_only_at_a_border():
+    finder = finder_for(town("plain"))
+    arrays, network = FacilityArrays(finder.problem), finder.plan.parents.astype(np.int64)
+    part = Piece(arrays, network, np.array(unheld_cells(finder, 200).free), "exclusive").freedom()
+    assert 0 < part.min() < part.max() == 1
+    assert (Piece(arrays, network, finder.sites, "exclusive").freedom() == 1).all()
 
 
 def test_a_graph_without_geography_is_one_region():

@@ -39,12 +39,13 @@ _SCRATCH = 8  # This many entries at the end of `orphans`, which no move fills, 
 
 
 class MoveSchedule(NamedTuple):
-    """The annealing's settings. The arrays have one entry for each kind of move: TREE, FACILITY and CUSTOMER."""
+    """The annealing's settings. The first three have an entry for each kind of move: TREE, FACILITY and CUSTOMER."""
 
     heat: Floats  # The temperature, in units of cost.
     share: Floats  # The relative share of the work that this kind should get.
     steps: Floats  # The work that it has had so far. The kind furthest behind its share moves next.
     key_path: float  # The cost of a typical key path: an estimate of what repairing the tree may still save.
+    focus: Ints  # The customers at which moves start. One that is listed twice is drawn twice as often.
 
 
 @kernel
@@ -97,15 +98,15 @@ def anneal(state: FacilityState, schedule: MoveSchedule, steps: int, best: Ints)
         if tally.top_prize:
             draw_least_prize(state, schedule.key_path)
         if tally.unserved:
-            limit, is_valid = np.inf, _move_customers(state, np.inf)
+            limit, is_valid = np.inf, _move_customers(state, schedule.focus, np.inf)
         elif kind == TREE and tally.top_prize and uniform(state.chance) < _PRIZE_SHARE:
             is_valid = _move_prizes(state, limit, schedule.key_path)
         elif kind == TREE:
             is_valid = _move_tree(state, limit, schedule.key_path)
         elif kind == FACILITY:
-            is_valid = _move_facility(state, limit, schedule.key_path)
+            is_valid = _move_facility(state, schedule.focus, limit, schedule.key_path)
         else:
-            is_valid = _move_customers(state, limit)
+            is_valid = _move_customers(state, schedule.focus, limit)
         tally.steps += 30 + 8 * tally.journal
         schedule.steps[kind] += tally.steps - began
         if is_valid and tally.cost <= limit and tally.unserved <= tally.unserved_before:
@@ -195,14 +196,14 @@ def _move_through(state: FacilityState, at: int, inserts: bool, limit: float, no
 
 
 @routine
-def _move_facility(state: FacilityState, limit: float, key_path: float) -> bool:
+def _move_facility(state: FacilityState, focus: Ints, limit: float, key_path: float) -> bool:
     """Opens a facility near a random customer, or closes the customer's present one, or does both."""
-    tally, draw = state.tally[0], uniform(state.chance)
-    customer = tally.core + below(state.chance, len(state.node) - tally.core)
+    draw = uniform(state.chance)
+    customer = focus[below(state.chance, len(focus))]
     old = state.node[customer].parent
     # Now and then, open a facility that is unrelated to the one that closes.
     if draw > 0.9:
-        customer = tally.core + below(state.chance, len(state.node) - tally.core)
+        customer = focus[below(state.chance, len(focus))]
     new = near_choice(state, customer)
     opens, closes = draw > 0.12 and state.node[new].customer < 0, not 0.12 < draw < 0.3
     if not opens and draw > 0.12:
@@ -220,14 +221,14 @@ def _move_facility(state: FacilityState, limit: float, key_path: float) -> bool:
 
 
 @routine
-def _move_customers(state: FacilityState, limit: float) -> bool:
+def _move_customers(state: FacilityState, focus: Ints, limit: float) -> bool:
     """Unassigns up to five customers that are near each other, and assigns them again.
 
     If any customer is unserved, the move starts with one of those.
     """
     tally, taken = state.tally[0], state.orphans[len(state.orphans) - _SCRATCH :]
     customers = len(state.node) - tally.core
-    customer, count = tally.core + below(state.chance, customers), 0
+    customer, count = focus[below(state.chance, len(focus))], 0
     while tally.unserved and state.node[customer].parent != OUT:
         customer = tally.core + (customer - tally.core + 1) % customers
     for _ in range(1 + below(state.chance, 5)):

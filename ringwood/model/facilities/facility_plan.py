@@ -36,8 +36,9 @@ class FacilityPlan(Plan):
 
     def __init__(self, problem: FacilityForm, branches: Iterable[Branch] = ()) -> None:
         # By node: its neighbour towards the depot, or its facility; -1 for a depot or a node that is not in use.
-        # The array is replaced and never changed, so copies and tasks share it.
-        self.parents: Ints = np.full(len(problem), -1, np.int32)
+        # The array is replaced and never changed, so copies and tasks share it. Every task carries it, so its
+        # type is the smallest that serves.
+        self.parents: Ints = np.full(len(problem), -1, np.int16 if len(problem) < 2**15 else np.int32)
         super().__init__(problem, branches)
 
     def copy(self) -> FacilityPlan:

@@ -27,6 +27,7 @@ from ringwood.subproblems.search.parameters import CoolingParameters
 
 _SLICE_SECONDS = 0.01  # The longest call of the kernel. Shorter ones follow the temperature better, at more overhead.
 _REPORT_SECONDS = 0.15  # The least time between two early reports of a better network.
+_FIRST_WORK = 0.4  # The first anneal counts work, for this share of its task's time. More is better, and later.
 _OUTLIER = 100.0  # Temperatures count no cost as more than so many times the median.
 
 
@@ -84,15 +85,16 @@ def move_schedule(state: FacilityState) -> tuple[MoveSchedule, Floats]:
     is_key = opened | site.is_terminal[:core] | (node.children[:core] > 1) | (site.prize[:core] > prices)
     tree = _sum_without_outliers(prices[in_tree])
     key_path = tree / max(int((in_tree & is_key).sum()), 1)
+    schedule = MoveSchedule(np.zeros(3), np.array([1.0, 0, 0]), np.ones(3), key_path, np.arange(core, len(node)))
     if core == len(node):
-        return MoveSchedule(np.zeros(3), np.array([1.0, 0, 0]), np.ones(3), key_path), np.array([key_path, 0, 0])
+        return schedule, np.array([key_path, 0, 0])
     detours = _sum_without_outliers(np.maximum(node.price[core:] - state.arc.cost[site.supply[core:]], 0.0))
     opening = _sum_without_outliers(site.open_cost[:core][opened])
     facility = key_path + (opening + detours) / max(int(opened.sum()), 1)
     tree_share = min(0.1 + 3 * key_path / (facility + 1e-30), 1.0) if tree else 0.02
     shares = np.array([tree_share, 1.0, 0.4 if site.is_tight.any() else 0.02])
     customer = (detours + 0.1 * facility * opened.sum()) / (len(node) - core)
-    return MoveSchedule(np.zeros(3), shares, np.ones(3), key_path), np.array([key_path, 0.2 * facility, customer])
+    return schedule._replace(share=shares), np.array([key_path, 0.2 * facility, customer])
 
 
 def _sum_without_outliers(costs: Floats) -> float:
@@ -126,6 +128,8 @@ def afresh(problem: Problem, task: Task[CoolingParameters], budget: Budget) -> O
         arrays.drop_dearer_than(start)
     if (state := constructed(arrays, rng, 0.3 if task.region.branches else 0.0)) is None:
         return Outcome(bound=bound)
+    if task.best_cost == math.inf and not budget.repeatable:  # Loading the kernels may use up the first task's time.
+        budget = Budget(_FIRST_WORK * budget.seconds, True, budget.cancelled, budget.report)
     outcome = _anneal_whole(arrays, state, start, _heats(task.parameters, rng), task, budget)
     return Outcome(patch=outcome.patch, bound=bound)
 

@@ -34,16 +34,16 @@ def guided(problem: Problem, task: Task[CoolingParameters], budget: Budget) -> O
     start = arrays.incumbent(task.region)
     arrays.drop_dearer_than(start)
     if task.region.free is None:
-        best = _search(arrays, start, task.parameters, rng, budget, task.target)
+        best = guided_tree(arrays, start, task.parameters, rng, budget, task.target)
         if best is None:
             return Outcome(promise=0.0)
         return Outcome(patch=arrays.patch(start, best), promise=float(arrays.cost(best) <= _CLOSE * arrays.cost(start)))
     piece = Piece(arrays, start, np.array(task.region.free))
-    best = _search(piece.arrays, piece.start, task.parameters, rng, budget)
+    best = guided_tree(piece.arrays, piece.start, task.parameters, rng, budget)
     return Outcome(patch=None if best is None else piece.improving_patch(best))
 
 
-def _search(
+def guided_tree(
     arrays: FacilityArrays,
     start: Ints,
     parameters: CoolingParameters,

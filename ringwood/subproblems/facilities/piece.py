@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
-from ringwood.model.arrays import Flags, Ints
+from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.facilities.facility_form import HUB, Pairs, facility_form
 from ringwood.model.facilities.facility_plan import tops
 from ringwood.model.plan import Patch
 from ringwood.model.problem import ASSIGNMENT, LinkKey, Role, plain
 from ringwood.subproblems.facilities.arrays import FacilityArrays, leaving, shared_facilities, uses
+
+# A customer's assignments count as useful up to so many open facilities. More count a wider band as a piece's border.
+_RIVALS = 3
 
 
 class Piece:
@@ -19,13 +24,17 @@ class Piece:
     facilities outside hang from the hub, paid for, with the capacity that the other customers leave.
     """
 
-    def __init__(self, whole: FacilityArrays, network: Ints, nodes: Ints, is_exclusive: bool = False) -> None:
+    def __init__(
+        self, whole: FacilityArrays, network: Ints, nodes: Ints, kind: Literal["ball", "exclusive", "tree"] = "ball"
+    ) -> None:
         """The piece of these tree nodes.
 
         An exclusive piece leaves alone all that a piece of other nodes could use. Its `nodes` name its customers too.
         It has only the links among them and to depots, and the assignments to them and to shared facilities.
+
+        A tree piece has no customers. Its open facilities are terminals.
         """
-        self._whole, self._network, problem = whole, network, whole.problem
+        self._whole, self._network, problem, is_exclusive = whole, network, whole.problem, kind == "exclusive"
         is_held, is_open = np.zeros((2, whole.size), bool)
         is_held[nodes], is_open[whole.opened(network)] = True, True
         is_free = self._free_nodes(is_held, is_open, is_exclusive)
@@ -37,7 +46,8 @@ class Piece:
             supply = leaving(whole.supply, nodes[nodes >= whole.core])
             supply = supply.where((is_free | (is_held & is_open) | shared_facilities(problem))[supply.end])
         else:
-            supply = self._supply_near(is_free, is_open)
+            supply = self._supply_near(is_free, is_open) if kind == "ball" else Pairs.of([])
+        self._is_open, self._is_terminal = is_open, problem.must_open | (is_open & (kind == "tree"))
         arcs = arcs.where(is_usable & (~is_free[arcs.end] | (arcs.start < arcs.end)))
         self._arcs = arcs.where(arcs.renumbered(number).cheapest())  # In the numbers of the whole.
         customers, rim = np.unique(supply.start), np.unique(supply.end[~is_free[supply.end]])
@@ -104,9 +114,19 @@ class Piece:
             demand=problem.demand[nodes],
             capacity=np.maximum(problem.capacity[nodes] - load[nodes], 0.0) * (1 + 1e-13),
             open_cost=problem.open_cost[nodes] * is_free[nodes],
-            is_terminal=np.where(is_free[nodes], problem.must_open[nodes], role != Role.CUSTOMER),
+            is_terminal=np.where(is_free[nodes], self._is_terminal[nodes], role != Role.CUSTOMER),
         )
         return FacilityArrays(form)
+
+    def freedom(self) -> Floats:
+        """For each customer, the share of its useful assignments that the piece has. It is low at the border."""
+        core, nodes = self.arrays.core, self._nodes
+        supply, is_inside = leaving(self._whole.supply, nodes[core:]), np.zeros(self._whole.size, bool)
+        is_inside[nodes[:core]] = True
+        customer, is_open = np.searchsorted(nodes[core:], supply.start), self._is_open[supply.end]
+        open_before = np.cumsum(is_open) - is_open
+        is_useful = open_before - open_before[np.searchsorted(supply.start, supply.start)] < _RIVALS
+        return np.bincount(customer, is_useful & is_inside[supply.end]) / np.bincount(customer, is_useful)
 
     def improving_patch(self, solved: Ints) -> Patch | None:
         """As `patch`, but None unless the network costs less than the start."""

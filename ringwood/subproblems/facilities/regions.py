@@ -24,6 +24,7 @@ _CENTRES = 5  # Regions compared for one task. More give rounder regions and mor
 # A region has this many times the nodes asked for. Customers cannot cross its border, so size matters more here than
 # the room that the next region has to differ from the last.
 _ENLARGED = 1.4
+_WIDE_BALL = 3000  # Tree nodes. A wider ball holds longer cycles, but its patch is more often stale.
 _INSIDE = 0.75  # The share of a region's links and assignments that must lie inside it, or too few moves would fit.
 
 
@@ -53,6 +54,12 @@ def varied_ball(finder: RegionFinder, size: int) -> Region | None:
     return ball(finder, int(size * 0.5 * 8 ** (finder.rng.random() ** 1.5)))
 
 
+def wide_ball(finder: RegionFinder, size: int) -> Region | None:
+    """A ball that does not shrink with the number of workers: of `_WIDE_BALL` tree nodes, or of nearly all."""
+    problem = finder.problem
+    return ball(finder, min(size, _WIDE_BALL, max(len(problem) - len(problem.customers) - len(problem.depots) - 1, 1)))
+
+
 def unheld_cells(finder: RegionFinder, size: int) -> Region | None:
     """For shared cooling: neighbouring cells that no task holds, of about `size` nodes, with their customers.
 
@@ -69,7 +76,7 @@ def unheld_cells(finder: RegionFinder, size: int) -> Region | None:
         order = cells.nearest_first(centre)
         ranks = np.flatnonzero(is_unheld[order])
         ranks = ranks[: 1 + np.searchsorted(np.cumsum(cells.sizes[order[ranks]]), size)]
-        ranks = ranks[ranks < 3 * len(ranks)]  # Scraps far away would add little but border.
+        ranks = ranks[ranks < 2 * len(ranks)]  # Scraps far away would add little but border.
         roundness = len(ranks) ** 2 / (2 * ranks.sum() + len(ranks))  # 1 if no held cell is nearer than a chosen one.
         choices.append((age[order[ranks]].mean() * roundness**2, order[ranks]))
     is_chosen = np.zeros(len(cells.seeds) + 1, bool)  # The last entry is for the depots, whose cell is -1.
