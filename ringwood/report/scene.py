@@ -277,7 +277,10 @@ class Scene:
 
     def size_of(self, marker: Marker) -> float:
         """The size in points. Markers shrink on a dense map, but depots and open facilities stay visible."""
-        return marker.size * max(self.fineness, 0.55 * (marker in (DEPOT, UNUSED_DEPOT)), 0.22 * (marker is OPEN))
+        least = 0.55 * (marker in (DEPOT, UNUSED_DEPOT))
+        if marker is OPEN:  # The fewer there are, the larger they stay.
+            least = min(max((20 / max(len(self.inventory.result.open_facilities), 1)) ** 0.5, 0.22), 0.55)
+        return marker.size * max(self.fineness, least)
 
 
 def _merged(pieces: Floats) -> list[Floats]:
