@@ -72,7 +72,13 @@ def _no_region(_finder: RegionFinder, _size: int) -> Region:
 
 
 def _with_cabinets() -> Plan:
-    return _warmup_plan("cabinets", "", topology="facility", facility_spacing=2, capacity=4, open_cost=1)
+    """With equal demands. Unequal ones need other kernels, which are called on the way."""
+    rules = {"topology": "facility", "facility_spacing": 2, "capacity": 4, "open_cost": 1}
+    other = _warmup_plan("cabinets", "", demand=[0, 2, *[1] * 8], **rules)
+    region = Region(tuple(other.branches.values()), (), ())
+    task = Task(0, "anneal-part", "", StreetParameters(kernel="", hot=0.1, cold=0.01), region, 0, 0.001, True)
+    pkgutil.resolve_name(f"{_HOME}.cabinets:improve")(other.problem, task, Budget(task.seconds, repeatable=True))
+    return _warmup_plan("cabinets", "", **rules)
 
 
 def _with_trees() -> Plan:
@@ -91,6 +97,7 @@ def _warmup_plan(module: str, kernel: str, **rules: Any) -> Plan:
     """Nine customers on a grid of streets, with the first network that this module's construction gives them."""
     from ringwood.subproblems.construction.large import construct_large
     from ringwood.subproblems.streets.branches import straight
+    from ringwood.subproblems.streets.neighbours import between_neighbours
     from ringwood.subproblems.streets.reformulation import along_streets
 
     lines = [line for at in range(5) for line in ([[at, 0], [at, 4]], [[0, at], [4, at]])]
@@ -100,12 +107,14 @@ def _warmup_plan(module: str, kernel: str, **rules: Any) -> Plan:
     }
     points = 4 * np.random.default_rng(0).random((10, 2))
     form = along_streets(Problem.from_arrays(points=points, streets=streets, trench_cost=3, **rules)).problem
+    assert isinstance(form, StreetForm)
     region = regions.nothing_built(RegionFinder(form, np.random.default_rng(0)), len(form))
     assert region is not None
     heat = StreetParameters(kernel=f"ringwood.kernels.{kernel}.search", hot=0.1, cold=0.01)
     task = Task(0, "construct", "", heat, region, 0, 0.03, repeatable=True)
     if kernel:  # The kernels that only a larger problem's first network needs.
-        construct_large(straight(form), task, Budget(task.seconds, repeatable=True))
+        for rough in (between_neighbours(form, form.stretches.length, 4, Budget(task.seconds)), straight(form)):
+            construct_large(rough, task, Budget(task.seconds, repeatable=True))
     change = pkgutil.resolve_name(f"{_HOME}.{module}:construct")(
         form, task, Budget(task.seconds, repeatable=True)
     ).change

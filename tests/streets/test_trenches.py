@@ -11,6 +11,12 @@ from commands import invoke
 
 import ringwood
 from ringwood import InputError, Link, Problem
+from ringwood.kernels.compiler import loader
+from ringwood.kernels.streets import cabinets, regrouping, tree_cabinets, trench_exchange
+from ringwood.methods import warmup
+from ringwood.methods.streets import family
+from ringwood.subproblems.operator import Method
+from ringwood.subproblems.streets.reformulation import along_streets
 
 CASE = Path(__file__).parent / "cases" / "shared-trench"
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -170,3 +176,15 @@ def test_a_disjoint_ring_that_would_be_too_long_becomes_two():
         for most in (None, 40)
     )
     assert (free.cost, limited.cost, limited.exposed) == (54, 72, ())
+
+
+def test_the_warm_up_reaches_both_searches_for_cabinets():
+    own, observer = family(along_streets(grid_town(5, facility_spacing=90)).problem), loader.Observer(lambda: None)
+    token = loader.OBSERVER.set(observer)
+    try:
+        warmup.rehearse(Method(own.openers, own.operators))
+    finally:
+        loader.OBSERVER.reset(token)
+    for kernel in (regrouping.run, trench_exchange.run, cabinets.build, tree_cabinets.solve):
+        assert kernel.loaded
+        assert {each.file_name for each in kernel.loaded.values()} <= observer.called.keys()
