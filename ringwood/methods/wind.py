@@ -43,8 +43,8 @@ def family(problem: Problem, family_of: Callable[[Problem], Family]) -> Family:
     proofs = [_on_relaxation(each, proves=True) for each in ordinary.openers if each.needs_cuts]
     if problem.topology in KERNELS:
         opener, anneal = _anneals(problem.topology, share=_OWN_SHARE * sum(each.share for each in _searches(ordinary)))
-        # The ring kernel takes in no junction, and a network may need some.
-        others = [_on_relaxation(ordinary.openers[0])] * (problem.topology.has_rings and problem.has_optional_nodes)
+        # The relaxation's construction also takes in the junctions that a ring may need.
+        others = [replace(_on_relaxation(ordinary.openers[0]), name="construct-relaxed")]
         openers, searches = [opener, *others, *proofs], [_for_tight_limits(anneal) if is_tight else anneal, *searches]
     else:
         straight = family_of(straightened(problem))

@@ -19,6 +19,9 @@ Bends = dict[int, np.ndarray]  # By link: the bends of its route as complex numb
 _FIRST_SLACK = 0.01  # Of a link's length: the detour that is looked for first. A search for a short one is quick.
 _WIDENING = 6.0  # Each search that fails allows a detour this many times longer.
 _SEARCHES = 5
+# A search takes time in the square of the sites within its reach, so it widens only as far as this many. It may always
+# widen to the given multiple of the link's way round the area.
+_MOST_IN_REACH, _SURE_REACH = 150, 1.1
 _REORDERINGS = 6  # The most links that get a try at a higher priority. Each try lays all again.
 _PATIENCE = 2e-3  # Seconds of work for each link, after which no new order is tried. Only a tangle takes so long.
 _ROOM_GROWTH = 1.15  # Room for one more nested cable over that for the last. Polygons need 1.1; more wastes cable.
@@ -78,7 +81,7 @@ class _Router:
     def __init__(self, problem: Problem, ends: Ints) -> None:
         rules, terrain = problem.network_rules, problem.extras.terrain
         assert rules is not None and problem.plane is not None
-        sites = problem.plane @ [1, 1j]
+        self._sites = sites = problem.plane @ [1, 1j]
         self.may_pass_sites, self.clearance, self.chords = rules.bends, problem.bend_clearance, sites[ends]
         self.is_blocked = np.zeros(len(ends), bool)
         self.least = np.abs(self.chords[:, 1] - self.chords[:, 0])  # By link: the length of its way round the area.
@@ -210,6 +213,9 @@ class _Router:
             count = shortest_route(self._field, laid, self.chords[link], float(min(least + slack, longest)))
             if count >= 0:
                 return self._field.bends[:count][::-1].copy()
+            if len(self._sites) > _MOST_IN_REACH:
+                ways = np.abs(self._sites[:, None] - self.chords[link]).sum(axis=1)
+                longest = min(longest, max(np.partition(ways, _MOST_IN_REACH)[_MOST_IN_REACH], _SURE_REACH * least))
             if least + slack >= longest:
                 break
             slack *= _WIDENING
