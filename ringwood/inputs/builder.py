@@ -109,7 +109,7 @@ class Sites:
             along_streets = street_rules(rules, topology, fits_matrix=size <= MAX_MATRIX_NODES)
             if extras.streets is None:
                 extras = replace(
-                    extras, streets=street_routing.lay_out(self.streets, extras, ids, self.role == Role.DEPOT)
+                    extras, streets=street_routing.lay_out(self.streets, extras, ids, is_depot, rules.trench_cost)
                 )
                 if rules.facility_spacing is not None and topology is Topology.FACILITY:
                     return self._with_cabinets(ids, extras, rules.facility_spacing).problem(chosen)

@@ -116,3 +116,11 @@ def test_a_solved_network_is_written_along_the_streets(tmp_path):
 def test_unusable_streets_are_refused(streets, rules, message):
     with pytest.raises(InputError, match=message):
         along(streets, (0, 50), (50, 0), **rules)
+
+
+@pytest.mark.parametrize(("houses", "trench_cost", "spur"), [(1, 30, 40), (1, None, 10), (20, 30, 10)])
+def test_a_lone_house_is_not_dug_to_along_a_track_that_only_crosses_the_streets(houses, trench_cost, spur):
+    main, track = [[0, 0], [1000, 0], [1000, 9000]], [[0, 50], [1100, 50]]
+    problem = along(lines(main, track), (500, 0), *[(5 * at, 40) for at in range(houses)], trench_cost=trench_cost)
+    streets = problem.extras.streets
+    assert streets.lengths[streets.edges[:, 0] == 1].tolist() == [spur]
