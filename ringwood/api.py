@@ -10,7 +10,7 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
@@ -270,29 +270,43 @@ def signals_set(event: threading.Event, *signals: signal.Signals) -> Iterator[No
             signal.signal(number, handler or signal.SIG_DFL)
 
 
-def _valid_start(problem: Problem, start: Any) -> tuple[list[Link], Result]:
-    """The links of the user's network, and the result that they make. Refuses a network that breaks a rule."""
+def _valid_start(problem: Problem, start: Any) -> tuple[list[Link], Result] | tuple[None, None]:
+    """The links of the user's network, and the result that they make. Refuses a network that breaks a rule.
+
+    A result whose sites have moved since is mended instead. If that fails, the search begins without it.
+    """
     is_file = isinstance(start, str | os.PathLike)
     links = formats.read_network(start, problem) if is_file else as_links(start, problem)
-    appraised = appraise(problem, links)
-    if appraised.warnings and problem.has_free_routes and (relaid := _laid_again(problem, links)):
-        links, appraised = list(relaid), appraise(problem, relaid)
+    has_moved = isinstance(start, Result) and _has_moved(start.problem, problem)
+    appraised = None if has_moved else appraise(problem, links)
+    if appraised is None or (appraised.warnings and problem.has_free_routes):
+        links = list(_laid_again(problem, links, has_moved) or links)
+        appraised = appraise(problem, links)
     if violations := appraised.warnings:
         more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
+        if has_moved:
+            log.warning(f"start: its sites have moved, and it is not used: {violations[0]}{more}")
+            return None, None
         raise InputError(f"{start if is_file else 'start'}: not a valid network to start from: {violations[0]}{more}")
     return links, appraised
 
 
-def _laid_again(problem: Problem, links: list[Link]) -> tuple[Link, ...] | None:
-    """The links with new routes, as after their sites have moved. None if more than their routes is wrong."""
-    bare = tuple(replace(link, route=None) for link in links)
-    if not problem.is_routed:
+def _laid_again(problem: Problem, links: list[Link], may_mend: bool) -> Sequence[Link] | None:
+    """The links with new routes. None if more than their routes and crossings is wrong."""
+    from ringwood.subproblems.wind.warm_start import laid_again
+
+    bare = [replace(link, route=None) for link in links]
+    if not problem.is_routed and not problem.no_crossings:
         return bare
-    if not check_links(replace(problem, network_rules=None), bare):
-        return None
-    form = reformulated(problem)
-    plan = Plan.from_links(form.problem, form.inward(bare) or ())
-    return None if plan is None else form.outward(plan.branches.values())
+    is_sound = check_links(replace(problem, network_rules=None, no_crossings=False), bare)
+    return laid_again(reformulated(problem), bare, may_mend) if is_sound else None
+
+
+def _has_moved(before: Problem | None, now: Problem) -> bool:
+    """Whether two problems have the same sites, but not all in the same places."""
+    if before is None or before.ids != now.ids or before.plane is None or now.plane is None:
+        return False
+    return bool((before.plane != now.plane).any())
 
 
 def _checked(problem: Problem, links: tuple[Link, ...]) -> Result:

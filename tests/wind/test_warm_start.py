@@ -29,3 +29,16 @@ def test_links_that_have_come_to_cross_are_mended(rules):
     mended = laid_again(reformulated(problem), links, may_mend=True)
     assert ringwood.check(problem, mended).violations == ()
     assert {"6", "7"} in [{link.source, link.target} for link in mended]
+
+
+def test_a_result_whose_sites_have_moved_is_mended_or_else_left_aside(caplog):
+    moved, rules = _POINTS.copy(), {"capacity": 2, "no_crossings": True}
+    moved[2] = (190, -40)
+    links = tuple(Link(*pair) for pair in ("12", "23", "14", "45", "16", "67"))
+    before = ringwood.Result("feasible", 0.0, None, 0.0, links, problem=Problem.from_arrays(points=_POINTS, **rules))
+    after = ringwood.solve(Problem.from_arrays(points=moved, **rules), start=before, workers=1, max_tasks=1)
+    assert after.cost <= after.start_cost
+    after = ringwood.solve(Problem.from_arrays(points=moved, capacity=1), start=before, workers=1, max_tasks=1)
+    assert after.cost
+    assert after.start_cost is None
+    assert "its sites have moved, and it is not used" in caplog.text
