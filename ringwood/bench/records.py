@@ -34,6 +34,7 @@ def line(run: Measurement) -> str:
     who = f"{run.case:20} {run.contender:18} seed {run.seed}"
     bound = "" if run.bound is None else f", bound {amount(round(run.bound, 2))}"
     bound += f" ({run.bound_gap:.3f}% below)" if bound and run.bound_gap is not None else ""
+    bound += "" if run.own_cost is None else f", its own unchecked figure {amount(round(run.own_cost, 2))}"
     return f"{who} {cost:>12} {gap:>8} {run.status:9} best at {found:>7} of {run.seconds:5.1f} s{bound}"
 
 
@@ -53,6 +54,7 @@ def overview(runs: Sequence[Measurement]) -> str:
 def _figures(group: Sequence[Measurement]) -> dict[str, object]:
     """The cells of one row of the overview, by heading."""
     gaps = [run.gap for run in group if run.gap is not None]
+    own_gaps = [100 * (run.own_cost / run.reference - 1) for run in group if run.own_cost and run.reference]
     bound_gaps = [run.bound_gap for run in group if run.bound_gap is not None]
     matched = [(run.bound or 0.0) >= run.published_bound - 1e-6 for run in group if run.published_bound is not None]
     return {
@@ -61,6 +63,7 @@ def _figures(group: Sequence[Measurement]) -> dict[str, object]:
         "proven": sum(run.status == "optimal" for run in group),
         "unsolved": sum(run.cost is None for run in group),
         "mean gap": f"{fmean(gaps):.3f}%" if gaps else "",
+        "by its own unchecked figures": f"{fmean(own_gaps):.3f}%" if own_gaps else "",
         "mean bound gap": f"{fmean(bound_gaps):.3f}%" if bound_gaps and any(run.bound for run in group) else "",
         "published bound matched": f"{sum(matched)} of {len(matched)}" if matched else "",
         "mean s": f"{fmean(run.seconds for run in group):.1f}",

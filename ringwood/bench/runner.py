@@ -49,6 +49,7 @@ class Measurement:
     published_bound: float | None = None
     operators: dict[str, dict[str, float]] = field(default_factory=dict)  # As in a result file.
     is_rung: bool = False  # As its contender's.
+    own_cost: float | None = None  # What a peer states for its own routes, which the checker has not seen.
 
     @property
     def gap(self) -> float | None:
@@ -124,6 +125,7 @@ def measure(case: Case, contender: Contender, seed: int, options: dict[str, Any]
         case.published_bound,
         document.get("operators", {}),
         contender.is_rung,
+        document.get("own_cost"),
     )
 
 

@@ -61,7 +61,7 @@ def bench(
     Facilities: connected-facility, connected-facility-grasp, connected-facility-bound, steiner, steiner-exact, ufl,
       street-grid*.
     Wind farms: wind-farms-cables, wind-farms-bent, wind-farms-length, wind-farms-peer, wind-bent, wind-obstacles,
-    wind-bent-peer, wind-obstacles-peer.
+      wind-farms-bent-peer, wind-bent-peer, wind-obstacles-peer.
     Streets: towns, disjoint-rings.
     Prizes and cable routing: cable-routing, prize-collecting.
     Samples of the others: speed, open.
