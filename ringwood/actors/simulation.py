@@ -176,7 +176,8 @@ class SimulatedRun:
             return time.thread_time() + offset
 
         def cancelled() -> bool:
-            return clock() > self._coordinator.limits.seconds or self._must_end(interrupted)
+            makes_way = not (worker.is_actor or task.repeatable) and clock() > self._actors_at  # As the thread does.
+            return makes_way or clock() > self._coordinator.limits.seconds or self._must_end(interrupted)
 
         def send(kind: _Kind, outcome: Outcome) -> None:
             content = pickle.dumps((task.number, outcome))
