@@ -27,6 +27,7 @@ _POOL_KERNEL = "ringwood.kernels.cables.search"  # Where nothing is priced, any 
 # the networks that bend little; the others find the ways to fill the branches.
 _OWN_SHARE = 0.6
 _LONGEST_STRING = 24  # Nodes. The beam search that prices strings takes time in the square of this.
+_BEAM_SHARE = 12  # About a third of the effort. It gains most, but needs the others' branches to choose from.
 
 
 def family(problem: Problem, family_of: Callable[[Problem], Family]) -> Family:
@@ -43,7 +44,7 @@ def family(problem: Problem, family_of: Callable[[Problem], Family]) -> Family:
     proofs = [_on_relaxation(each, proves=True) for each in ordinary.openers if each.needs_cuts]
     if problem.topology in KERNELS:
         opener, anneal = _anneals(problem.topology, share=_OWN_SHARE * sum(each.share for each in _searches(ordinary)))
-        # The relaxation's construction also takes in the junctions that a ring may need.
+        # A second way to a first network. Unlike the ring kernel, it takes in junctions.
         others = [replace(_on_relaxation(ordinary.openers[0]), name="construct-relaxed")]
         openers, searches = [opener, *others, *proofs], [_for_tight_limits(anneal) if is_tight else anneal, *searches]
     else:
@@ -67,7 +68,7 @@ def _beam(problem: Problem, ordinary: Family) -> Operator:
         growth=1.08,
         longest=1.5,
         per_hundred=True,
-        share=12,
+        share=_BEAM_SHARE,
         needs_pool=True,
         needs_candidates=True,
         parameters=BeamParameters(kernel=kernel, pricing=pricing),

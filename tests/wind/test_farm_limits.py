@@ -161,3 +161,26 @@ def test_a_links_current_loss_and_voltage_drop(tmp_path):
 def test_incomplete_electrical_data_is_refused(tmp_path, rules, words):
     with pytest.raises(InputError, match=words):
         electrical_farm(tmp_path, [7] * 5, **rules)
+
+
+@pytest.mark.parametrize(
+    ("seed", "rules"),
+    list(enumerate([{"max_load": (2, 3)}, {"max_feeders": 2}, {"balanced": True, "max_load": (0, 5)}])),
+    ids=str,
+)
+def test_limits_on_rings_give_the_optimum_of_enumeration(seed, rules):
+    points, problem = two_substations(seed, topology="ring", min_ring_size=1, **rules)
+    least = math.inf
+    for order, cuts in itertools.product(itertools.permutations(range(2, 7)), ([1], [2], [1, 2], [1, 3])):
+        rings = np.split(np.array(order), cuts)
+        for depots in itertools.product((0, 1), repeat=len(rings)):
+            loads = [[len(ring) for ring, own in zip(rings, depots, strict=True) if own == depot] for depot in (0, 1)]
+            if (
+                len(rings) <= rules.get("max_feeders", 9)
+                and all(sum(own) <= most for own, most in zip(loads, rules.get("max_load", (9, 9)), strict=True))
+                and not (rules.get("balanced") and any(np.ptp(own) > 1 for own in loads if own))
+            ):
+                walks = (points[[depot, *ring, depot]] for ring, depot in zip(rings, depots, strict=True))
+                least = min(least, sum(math.dist(*pair) for walk in walks for pair in itertools.pairwise(walk)))
+    result = solved(problem, 6)
+    assert (result.lower_bound or 0) - 1e-6 <= least == pytest.approx(result.cost)

@@ -12,7 +12,7 @@ from ringwood import InfeasibleError, Problem
 _SHARED = {"max_link_length": 75, "branch_cost": 9, "min_branches": 1, "link_factor": 2.5, "round": True}
 _OWN = {
     "tree": {"balanced": True, "max_feeders": 4, "max_degree": 2, "max_hops": 3, "cables": "1:1,3:2,5:3"},
-    "ring": {"cables": "1:1,3:2,5:3", "min_ring_size": 1},
+    "ring": {"cables": "1:1,3:2,5:3", "min_ring_size": 1, "balanced": True, "max_feeders": 4},
     "ring-star": {"assignment_factor": 0.5},
     "ring-tree": {},
 }
@@ -33,7 +33,7 @@ def drawn(seed):
         if role == "customer":
             node |= {"demand": rng.choice([0, 1, 1, 2]), "protected": topology == "ring-tree" and at % 2 == 0}
         elif role == "depot" and rng.random() < 0.4:
-            node |= {"max_load": 6} if topology == "tree" and at else {"open_cost": 20}
+            node |= {"max_load": 6} if topology in ("tree", "ring") and at else {"open_cost": 20}
         nodes.append(node)
     links = [{"from": "N3", "to": "N4", "status": rng.choice(["existing", "forbidden", "allowed"])}]
     area = area_of(shapely.box(-8, -8, 68, 68), [shapely.box(22, 13, 27, 47)]) if rng.random() < 0.7 else None

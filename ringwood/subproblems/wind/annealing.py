@@ -38,11 +38,11 @@ class FarmAnnealer(Annealer):
         piece = Piece(relaxation(problem), relaxed_region(problem, task.region))
         super().__init__(piece, replace(task, parameters=KernelParameters(kernel=KERNELS[problem.topology])), budget)
         self.problem, self.target = problem, -math.inf  # The kernel's costs are only estimates.
-        self.surcharge = np.zeros((len(problem),) * 2)
+        self.surcharge = np.zeros((len(problem),) * 2)  # As in `Detours`. Every walk on trees shares it.
         self.cost = Plan(problem, task.region.branches).cost if task.region.branches else math.inf
         self.patch: Patch | None = None  # To the best network, if that beats the task's.
         self._links = links_of(problem, task.region.branches)
-        self.latest_walk: Any = None
+        self.latest_walk: Any = None  # The kernel's state that `new_walk` made last.
 
     def new_walk(self) -> Any:
         given = self.problem, self.piece.problem, self.piece.nodes, self.instance
