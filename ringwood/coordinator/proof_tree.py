@@ -15,7 +15,7 @@ from ringwood.subproblems.proofs import ProofStep, ProofWork, Subtree, TreeLimit
 
 # A task lasts this share of the time that the workers have spent on the tree together. Longer tasks spend less on their
 # set-up, but keep nodes from workers that run out of them.
-_PACE = 1 / 12
+_PACE = 1 / 8
 
 
 class ProofTree:

@@ -21,6 +21,8 @@ _SUBROOTED = 200  # for the subroot formulations,
 _LINKED = 300  # and for the link model in the background.
 _ASCENDED = 100  # Up to so many sites, Held and Karp's bound adds nothing to the link model's.
 _FEW_RINGS = 3  # With more rings than this, `load-ascent` passes that bound at once.
+# `exact` has the link model in `whole-model` already, so a second tree on it is kept only for the links it rules out.
+_IN_EXACT = {"q-arborescences": {"share": 60.0, "seconds": 1.0}, "link-cuts": {"share": 0.002}}
 _HOME = "ringwood.subproblems.bounding"
 
 
@@ -124,9 +126,7 @@ def family(problem: Problem) -> Family:
             "quick": [QUICK.name],
             **{name: [name] for name in named},
         },
-        tuning={
-            "exact": {"q-arborescences": {"share": 60.0, "seconds": 1.0}} if "q-arborescences" in background else {}
-        },
+        tuning={"exact": {name: values for name, values in _IN_EXACT.items() if name in background}},
     )
 
 

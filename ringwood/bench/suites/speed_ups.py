@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 from pathlib import Path
 
 from ringwood.bench.cases import Case, Contender, Suite
 from ringwood.bench.generators import Recipe
-from ringwood.bench.suites import facilities, large, trees
+from ringwood.bench.suites import facilities, large, rings, trees
 from ringwood.bench.suites.generated import CABLES, generated_case
+from ringwood.model.errors import InputError
 
 _LARGE, _HUGE, _SMALL, _PROOFS = "5,000 nodes and more", "10,000 nodes", "200-1,000 nodes", "proofs"
 _BY_TARGET = ("cm200r2/200", "cm200r3/800", "cm200r4/400")  # One for each capacity.
-_BY_PROOF = ("te160-1/5", "te120-1/10", "tc120-1/10", "cm100r2/200", "cm100r3/400")
+# Chosen by one worker's time alone. Branch-and-price leads on the first three, and branch-and-cut on the others.
+_BY_PROOF = ("te80-1/20", "te80-2/10", "Q-32/all", "Q-23/all", "Q-28/all")
 
 
 def _cases(data: Path, scratch: Path) -> list[Case]:
@@ -23,6 +26,8 @@ def _cases(data: Path, scratch: Path) -> list[Case]:
         for suite in (large.SUITES["cvrp-large"], trees.SUITES["cmst"])
         for case in suite.cases(data, scratch)
     }
+    with contextlib.suppress(InputError):  # These cases are made from their files at once.
+        published |= {case.name: case for case in rings.ring_trees(data, scratch)}
     (streets,) = facilities.SUITES["street-grid"].cases(data, scratch)
     cases = [
         replace(published["Antwerp1"], group=_LARGE, seconds=30),
