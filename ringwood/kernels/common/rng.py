@@ -12,14 +12,20 @@ def new_state(rng: np.random.Generator) -> Keys:
 
 
 @step
-def uniform(state: Keys) -> float:
-    """A uniform random number in [0, 1)."""
+def random_bits(state: Keys) -> int:
+    """63 random bits."""
     word = state[0]
     word ^= word >> np.uint64(12)
     word ^= word << np.uint64(25)
     word ^= word >> np.uint64(27)
     state[0] = word
-    return wide((word * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(11)) * 2.0**-53
+    return wide((word * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(1))
+
+
+@step
+def uniform(state: Keys) -> float:
+    """A uniform random number in [0, 1)."""
+    return (random_bits(state) >> 10) * 2.0**-53
 
 
 @step

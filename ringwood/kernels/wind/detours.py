@@ -142,7 +142,7 @@ def update_crossings(instance: DenseInstance, forest: LinkForest, detours: Detou
         forest.tally[0].work += 2 * len(forest.node)
         for other in range(instance.depots, len(forest.node)):
             above = wide(forest.node[other].parent)
-            if above == NONE or above == parent or above == node or other == parent:  # noqa: SIM109
+            if above == NONE or above == parent or above == node or other == parent:
                 continue
             if not crosses_traced(detours, points, other, above) or (other < node and _is_new(forest, other)):
                 continue

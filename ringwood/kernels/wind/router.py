@@ -99,7 +99,7 @@ def _conflict(a: complex, b: complex, c: complex, d: complex, clearance: float) 
         return False
     shares_an_end = False
     for point, start, end in ((a, c, d), (b, c, d), (c, a, b), (d, a, b)):
-        if point == start or point == end:  # noqa: SIM109
+        if point == start or point == end:
             shares_an_end = True
         elif _distance(point, start, end) < clearance:
             return True
