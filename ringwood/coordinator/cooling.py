@@ -2,20 +2,25 @@
 
 The run has one temperature, which falls with the time that is left. A task takes a region that no other task holds,
 makes moves in it at that temperature, and returns where it stands, even if that is dearer.
+
+Where the rules allow it, an anneal has two stages. In the first, branches may be overloaded at a price. They are then
+repaired and checked, in large regions. The second stage is cooler, and keeps to every rule.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.coordinator.chains import Chain
 from ringwood.coordinator.schedule import OperatorState
 from ringwood.coordinator.stopping import Limits
-from ringwood.model.arrays import Flags, Ints
 from ringwood.model.plan import Plan
 from ringwood.subproblems.operator import CoolingStage, Method, Region
+from ringwood.subproblems.regions import RegionFinder
 
 # With so many nodes, half of a run is shared cooling. With fewer, many short anneals and set partitioning do better.
 _EVEN_SIZE = 300
@@ -29,28 +34,23 @@ _LEAST_TRIAL_SECONDS = 4e-4  # For each node. A shorter one would hardly improve
 _HELD_SHARE = 0.55
 _LEAST_REGION = 120  # Nodes. Smaller regions would feed more workers, but most of their moves would meet a border.
 _SWEEPS = 150  # Visits to each node in one anneal. More mix the regions better, and spend more on cutting them out.
-_TURN_SECONDS = 0.003  # A task's least length for each worker. With less, the workers would queue for the coordinator.
+_TURN_SECONDS = 0.0025  # A task's least length for each worker. With less, the workers would queue for the coordinator.
 _COUNTED_SECONDS = 0.2  # A task's length in a run that is limited by its number of tasks.
+_CHECKING_SECONDS = 6e-5  # For each node: the least that the second stage gets, so that every branch is repaired.
+_MOST_CHECKERS = 8  # The workers that this counts on. More would queue for the coordinator.
+_REPAIR_TIME = 0.15  # Of the second stage: how long the repair may take before it turns to dear means.
+_LATEST_REPAIR = 0.7  # Of the second stage. A chain that is not valid by then is given up.
 _RESAMPLINGS = 10  # Times in an anneal at which the dearer chains give way to copies of the cheapest.
 
 
-@dataclass(eq=False)
-class Chain:
-    """One network that is being annealed. There are several only if one has too few regions for the workers."""
+class Step(NamedTuple):
+    """The next task of shared cooling."""
 
-    plan: Plan
-    held: Flags  # For each node, whether a task may change its links now.
-    visited: Ints  # For each node, the number of the last task that held it.
-    held_count: int = 0
-
-    def hold(self, region: Region, task: int) -> None:
-        nodes = np.array(region.free or region.nodes())
-        self.held[nodes], self.visited[nodes] = True, task
-        self.held_count += len(nodes)
-
-    def release(self, region: Region) -> None:
-        self.held[np.array(region.free or region.nodes())] = False
-        self.held_count -= region.size
+    entry: OperatorState
+    chain: Chain
+    region: Region
+    stage: CoolingStage
+    seconds: float
 
 
 class SharedCooling:
@@ -60,66 +60,133 @@ class SharedCooling:
     repeatable run goes by its tasks alone.
     """
 
-    def __init__(self, cooler: OperatorState, method: Method, sites: int, limits: Limits, is_repeatable: bool) -> None:
-        self._cooler, self._sites, self._most_tasks = cooler, sites, limits.tasks
+    def __init__(
+        self, entries: Sequence[OperatorState], method: Method, sites: int, limits: Limits, is_repeatable: bool
+    ) -> None:
+        self.cooler = next(entry for entry in entries if entry.operator.cools and not entry.operator.is_soft)
+        self._soft = next((entry for entry in entries if entry.operator.is_soft), None)
+        self._sites, self._most_tasks = sites, limits.tasks
         self._seconds = math.inf if is_repeatable else limits.seconds
         searches = {operator.name for operator in method.operators if not operator.cools} - method.background
         share = min(sites**2 / (sites**2 + _EVEN_SIZE**2), 1 - _LEAST_POLISH, method.cooling_share) if searches else 1.0
         self._periods = _timetable(share, min(self._seconds, limits.tasks * _COUNTED_SECONDS) / max(sites, 1))
         self._workers = 1
-        self._resamplings = 0  # In the present anneal.
+        self._progress = 0.0  # Of the present anneal, from 0 to 1.
+        self._soft_share = 0.0  # The progress at which its stage under soft capacities ends.
+        self._resamplings = 0  # So far in it.
         self.chains: list[Chain] = []
         self.finished_share = 0.0  # Of the run: the length of the longest anneal that has come to its end.
 
-    def stage(self, now: float, tasks: int, workers: int, best: Plan) -> CoolingStage | None:
-        """Where the present anneal stands; None between anneals. Each starts from the best network."""
+    def advance(self, now: float, tasks: int, workers: int, best: Plan) -> bool:
+        """Follows the timetable, and returns whether an anneal is under way. Each starts from the best network."""
         elapsed, self._workers = max(now / self._seconds, tasks / self._most_tasks), workers
-        while self._periods and (elapsed >= self._periods[0][1] or not self._cooler.is_on):
-            if self.chains and self._cooler.is_on:
+        while self._periods and (elapsed >= self._periods[0][1] or not self.cooler.is_on):
+            if any(chain.is_valid for chain in self.chains) and self.cooler.is_on:
                 self.finished_share = self._periods[0][1] - self._periods[0][0]
             self.skip()
         if not self._periods or elapsed < self._periods[0][0]:
-            return None
+            return False
+        if self._soft and not self._soft.is_on:
+            self._give_up_soft()
+        if self.chains:
+            begin, end = self._periods[0]
+            self._progress = (elapsed - begin) / (end - begin)
+            if not self._is_soft and self._exact_progress * _RESAMPLINGS >= self._resamplings + 1:
+                self._resample()
         if not self.chains:
-            self._periods[0] = (elapsed, self._periods[0][1])
-            self.chains, self._resamplings = [self._chain_from(best)], 0
-        begin, end = self._periods[0]
-        progress = (elapsed - begin) / (end - begin)
-        if int(progress * _RESAMPLINGS) > self._resamplings:
-            self._resamplings = int(progress * _RESAMPLINGS)
-            self.chains = sorted(self.chains, key=lambda chain: chain.plan.cost)[: (2 * len(self.chains) + 2) // 3]
-        effort = (end - begin) * min(self._seconds * workers, self._most_tasks * _COUNTED_SECONDS) / self._sites
-        effort, size = effort / len(self.chains), self.region_size
-        return CoolingStage(progress, effort, effort * size / self.task_seconds(effort, size))
+            self._begin(elapsed, best)
+        return True
+
+    def _begin(self, elapsed: float, best: Plan) -> None:
+        self._periods[0] = (elapsed, self._periods[0][1])
+        self.chains, self._resamplings, self._progress = [Chain(best)], 0, 0.0
+        most = 1 - _CHECKING_SECONDS / self._effort(_MOST_CHECKERS)
+        self._soft_share = max(min(self._soft.operator.share, most), 0.0) if self._soft else 0.0
 
     def skip(self) -> None:
         """Ends the present anneal."""
         self._periods, self.chains = self._periods[1:], []
 
+    def next_step(self, finder: RegionFinder) -> Step | None:
+        """None if every region is held; or if an operator declines this network, which ends its part in the anneal."""
+        soft = self._soft if self._is_soft else None
+        size = self._region_size(soft or self.cooler)
+        chain = self._chain_with_room(size)
+        finder.plan, finder.held, finder.visited, finder.centres = chain.plan, chain.held, chain.visited, None
+        entry, progress, share = self.cooler, self._exact_progress, 1 - self._soft_share
+        if soft:
+            entry, progress, share = soft, self._progress / self._soft_share, self._soft_share
+        elif self._soft and not chain.is_valid:
+            finder.centres = np.flatnonzero(chain.unchecked & ~chain.held)
+            if chain.soft_tasks or not len(finder.centres):
+                return None
+            entry, progress, share, size = self._soft, 1.0, self._soft_share, int(self._soft.size)
+        if chain.tasks and self._sites - chain.held_count < 0.8 * min(size, self._sites / 4):
+            return None
+        region = entry.operator.pick_region(finder, size)
+        if region is None and entry is self._soft:
+            self._give_up_soft()
+            return None
+        if region is None:
+            self.skip()
+            return None
+        effort = share * self._effort() / len(self.chains)
+        seconds = self._task_seconds(entry, effort, region.size)
+        if finder.centres is not None:
+            stage_seconds = (1 - self._soft_share) * self._effort(1) * self._sites
+            seconds = _REPAIR_TIME * stage_seconds * min(region.size * self._workers / self._sites, 1.0)
+        sweeps = effort * size / self._task_seconds(entry, effort, size)
+        return Step(entry, chain, region, CoolingStage(progress, effort, sweeps, self._soft_share > 0), seconds)
+
     @property
-    def region_size(self) -> int:
+    def _is_soft(self) -> bool:
+        return self._progress < self._soft_share
+
+    @property
+    def _exact_progress(self) -> float:
+        return (self._progress - self._soft_share) / (1 - self._soft_share)
+
+    def _effort(self, most_workers: float = math.inf) -> float:
+        """The seconds of search for each node in the present anneal."""
+        seconds = min(self._seconds * min(self._workers, most_workers), self._most_tasks * _COUNTED_SECONDS)
+        return (self._periods[0][1] - self._periods[0][0]) * seconds / self._sites
+
+    def _resample(self) -> None:
+        """Drops the dearer chains. Gives up soft capacities if no chain has been repaired in good time."""
+        self._resamplings = int(self._exact_progress * _RESAMPLINGS)
+        ranked = sorted(self.chains, key=_rank)
+        self.chains = ranked[: (2 * len(ranked) + 2) // 3]
+        if not self.chains[0].is_valid and self._exact_progress > _LATEST_REPAIR:
+            self._give_up_soft()
+
+    def _give_up_soft(self) -> None:
+        """From now on every step keeps to the capacities. The anneal starts again, in the time that it has left."""
+        self._soft, self.chains = None, []
+
+    def _region_size(self, entry: OperatorState) -> int:
         """The nodes of a region, if every worker is to have one."""
         share = self._sites if self._workers == 1 else int(_HELD_SHARE * self._sites / self._workers)
-        return min(max(share, _LEAST_REGION), int(self._cooler.size))
+        return min(max(share, _LEAST_REGION), int(entry.size))
 
-    def task_seconds(self, effort: float, size: int) -> float:
-        """The length of a task on so many nodes, each of which gets `effort` seconds in the whole anneal."""
+    def _task_seconds(self, entry: OperatorState, effort: float, size: int) -> float:
+        """The length of a task on so many nodes, each of which gets `effort` seconds in the whole stage."""
         if self._most_tasks < math.inf:
             return _COUNTED_SECONDS
-        seconds = max(effort / _SWEEPS, self._cooler.seconds / 100) * size
-        return max(min(seconds, self._cooler.operator.longest), _TURN_SECONDS * self._workers)
+        seconds = max(effort / _SWEEPS, entry.seconds / 100) * size
+        return max(min(seconds, entry.operator.longest), _TURN_SECONDS * self._workers)
 
-    def chain_with_room(self, size: int) -> Chain:
-        """The chain with the fewest nodes held; or a copy of the cheapest, if that one has no room for a region."""
-        chain = min(self.chains, key=lambda chain: chain.held_count)
-        if chain.held_count and self._sites - chain.held_count < 0.8 * size:
-            chain = self._chain_from(min(self.chains, key=lambda chain: chain.plan.cost).plan)
+    def _chain_with_room(self, size: int) -> Chain:
+        """The chain with the fewest tasks; or a copy of the cheapest, if that one has no room for a region."""
+        chain = min(self.chains, key=lambda chain: chain.tasks)
+        if chain.tasks and (chain.tasks + 0.8) * size > self._sites and (self._is_soft or chain.is_valid):
+            chain = min(self.chains, key=_rank).copy()
             self.chains.append(chain)
         return chain
 
-    @staticmethod
-    def _chain_from(plan: Plan) -> Chain:
-        return Chain(plan.copy(), np.zeros(len(plan.problem), bool), np.zeros(len(plan.problem), np.int64))
+
+def _rank(chain: Chain) -> tuple[bool, float]:
+    """Valid chains come first, and the cheapest of them."""
+    return not chain.is_valid, chain.plan.cost
 
 
 def _timetable(share: float, seconds_a_node: float) -> list[tuple[float, float]]:

@@ -9,13 +9,32 @@ import numpy as np
 from ringwood.model.arrays import Ints
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import Problem
-from ringwood.subproblems.operator import Cut, Region
+from ringwood.subproblems.operator import Cut, Method, Outcome, Region
 
 _ROWS = 25_000  # The most branches kept for one area. More may hold a better network, but slow their readers.
 _ENTRIES = 600_000  # The most nodes in those branches together, which limits memory where branches are long.
 _AREA = 1500  # Nodes. A region's branches are then found among those of a few areas, however large the problem.
 _AREAS_IN_FULL = 8  # With more areas each keeps fewer branches, so that the pool's memory stays the same.
 _CUTS_A_NODE = 8  # The most cuts kept under one node. More spare separation, but enlarge the models that take them.
+
+
+class Pools:
+    """All that the outcomes of a run have left for its later tasks."""
+
+    def __init__(self, problem: Problem, method: Method) -> None:
+        self.keeps_branches = any(operator.needs_pool for operator in method.operators)
+        area = areas(problem) if self.keeps_branches else np.zeros(len(problem), np.int32)
+        self.finished, self.candidates = BranchPool(area), BranchPool(area)  # As `Outcome.branches` and `candidates`.
+        self.cuts = CutPool()
+        self.eliminated_links: Ints | None = None
+
+    def learn(self, outcome: Outcome) -> None:
+        for pool, table in ((self.finished, outcome.branches), (self.candidates, outcome.candidates)):
+            if table is not None and self.keeps_branches:
+                pool.add(table)
+        self.cuts.add(outcome.cuts)
+        if (links := outcome.eliminated_links) is not None:
+            self.eliminated_links = np.union1d(links, links if self.eliminated_links is None else self.eliminated_links)
 
 
 def areas(problem: Problem) -> Ints:

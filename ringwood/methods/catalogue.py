@@ -105,11 +105,15 @@ def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, 
     background = [known[each] for each in family.bounds.get("background", ()) if mix is None and each not in names]
     searches = [known[each] for each in names if not known[each].cools]
     coolers = [known[each] for each in names if known[each].cools and known[each].share > 0]
+    soft, coolers = [each for each in coolers if each.is_soft], [each for each in coolers if not each.is_soft]
+    if mix is not None and soft and not coolers:
+        raise InputError(f"operator {soft[0].name!r} needs 'cool' beside it, which finishes its anneals")
     total = sum(each.share for each in searches) or 1.0  # While it runs, shared cooling stands in for all the searches.
     return Method(
         openers=tuple(known[opener.name] for opener in openers),
         operators=_with_share(searches, background, _BOUNDS_SHARE)
-        + tuple(replace(each, share=total) for each in coolers),
+        + tuple(replace(each, share=total) for each in coolers)
+        + tuple(soft if coolers else ()),
         cooling_share=min(coolers[0].share, 1.0) if coolers else 0.0,
         background=frozenset(each.name for each in background),
         restarts=name not in ("exact", "ant-colony") and not isinstance(problem, StreetForm),

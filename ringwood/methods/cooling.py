@@ -1,19 +1,17 @@
-"""The operator of shared cooling, with the kernel and the temperatures that suit each kind of problem."""
+"""The operators of shared cooling, with the kernels and the temperatures that suit each kind of problem."""
 
 from __future__ import annotations
 
-from itertools import pairwise
-
 from ringwood.methods import cables, warmup_problems
 from ringwood.methods.family import Family
-from ringwood.model.branch import assemble
-from ringwood.model.plan import Plan
-from ringwood.model.problem import Problem, Topology, plain
+from ringwood.model.problem import Problem, Topology
 from ringwood.subproblems.operator import Operator
-from ringwood.subproblems.search.cooling_regions import unheld_region
-from ringwood.subproblems.search.parameters import SharedCoolingParameters
+from ringwood.subproblems.search.cooling_regions import unheld_branches, unheld_region
+from ringwood.subproblems.search.parameters import SharedCoolingParameters, SoftCoolingParameters
 
 _LARGEST_REGION = 800  # Nodes. A larger one has fewer nodes at its border, but its matrix takes longer to build.
+_LARGEST_SOFT_REGION = 2000  # Under soft capacities there is no matrix, and so many nodes still fit the cache.
+_LARGEST_CROSSING_REGION = 500  # But where links may not cross, each new one is tested against all of the region's.
 # Nodes in a branch. A move on spanning trees takes time in the square of this, and one on explicit links in its root.
 _LARGE_TREE = 80
 
@@ -30,7 +28,7 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.trees.search", hot=2.0, cold=0.08)
     elif _has_plain_rings(problem):
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.routes.search", hot=1.8, cold=0.03)
-        warmup_problem = _plain_rings
+        warmup_problem = warmup_problems.plain_rings
     else:
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.rings.search", hot=4.0, cold=0.04)
     operator = Operator(
@@ -45,14 +43,39 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
         parameters=parameters,
         warmup_problem=warmup_problem,
     )
-    return Family(operators=(operator,), mixes={"auto": ["cool"]})
+    operators = (operator, *_soft_stage(problem, as_trees))
+    return Family(operators=operators, mixes={"auto": [each.name for each in operators]})
 
 
-def _plain_rings() -> Plan:
-    """The warm-up problem of the kernel for plain rings."""
-    problem = Problem.from_arrays(points=[(x, x % 3) for x in range(7)], topology="ring", capacity=3)
-    rings = ((0, 1, 2, 3, 0), (0, 4, 5, 6, 0))
-    return Plan(problem, assemble(problem, {plain(*pair) for ring in rings for pair in pairwise(ring)}) or ())
+def _soft_stage(problem: Problem, as_trees: bool) -> list[Operator]:
+    """The operator for the first stage of each anneal, if its kernels know all of the problem's rules."""
+    has_limits = problem.limits_hops or problem.limits_degrees or problem.limits_paths or problem.max_diameter
+    if has_limits or problem.has_optional_nodes or problem.virtual.any() or problem.required:
+        return []
+    if as_trees or problem.topology is Topology.TREE:
+        parameters = SoftCoolingParameters(kernel="ringwood.kernels.soft.trees", hot=0.3, cold=0.05)
+        warmup_problem = warmup_problems.trees_in_plane
+    elif problem.topology.has_trees or problem.no_crossings or problem.assign_to_depot:
+        return []
+    else:
+        parameters = SoftCoolingParameters(kernel="ringwood.kernels.soft.rings", hot=0.4, cold=0.11)
+        warmup_problem = warmup_problems.plain_rings
+    entry = "ringwood.subproblems.search.soft_cooling:cool_softly"
+    return [
+        Operator(
+            "cool-soft",
+            entry,
+            unheld_branches,
+            size=_LARGEST_CROSSING_REGION if problem.no_crossings else _LARGEST_SOFT_REGION,
+            seconds=0.004,
+            longest=0.3,
+            share=0.75,
+            cools=True,
+            is_soft=True,
+            parameters=parameters,
+            warmup_problem=warmup_problem,
+        )
+    ]
 
 
 def _branch_size(problem: Problem) -> float:

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import numpy as np
-
+from ringwood.methods import warmup_problems
 from ringwood.methods.family import Family
-from ringwood.model.branch import assemble
-from ringwood.model.plan import Plan
-from ringwood.model.problem import UNLIMITED, Problem, Topology, plain
+from ringwood.model.problem import UNLIMITED, Problem, Topology
 from ringwood.subproblems.operator import Operator
 from ringwood.subproblems.rings.long_ring_regions import LONG_RING, LinKernighanParameters, long_ring_area
 
@@ -31,7 +28,7 @@ def family(problem: Problem) -> Family:
         share=_SHARE_OF_ONE_RING if is_one_ring else _SHARE,
         eager=True,
         parameters=LinKernighanParameters(),
-        warmup_problem=_one_ring,
+        warmup_problem=warmup_problems.one_ring,
     )
     tuning = {"auto": {"cool": {"share": 0}}} if is_one_ring else {}
     return Family(operators=(operator,), mixes={"auto": [operator.name]}, tuning=tuning)
@@ -53,9 +50,3 @@ def _is_one_ring(problem: Problem) -> bool:
     if problem.topology is not Topology.RING or problem.has_optional_nodes or len(depots) > 1:
         return False
     return bool(problem.capacity[depots[0]] >= problem.demand.sum() and problem.min_branches[depots[0]] <= 1)
-
-
-def _one_ring() -> Plan:
-    """The warm-up problem."""
-    problem = Problem.from_arrays(points=np.random.default_rng(0).random((10, 2)), topology="ring")
-    return Plan(problem, assemble(problem, {plain(node, (node + 1) % 10) for node in range(10)}) or ())

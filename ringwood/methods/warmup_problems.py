@@ -41,6 +41,19 @@ def in_plane(topology: Topology) -> Plan:
     return _along(problem, [(0, first, first + 1, first + 2, *back) for first in (1, 4, 7)])
 
 
+def trees_in_plane() -> Plan:
+    return in_plane(Topology.TREE)
+
+
+def plain_rings() -> Plan:
+    return in_plane(Topology.RING)
+
+
+def one_ring() -> Plan:
+    problem = Problem.from_arrays(points=np.random.default_rng(0).random((10, 2)), topology="ring")
+    return _along(problem, [(*range(10), 0)])
+
+
 def _plan(**rules: Any) -> Plan:
     """Three paths on ten nodes. A link is missing and the depot's links are dear, so that operators find work."""
     points = np.random.default_rng(0).random((10, 2))

@@ -126,6 +126,9 @@ class Plan:
             added = links_of(self.problem, change.new) - links_of(self.problem, change.old)
             if any_cross(self.problem, added, self.segments_outside(change.old)):
                 return False
+        return self.keeps_depot_limits(change)
+
+    def keeps_depot_limits(self, change: Change) -> bool:
         count = _more_branches(change)
         serving = self._serving(change) if self._has_minimum else {}
         return all(self._within_limits(depot, more, serving.get(depot, 0)) for depot, more in count.items())

@@ -69,6 +69,7 @@ class CoolingStage(NamedTuple):
     progress: float  # From 0, at the first temperature, to 1, at the last.
     effort: float  # The seconds of search that each node gets in the whole anneal.
     sweeps: float  # The tasks that each node is in during the whole anneal.
+    follows_soft: bool = False  # Whether a stage under soft capacities has done the hot part of the anneal.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -147,6 +148,7 @@ class Task(Generic[OwnParameters]):
     cuts: tuple[Cut, ...] = ()
     state: Any = None  # The one that has waited longest of those that the operator's tasks left.
     cooling: CoolingStage | None = None  # For the operator of shared cooling.
+    prices: Floats | None = None  # Under soft capacities: the price of capacity at each of the region's nodes.
     migrants: Any = None  # The latest that any of its tasks sent.
     best_cost: float = math.inf  # Of the whole problem.
     eliminated_links: Ints | None = None  # For the operators that need cuts: all that outcomes have named so far.
@@ -159,6 +161,7 @@ class Outcome:
     branches: BranchTable | None = None  # For the pool: those of finished networks.
     candidates: BranchTable | None = None  # Met on the way, best last. Pooled apart: they seldom fit each other.
     table: BranchTable | None = None  # In place of a patch, and quicker: all the region's branches as they are to be.
+    prices: Floats | None = None  # Under soft capacities, as in the task. The table may then break rules.
     cuts: tuple[Cut, ...] = ()
     bound: float | None = None  # Proven for the whole problem; infinite if it has no network.
     eliminated_links: Ints | None = None  # Links, as lower * size + higher node, that no network below `best_cost` has.
@@ -191,6 +194,7 @@ class Operator:
     tree: TreeLimits | None = None  # If set, its tasks share the nodes of one branch-and-bound tree.
     split: Callable[[], SplitWork] | None = None  # If set, it makes the object that deals out its tasks' states.
     cools: bool = False  # Its tasks are the steps of shared cooling: their results are kept even if dearer.
+    is_soft: bool = False  # They are those of its first stage, and may overload branches. `share` is that stage's.
     needs_pool: bool = False
     needs_candidates: bool = False
     needs_cuts: bool = False

@@ -32,6 +32,7 @@ class RegionFinder:
         self._has_virtual = bool(problem.virtual.any()) and problem.topology is not Topology.FACILITY
         self.held = np.zeros(len(problem), bool)  # In shared cooling: the nodes of other tasks' regions.
         self.visited = np.zeros(len(problem), np.int64)  # In shared cooling: the last task that held each node.
+        self.centres: Ints | None = None  # In shared cooling: the nodes that a region must grow round, if not any.
         self.cooled = 0.0  # The share of the run that a finished anneal of shared cooling took.
         self.effort = np.zeros(len(problem))  # Seconds of search that each node has had.
 

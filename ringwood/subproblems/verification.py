@@ -8,6 +8,7 @@ import numpy as np
 
 from ringwood.model.branch import assemble, cost_of, links_of
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.crossings import any_cross
 from ringwood.model.plan import Change, Plan
 from ringwood.model.problem import Problem
 from ringwood.subproblems.operator import Outcome, Region, Task
@@ -18,6 +19,8 @@ def verified(problem: Problem, task: Task, outcome: Outcome) -> Outcome:
     region, change = task.region, outcome.change
     if region.network is not None:
         return outcome  # A `FacilityPlan` checks a patch as it merges it.
+    if outcome.table is not None and outcome.prices is not None:
+        return _soft_result(problem, task, outcome, outcome.table)
     if outcome.table is not None:
         change = _change_to(problem, region, outcome.table)
         if change is None:
@@ -28,6 +31,20 @@ def verified(problem: Problem, task: Task, outcome: Outcome) -> Outcome:
     if change is not None and not may_be_dearer and change.gain < -1e-9 * cost_of(change.old):
         return replace(outcome, patch=None, table=None)
     return replace(outcome, table=None, change=change)
+
+
+def _soft_result(problem: Problem, task: Task, outcome: Outcome, table: BranchTable) -> Outcome:
+    """A table that was found under soft capacities only has to hold the right nodes. A repair may give a change."""
+    region = task.region
+    if not np.array_equal(np.sort(table.nodes), np.sort(region.nodes())):
+        return Outcome(error="it returned invalid branches")
+    if task.cooling is None or task.cooling.progress < 1:
+        return outcome
+    links = links_of(problem, table.branches())
+    new = assemble(problem, links)
+    if new is None or (region.fixed_segments is not None and any_cross(problem, links, region.fixed_segments)):
+        return outcome
+    return replace(outcome, table=None, change=Change(list(region.branches), new))
 
 
 def _change_to(problem: Problem, region: Region, table: BranchTable) -> Change | None:

@@ -124,7 +124,7 @@ def test_a_chain_takes_a_dearer_result_and_a_small_problem_gets_a_chain_for_each
     coordinator = cooling_coordinator(scattered(100, topology="ring", capacity=20), 400, 4)
     for _ in range(6):
         step(coordinator, 4)
-    chains = coordinator._cooling.chains
+    chains = coordinator._dispatcher.cooling.chains
     assert len(chains) == 4
     assert max(chain.plan.cost for chain in chains) > coordinator.best.cost
 

@@ -23,13 +23,15 @@ _QUENCH_SWEEPS, _LEAST_QUENCH = 2.0, 0.04
 _SAMPLES = 8  # Times in a task at which its branches go to the pool. More give set partitioning more to choose from.
 
 
-def temperature(stage: CoolingStage, parameters: SharedTemperatures, branch_size: float) -> float:
+def temperature(
+    stage: CoolingStage, parameters: SharedTemperatures, branch_size: float, first: float | None = None
+) -> float:
     """In typical link costs, for branches of so many nodes.
 
-    It starts hotter the longer the branches are, as their coarse structure freezes sooner; and the more time there is
-    to put right what a hot start disorders.
+    Unless `first` is given, it starts hotter the longer the branches are, as their coarse structure freezes sooner;
+    and the more time there is to put right what a hot start disorders.
     """
-    hot = (
+    hot = first or (
         parameters.hot * min(max(branch_size / _USUAL_BRANCH, 1.0), 8.0) ** 0.6 * (stage.effort / _USUAL_EFFORT) ** 0.25
     )
     quench = min(max(_QUENCH_SWEEPS / stage.sweeps, _LEAST_QUENCH), 0.5)
@@ -51,7 +53,8 @@ def cool(problem: Problem, task: Task[SharedCoolingParameters], budget: Budget) 
         task.cooling or CoolingStage(0.5, _USUAL_EFFORT, 1.0),
         len(piece.nodes) / piece.start_table.rows,
     )
-    tally["temperature"] = annealer.scale * temperature(stage, task.parameters, branch_size)
+    first = task.parameters.warm if stage.follows_soft else None
+    tally["temperature"] = annealer.scale * temperature(stage, task.parameters, branch_size, first)
     overloads = annealer.rng.random() < task.parameters.overload_share
     if overloads:
         annealer.allow_overload(walk)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ringwood.model.arrays import Ints
-from ringwood.model.problem import Topology
+from ringwood.model.branch import Branch
 from ringwood.subproblems.operator import Region
 from ringwood.subproblems.regions import RegionFinder
 
@@ -18,12 +18,9 @@ _LEAST_BRANCHES = 4  # With fewer whole branches, a region is a ball that cuts t
 
 
 def unheld_region(finder: RegionFinder, size: int) -> Region | None:
-    """The free branches nearest to a centre, up to `size` nodes; or the nearest free nodes, where branches are long.
-
-    Declines a network that is one plain ring: Lin-Kernighan moves on the whole ring do better.
-    """
+    """The free branches nearest to a centre, up to `size` nodes; or the nearest free nodes, where branches are long."""
     plan, problem = finder.plan, finder.problem
-    if not plan.branches or (problem.topology is Topology.RING and len(plan.branches) == 1):
+    if not plan.branches:
         return None
     if len(finder.sites) <= size and not finder.held.any():
         return finder.region(plan.branches.values(), finder.sites[plan.gate_of[finder.sites] < 0].tolist())
@@ -32,8 +29,7 @@ def unheld_region(finder: RegionFinder, size: int) -> Region | None:
     free = np.flatnonzero(is_free)
     if not len(free):
         return None
-    drawn = free[finder.rng.integers(len(free), size=_CENTRES)]
-    centre = int(drawn[np.argmin(finder.visited[drawn])])
+    centre = _least_visited(finder, free)
     placed = size * len(free) / max(len(finder.sites) - finder.held.sum(), 1)  # The rest is left for spare junctions.
     chosen, room = [], int(min(max(placed, size / 2), size))
     for branch in finder.branches_of(_nearest(finder, centre, free, size)):
@@ -50,6 +46,33 @@ def unheld_region(finder: RegionFinder, size: int) -> Region | None:
         return finder.cluster(ball[~finder.held[ball]][: max(2 * size // 3, 2)])
     spare = [node for node in finder.spare_near(nodes, 2 * size) if not finder.held[node]]
     return finder.region(chosen, spare[: size - len(nodes)])
+
+
+def unheld_branches(finder: RegionFinder, size: int) -> Region | None:
+    """The free branches nearest to a centre: as many as come closest to `size` nodes, and a few however long they are.
+
+    Declines a network of so few branches that they cannot trade nodes.
+    """
+    plan = finder.plan
+    free = np.flatnonzero((plan.gate_of >= 0) & ~finder.held)
+    if len(plan.branches) < 2 or not len(free):
+        return None
+    if len(free) <= size:
+        return finder.region(finder.branches_of(free[plan.gate_of[free] == free]), ())
+    centre = _least_visited(finder, free if finder.centres is None else finder.centres)
+    chosen: list[Branch] = []
+    size = max(size, _LEAST_BRANCHES * len(finder.sites) // len(plan.branches))
+    for branch in finder.branches_of(_nearest(finder, centre, free, size)):
+        if chosen and len(branch.nodes) > 2 * size:
+            break
+        chosen.append(branch)
+        size -= len(branch.nodes)
+    return finder.region(chosen, ())
+
+
+def _least_visited(finder: RegionFinder, nodes: Ints) -> int:
+    drawn = nodes[finder.rng.integers(len(nodes), size=_CENTRES)]
+    return int(drawn[np.argmin(finder.visited[drawn])])
 
 
 def _nearest(finder: RegionFinder, centre: int, free: Ints, size: int) -> Ints:

@@ -36,6 +36,7 @@ class SharedTemperatures(Parameters):
 class SharedCoolingParameters(SharedTemperatures, KernelParameters):
     """Shared cooling of trees and rings, on one of their search kernels."""
 
+    warm: float = 0.15  # Its first temperature if a stage under soft capacities came before it.
     overload_share: float = 0.0  # The share of tasks that may exceed a branch's capacity on the way, at a price.
 
 
@@ -49,3 +50,8 @@ class RelocateParameters(KernelParameters):
     hot: float  # The first temperature of each trial's anneal.
     cold: float  # Its last temperature.
     trials: int = 6  # Sets of open depots that one task tries. With more, each is judged on a shorter anneal.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SoftCoolingParameters(SharedTemperatures, KernelParameters):
+    """The first stage of shared cooling. Its temperatures are in units of a typical link near each node."""
