@@ -38,6 +38,7 @@ _TURN_SECONDS = 0.0025  # A task's least length for each worker. With less, the 
 _COUNTED_SECONDS = 0.2  # A task's length in a run that is limited by its number of tasks.
 _CHECKING_SECONDS = 6e-5  # For each node: the least that the second stage gets, so that every branch is repaired.
 _MOST_CHECKERS = 8  # The workers that this counts on. More would queue for the coordinator.
+_CHECKING_TASKS = 4  # The least tasks of the second stage, for each worker and for each region of a repair.
 _REPAIR_TIME = 0.15  # Of the second stage: how long the repair may take before it turns to dear means.
 _LATEST_REPAIR = 0.7  # Of the second stage. A chain that is not valid by then is given up.
 _RESAMPLINGS = 10  # Times in an anneal at which the dearer chains give way to copies of the cheapest.
@@ -100,8 +101,14 @@ class SharedCooling:
     def _begin(self, elapsed: float, best: Plan) -> None:
         self._periods[0] = (elapsed, self._periods[0][1])
         self.chains, self._resamplings, self._progress = [Chain(best)], 0, 0.0
-        most = 1 - _CHECKING_SECONDS / self._effort(_MOST_CHECKERS)
-        self._soft_share = max(min(self._soft.operator.share, most), 0.0) if self._soft else 0.0
+        self._soft_share = self._share_for(self._soft) if self._soft else 0.0
+
+    def _share_for(self, soft: OperatorState) -> float:
+        """Of the present anneal: the first stage's share, less what the second needs in a short one."""
+        tasks = (self._periods[0][1] - self._periods[0][0]) * self._most_tasks
+        checking_tasks = _CHECKING_TASKS * (self._sites / soft.size + self._workers)
+        second = max(_CHECKING_SECONDS / self._effort(_MOST_CHECKERS), checking_tasks / tasks)
+        return max(min(soft.operator.share, 1 - second), 0.0)
 
     def skip(self) -> None:
         """Ends the present anneal."""

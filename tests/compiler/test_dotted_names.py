@@ -12,6 +12,7 @@ from ringwood import Problem
 from ringwood.methods.catalogue import family_of, reformulated
 from ringwood.methods.facilities import facility_warmup_problem
 from ringwood.subproblems.operator import PricingKernel, SearchKernel
+from ringwood.subproblems.search.soft_cooling import SoftKernel
 
 RULES = [
     *({"topology": topology, "capacity": 4} for topology in ("tree", "ring", "ring-star", "ring-tree")),
@@ -35,7 +36,8 @@ def test_every_operator_and_kernel_of_a_family_exists(rules):
     operators = (*family.openers, *family.own_openers.values(), *family.operators)
     for operator in operators:
         inspect.signature(pkgutil.resolve_name(operator.entry)).bind("problem", "task", "budget")
-        for field, protocol in (("kernel", SearchKernel), ("pricing", PricingKernel)):
+        search = SoftKernel if operator.is_soft else SearchKernel
+        for field, protocol in (("kernel", search), ("pricing", PricingKernel)):
             if name := getattr(operator.parameters, field, None):
                 module = import_module(name)
                 is_state_only = name.endswith(".state")  # Its operators drive their kernels themselves.

@@ -133,14 +133,14 @@ def test_a_timed_run_cools_to_its_end_and_then_polishes():
     problem = scattered(900, topology="ring", capacity=20)
     method = build_method(problem, "auto")
     ensure_compiled(method)
-    coordinator, stages = Coordinator(problem, method, Limits(seconds=1.5), seed=0), []
+    coordinator, tasks = Coordinator(problem, method, Limits(seconds=1.5), seed=0), []
     next_task = coordinator.next_task
-    coordinator.next_task = lambda *asked: (task := next_task(*asked), task and stages.append(task.cooling))[0]
+    coordinator.next_task = lambda *asked: (task := next_task(*asked), task and tasks.append(task))[0]
     SimulatedRun(coordinator, 1, 0.0).finish(lambda step: None, threading.Event())
-    progress = [stage.progress for stage in stages if stage]
-    assert progress == sorted(progress)
-    assert progress[-1] > 0.6
-    assert stages[-1] is None
+    steps = [(task.operator == "cool", task.cooling.progress) for task in tasks if task.cooling]
+    assert steps == sorted(steps)
+    assert (steps[0][0], steps[-1] > (True, 0.3)) == (False, True)
+    assert tasks[-1].cooling is None
 
 
 def test_the_temperature_falls_to_nothing_from_a_start_that_rises_with_time_and_branch_size():
