@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+import numpy as np
+
 from ringwood.methods import cables, warmup_problems
 from ringwood.methods.family import Family
 from ringwood.model.problem import Problem, Topology
@@ -14,6 +18,10 @@ _LARGEST_SOFT_REGION = 2000  # Under soft capacities there is no matrix, and so 
 _LARGEST_CROSSING_REGION = 500  # But where links may not cross, each new one is tested against all of the region's.
 # Nodes in a branch. A move on spanning trees takes time in the square of this, and one on explicit links in its root.
 _LARGE_TREE = 80
+# Uneven demands make the repair of overloads a problem of bin packing, which the larger moves of the second stage solve
+# better. So that stage gets longer and hotter. The pairs are for equal demands and for very uneven ones. Halfway
+# between them, the demands' standard deviation is this share of the capacity.
+_SOFT_SHARE, _WARM, _UNEVEN = (0.75, 0.25), (0.15, 0.9), 0.05
 
 
 def family(problem: Problem, as_trees: bool = False) -> Family:
@@ -31,6 +39,7 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
         warmup_problem = warmup_problems.plain_rings
     else:
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.rings.search", hot=4.0, cold=0.04)
+    parameters = replace(parameters, warm=_WARM[0] * (_WARM[1] / _WARM[0]) ** _unevenness(problem))
     operator = Operator(
         "cool",
         "ringwood.subproblems.search.cooling:cool",
@@ -69,7 +78,7 @@ def _soft_stage(problem: Problem, as_trees: bool) -> list[Operator]:
             size=_LARGEST_CROSSING_REGION if problem.no_crossings else _LARGEST_SOFT_REGION,
             seconds=0.004,
             longest=0.3,
-            share=0.75,
+            share=float(np.interp(_unevenness(problem), (0, 1), _SOFT_SHARE)),
             cools=True,
             is_soft=True,
             parameters=parameters,
@@ -82,6 +91,13 @@ def _branch_size(problem: Problem) -> float:
     """The customers of mean demand that fit one branch."""
     demand, customers = problem.demand.sum(), len(problem.customers)
     return customers * min(problem.capacity[problem.depots].max(initial=0.0) / demand, 1.0) if demand else customers
+
+
+def _unevenness(problem: Problem) -> float:
+    """From 0 for equal demands, towards 1 for those that differ by much of a branch's capacity."""
+    demand = problem.demand[problem.customers]
+    spread = float(demand.std()) if len(demand) else 0.0
+    return (spread / float(np.hypot(spread, _UNEVEN * problem.capacity[problem.depots].max()))) ** 2 if spread else 0.0
 
 
 def _has_plain_rings(problem: Problem) -> bool:
