@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ringwood.coordinator.incumbent import Merge
+from ringwood.coordinator.rounds import Round
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.plan import Change, Plan
 from ringwood.subproblems.operator import Outcome, Region
@@ -24,6 +25,7 @@ class Chain:
         self.unchecked = np.zeros(size, bool)  # By node: whether its branch may break a rule.
         self.prices = np.full(size, np.nan, np.float32)  # By node: the price of capacity; NaN until a task sets it.
         self.soft_tasks: set[int] = set()  # Those in flight that belong to the stage under soft capacities.
+        self.round = Round()  # The latest, if its regions are drawn all at once.
         self._regions: dict[int, Ints] = {}  # By task in flight: the nodes that it holds, in its region's order.
 
     def copy(self) -> Chain:
@@ -65,5 +67,6 @@ class Chain:
         return Merge("applied")
 
     def release(self, task: int) -> None:
+        self.round.close()  # A region that began now would keep the other workers waiting.
         self.soft_tasks.discard(task)
         self.held[self._regions.pop(task)] = False

@@ -16,11 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.coordinator.chains import Chain
+from ringwood.coordinator.rounds import Round
 from ringwood.coordinator.schedule import OperatorState
 from ringwood.coordinator.stopping import Limits
 from ringwood.model.plan import Plan
 from ringwood.subproblems.operator import CoolingStage, Method, Region
 from ringwood.subproblems.regions import RegionFinder
+from ringwood.subproblems.search.cooling_regions import partition
 
 # With so many nodes, half of a run is shared cooling. With fewer, many short anneals and set partitioning do better.
 _EVEN_SIZE = 300
@@ -33,6 +35,10 @@ _LEAST_TRIAL_SECONDS = 4e-4  # For each node. A shorter one would hardly improve
 # Of a chain's nodes, the most in regions. With more, a worker could take only its last region, or leftovers.
 _HELD_SHARE = 0.55
 _LEAST_REGION = 120  # Nodes. Smaller regions would feed more workers, but most of their moves would meet a border.
+# Under soft capacities a region needs so many branches, or so many nodes. With fewer, loads cannot pass each other by.
+_SOFT_BRANCHES, _SOFT_NODES = 12, 500
+# The least length of a round's tasks, and what each worker adds. With less, they would mostly wait.
+_ROUND_SECONDS, _ROUND_TURN_SECONDS = 0.02, 0.002
 _SWEEPS = 150  # Visits to each node in one anneal. More mix the regions better, and spend more on cutting them out.
 _TURN_SECONDS = 0.0025  # A task's least length for each worker. With less, the workers would queue for the coordinator.
 _COUNTED_SECONDS = 0.2  # A task's length in a run that is limited by its number of tasks.
@@ -41,6 +47,7 @@ _MOST_CHECKERS = 8  # The workers that this counts on. More would queue for the 
 _CHECKING_TASKS = 4  # The least tasks of the second stage, for each worker and for each region of a repair.
 _REPAIR_TIME = 0.15  # Of the second stage: how long the repair may take before it turns to dear means.
 _LATEST_REPAIR = 0.7  # Of the second stage. A chain that is not valid by then is given up.
+_MORE_WORKERS = 1.4  # An anneal is planned anew if the workers have grown by this factor, as when Ray has started.
 _RESAMPLINGS = 10  # Times in an anneal at which the dearer chains give way to copies of the cheapest.
 
 
@@ -68,10 +75,11 @@ class SharedCooling:
         self._soft = next((entry for entry in entries if entry.operator.is_soft), None)
         self._sites, self._most_tasks = sites, limits.tasks
         self._seconds = math.inf if is_repeatable else limits.seconds
+        self._is_repeatable, self._now = is_repeatable, 0.0
         searches = {operator.name for operator in method.operators if not operator.cools} - method.background
         share = min(sites**2 / (sites**2 + _EVEN_SIZE**2), 1 - _LEAST_POLISH, method.cooling_share) if searches else 1.0
         self._periods = _timetable(share, min(self._seconds, limits.tasks * _COUNTED_SECONDS) / max(sites, 1))
-        self._workers = 1
+        self._workers = self._planned_workers = 1  # Now, and when the present anneal was planned.
         self._progress = 0.0  # Of the present anneal, from 0 to 1.
         self._soft_share = 0.0  # The progress at which its stage under soft capacities ends.
         self._resamplings = 0  # So far in it.
@@ -81,6 +89,7 @@ class SharedCooling:
     def advance(self, now: float, tasks: int, workers: int, best: Plan) -> bool:
         """Follows the timetable, and returns whether an anneal is under way. Each starts from the best network."""
         elapsed, self._workers = max(now / self._seconds, tasks / self._most_tasks), workers
+        self._now = 0.0 if self._is_repeatable else now
         while self._periods and (elapsed >= self._periods[0][1] or not self.cooler.is_on):
             if any(chain.is_valid for chain in self.chains) and self.cooler.is_on:
                 self.finished_share = self._periods[0][1] - self._periods[0][0]
@@ -90,6 +99,8 @@ class SharedCooling:
         if self._soft and not self._soft.is_on:
             self._give_up_soft()
         if self.chains:
+            if workers > _MORE_WORKERS * self._planned_workers:
+                self._replan(elapsed)
             begin, end = self._periods[0]
             self._progress = (elapsed - begin) / (end - begin)
             if not self._is_soft and self._exact_progress * _RESAMPLINGS >= self._resamplings + 1:
@@ -100,7 +111,19 @@ class SharedCooling:
 
     def _begin(self, elapsed: float, best: Plan) -> None:
         self._periods[0] = (elapsed, self._periods[0][1])
-        self.chains, self._resamplings, self._progress = [Chain(best)], 0, 0.0
+        self.chains, self._progress = [Chain(best)], 0.0
+        self._plan_stages()
+
+    def _replan(self, elapsed: float) -> None:
+        """Sets the anneal back to the share of its work that is done, now that more workers will do the rest."""
+        begin, end = self._periods[0]
+        if self._most_tasks == math.inf:
+            begin = elapsed - (elapsed - begin) * self._planned_workers / self._workers
+        self._periods[0] = (begin, end)
+        self._plan_stages()
+
+    def _plan_stages(self) -> None:
+        self._planned_workers, self._resamplings = self._workers, 0
         self._soft_share = self._share_for(self._soft) if self._soft else 0.0
 
     def _share_for(self, soft: OperatorState) -> float:
@@ -114,9 +137,14 @@ class SharedCooling:
         """Ends the present anneal."""
         self._periods, self.chains = self._periods[1:], []
 
-    def next_step(self, finder: RegionFinder) -> Step | None:
-        """None if every region is held; or if an operator declines this network, which ends its part in the anneal."""
+    def next_step(self, finder: RegionFinder, others: int) -> Step | None:
+        """None if every region is held; or if an operator declines this network, which ends its part in the anneal.
+
+        `others` is the number of workers that have tasks of another kind.
+        """
         soft = self._soft if self._is_soft else None
+        if soft and self._needs_rounds:
+            return self._step_of_round(soft, finder, self._workers - others)
         size = self._region_size(soft or self.cooler)
         chain = self._chain_with_room(size)
         finder.plan, finder.held, finder.visited, finder.centres = chain.plan, chain.held, chain.visited, None
@@ -144,6 +172,38 @@ class SharedCooling:
             seconds = _REPAIR_TIME * stage_seconds * min(region.size * self._workers / self._sites, 1.0)
         sweeps = effort * size / self._task_seconds(entry, effort, size)
         return Step(entry, chain, region, CoolingStage(progress, effort, sweeps, self._soft_share > 0), seconds)
+
+    @property
+    def _needs_rounds(self) -> bool:
+        """Whether regions drawn one by one would be too small. A link table has no distances to cut a network by."""
+        plan = self.chains[0].plan
+        is_divisible = len(plan.branches) > 1 and not plan.problem.link_costs.is_sparse
+        return is_divisible and self._workers > max(_HELD_SHARE * self._sites / self._least_soft_region, 1)
+
+    @property
+    def _least_soft_region(self) -> float:
+        by_branches = _SOFT_BRANCHES * self._sites / len(self.chains[0].plan.branches)
+        return max(min(by_branches, _SOFT_NODES), _LEAST_REGION)
+
+    def _step_of_round(self, soft: OperatorState, finder: RegionFinder, workers: int) -> Step | None:
+        """Each chain takes as many of the workers as it has regions for. Those that are left anneal a copy."""
+        most = max(int(self._sites / self._least_soft_region), 1)
+        if workers > len(self.chains) * most:
+            self.chains.append(self.chains[0].copy())
+        for rank, chain in enumerate(self.chains[: math.ceil(workers / most)]):
+            finder.plan, finder.held = chain.plan, chain.held
+            own = min(workers - rank * most, most)
+            count = max(own, math.ceil(self._sites / soft.size))
+            effort = self._soft_share * self._effort() * own / self._workers
+            if not chain.tasks or chain.round.is_overdue(self._now):
+                seconds = self._task_seconds(soft, effort, self._sites // count)
+                seconds = max(seconds, _ROUND_SECONDS + _ROUND_TURN_SECONDS * self._workers)
+                chain.round = Round(partition(finder, count - chain.tasks)[:own], seconds, self._now)
+            if taken := chain.round.take(self._now):
+                region, seconds = finder.region(taken[0], ()), taken[1]
+                stage = CoolingStage(self._progress / self._soft_share, effort, effort * region.size / seconds, True)
+                return Step(soft, chain, region, stage, seconds)
+        return None
 
     @property
     def _is_soft(self) -> bool:

@@ -161,7 +161,7 @@ class Dispatcher:
     def _issue_cooling(self, payer: OperatorState, now: float) -> Flight | None:
         """A step of shared cooling. If the operator declines this network, the other operators take over."""
         assert self.cooling is not None
-        step = self.cooling.next_step(self.finder)
+        step = self.cooling.next_step(self.finder, sum(flight.chain is None for flight in self.flights.values()))
         if step is None:
             self._follow_timetable(now)
             return None

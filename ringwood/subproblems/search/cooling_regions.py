@@ -14,6 +14,7 @@ _PROBES = 1500  # Nodes whose distance from the centre is measured, besides the 
 # A region needs no more than the larger of so many nodes and so many branches. A larger one has less border for its
 # size, but its cost matrix takes longer to build, and fits the processor's cache less well.
 _AMPLE_NODES, _AMPLE_BRANCHES = 400, 16
+_SAMPLES = 4  # Nodes that stand for a branch in a partition. Fewer would make its regions more ragged.
 _LEAST_BRANCHES = 4  # With fewer whole branches, a region is a ball that cuts through the branches.
 
 
@@ -68,6 +69,36 @@ def unheld_branches(finder: RegionFinder, size: int) -> Region | None:
         chosen.append(branch)
         size -= len(branch.nodes)
     return finder.region(chosen, ())
+
+
+def partition(finder: RegionFinder, count: int) -> list[list[Branch]]:
+    """The free branches in up to so many compact groups of about equal size, which differ from call to call.
+
+    They are cut in two again and again, by which of two random nodes is the nearer.
+    """
+    rng, lengths = finder.rng, finder.problem.link_costs.lengths
+    branches = [branch for gate, branch in finder.plan.branches.items() if not finder.held[gate]]
+    sizes = np.array([len(branch.nodes) for branch in branches], np.int64)
+    places = ((np.arange(_SAMPLES) + rng.random()) / _SAMPLES * sizes[:, None]).astype(np.int64).tolist()
+    samples = np.array([[branch.nodes[at] for at in own] for branch, own in zip(branches, places, strict=True)])
+    parts, groups = [(np.arange(len(branches)), min(count, len(branches) // _LEAST_BRANCHES))], []
+    while parts:
+        rows, count = parts.pop()
+        if count < 2 or len(rows) < 2:
+            groups.append([branches[row] for row in rows])
+            continue
+        nodes = samples[rows].ravel()
+        to_one = np.nan_to_num(lengths(nodes[rng.integers(len(nodes))], nodes), posinf=0.0)
+        far = max(rng.integers(len(nodes), size=_SAMPLES), key=lambda at: to_one[at])  # So the cut tends to be short.
+        side = (to_one - np.nan_to_num(lengths(nodes[far], nodes), posinf=0.0)).reshape(-1, _SAMPLES).sum(axis=1)
+        rows, first = (
+            rows[np.argsort(side, kind="stable")],
+            int(np.clip(count * rng.uniform(0.3, 0.7) + 0.5, 1, count - 1)),
+        )
+        total = np.cumsum(sizes[rows])
+        cut = 1 + int(np.argmin(np.abs(total[:-1] - total[-1] * first / count)))
+        parts += [(rows[:cut], first), (rows[cut:], count - first)]
+    return [groups[at] for at in rng.permutation(len(groups)) if groups[at]]
 
 
 def _least_visited(finder: RegionFinder, nodes: Ints) -> int:
