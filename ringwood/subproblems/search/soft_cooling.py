@@ -64,7 +64,8 @@ def cool_softly(problem: Problem, task: Task[SoftCoolingParameters], budget: Bud
     instance = region.instance
     branches = new_branches(instance, region.prices(task.prices), np.random.default_rng(task.seed))
     places = problem.plane[region.nodes] if problem.no_crossings and problem.plane is not None else None
-    search = kernel.new_search(instance, branches, new_segments(places, task.region.fixed_segments, problem.clearance))
+    segments = new_segments(places, task.region.fixed_segments, problem.clearance)
+    search = kernel.new_search(instance, branches, segments)
     tally = branches.tally[0]
     sweep_seconds = len(region.nodes) * kernel.TRIALS * _SECONDS_A_TRIAL
     _set_terms(tally, stage, task.parameters, len(region.nodes) / region.start.rows)
@@ -86,6 +87,12 @@ def cool_softly(problem: Problem, task: Task[SoftCoolingParameters], budget: Bud
         while budget.spent < end and not budget.cancelled():
             sweeps = max(round(sweeps * min(_CHUNK_SECONDS, budget.seconds / 8) / advance(sweeps)), 1)
     else:
+        # Crossings go first, at any overload. That can be passed on node by node, which a crossing cannot.
+        for _ in range(_REPAIR_ROUNDS):
+            if not segments.met.any() or budget.cancelled():
+                break
+            advance(2)
+            tally["crossing_fine"] *= _REPAIR_GROWTH
         while tally["faults"] and budget.left:
             advance(2)
         for _ in range(_REPAIR_ROUNDS):
