@@ -49,8 +49,8 @@ def _with_obstacles(data: Path, _scratch: Path) -> list[Case]:
 WITH_PEER = (Contender("auto"), Contender("OptiWindNet", peer="ringwood.bench.optiwindnet_peer"))
 
 SUITES = {
-    "wind-bent": Suite(_bent, stops_at_reference=False),
-    "wind-obstacles": Suite(_with_obstacles, stops_at_reference=False),
+    "wind-bent": Suite(_bent),
+    "wind-obstacles": Suite(_with_obstacles),
     "wind-bent-peer": Suite(_bent, WITH_PEER, stops_at_reference=False),
     "wind-obstacles-peer": Suite(_with_obstacles, WITH_PEER, stops_at_reference=False),
 }

@@ -24,7 +24,7 @@ _CHUNK_SECONDS = 0.002  # Of one call of a kernel. Longer calls waste less in Py
 _USUAL_BRANCH, _USUAL_EFFORT = 20, 0.005
 # The terms of `kernels.soft.branches` at the start and at the end of the stage. Lower ones let nodes move more freely
 # between the branches, and leave more overload to be removed.
-_STIFFNESS, _STIFFNESS_BY_PRICE, _FINE, _CROSSING_FINE = (0.01, 0.07), (0.8, 2.0), (0.01, 0.3), (2.0, 40.0)
+_STIFFNESS, _STIFFNESS_BY_PRICE, _FINE, _CROSSING_FINE = (0.01, 0.07), (0.8, 2.0), (0.01, 0.3), (0.8, 40.0)
 # Over this last share of the stage the fines rise by a further factor. Pressure then also drives what overload is left
 # from branch to branch, until it meets spare capacity. Fines alone would have it open a branch far from the depot.
 _CLOSING_SHARE, _CLOSING_FINES, _PRESSURE = 0.3, 12.0, 0.1
