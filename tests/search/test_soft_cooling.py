@@ -21,7 +21,7 @@ from ringwood.kernels.soft.segments import new_segments
 from ringwood.methods.catalogue import build_method, reformulated
 from ringwood.methods.warmup import ensure_compiled
 from ringwood.model.branch import assemble, cost_of, ends_of, links_of
-from ringwood.model.crossings import crossing_pairs
+from ringwood.model.crossings import any_cross, crossing_pairs
 from ringwood.model.geometry import segments
 from ringwood.subproblems.operator import Outcome
 from ringwood.subproblems.regions import whole
@@ -145,6 +145,20 @@ def test_several_workers_end_with_a_cheaper_network_and_no_unchecked_one_ever_co
     assert not coordinator.totals.warnings
     assert operators >= {"cool", "cool-soft"}
     assert costs[-1] < 0.99 * costs[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_repair_removes_the_crossings_between_full_branches(seed):
+    points = np.random.default_rng(seed).random((241, 2)) * 90
+    free, problem = (Problem.from_arrays(points=points, capacity=12, no_crossings=rule) for rule in (False, True))
+    crossed, coordinator = coordinator_for(free, 40), coordinator_for(problem, 40)
+    list(run(crossed))
+    assert any_cross(problem, links_of(problem, crossed.best.branches.values()))
+    task = next(task for task in run(coordinator) if task.operator == "cool-soft")
+    region = task.region._replace(branches=tuple(crossed.best.branches.values()))
+    repair = replace(task, region=region, prices=None, cooling=task.cooling._replace(progress=1.0), seconds=0.02)
+    branches = perform(problem, repair, lambda: False, lambda early: None).change.new
+    assert ringwood.check(problem, reformulated(problem).outward(branches)).violations == ()
 
 
 @pytest.mark.parametrize("fault", ["never repaired", "fails"])

@@ -87,7 +87,7 @@ def cool_softly(problem: Problem, task: Task[SoftCoolingParameters], budget: Bud
         while budget.spent < end and not budget.cancelled():
             sweeps = max(round(sweeps * min(_CHUNK_SECONDS, budget.seconds / 8) / advance(sweeps)), 1)
     else:
-        # Crossings go first, at any overload. That can be passed on node by node, which a crossing cannot.
+        # Crossings go first, whatever overload that makes: an overload can be passed on node by node.
         for _ in range(_REPAIR_ROUNDS):
             if not segments.met.any() or budget.cancelled():
                 break
