@@ -83,6 +83,7 @@ class SharedCooling:
         self._progress = 0.0  # Of the present anneal, from 0 to 1.
         self._soft_share = 0.0  # The progress at which its stage under soft capacities ends.
         self._resamplings = 0  # So far in it.
+        self._unrepaired: list[float] = []  # The ends of the anneals whose first stage was not repaired in time.
         self.chains: list[Chain] = []
         self.finished_share = 0.0  # Of the run: the length of the longest anneal that has come to its end.
 
@@ -127,11 +128,16 @@ class SharedCooling:
         self._soft_share = self._share_for(self._soft) if self._soft else 0.0
 
     def _share_for(self, soft: OperatorState) -> float:
-        """Of the present anneal: the first stage's share, less what the second needs in a short one."""
+        """Of the present anneal: the first stage's share, less what the second needs in a short one.
+
+        It is halved for each earlier anneal that was not repaired, so that less is lost if that happens again.
+        """
+        if self._periods[0][1] in self._unrepaired:
+            return 0.0
         tasks = (self._periods[0][1] - self._periods[0][0]) * self._most_tasks
         checking_tasks = _CHECKING_TASKS * (self._sites / soft.size + self._workers)
         second = max(_CHECKING_SECONDS / self._effort(_MOST_CHECKERS), checking_tasks / tasks)
-        return max(min(soft.operator.share, 1 - second), 0.0)
+        return max(min(soft.operator.share, 1 - second), 0.0) / 2 ** len(self._unrepaired)
 
     def skip(self) -> None:
         """Ends the present anneal."""
@@ -219,12 +225,13 @@ class SharedCooling:
         return (self._periods[0][1] - self._periods[0][0]) * seconds / self._sites
 
     def _resample(self) -> None:
-        """Drops the dearer chains. Gives up soft capacities if no chain has been repaired in good time."""
+        """Drops the dearer chains. If none is repaired in good time, the anneal starts again, with one stage."""
         self._resamplings = int(self._exact_progress * _RESAMPLINGS)
         ranked = sorted(self.chains, key=_rank)
         self.chains = ranked[: (2 * len(ranked) + 2) // 3]
-        if not self.chains[0].is_valid and self._exact_progress > _LATEST_REPAIR:
-            self._give_up_soft()
+        if not self.chains[0].is_valid and self._exact_progress > _LATEST_REPAIR / 2 ** len(self._unrepaired):
+            self._unrepaired.append(self._periods[0][1])
+            self.chains = []
 
     def _give_up_soft(self) -> None:
         """From now on every step keeps to the capacities. The anneal starts again, in the time that it has left."""

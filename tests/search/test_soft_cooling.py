@@ -174,6 +174,16 @@ def test_an_anneal_whose_first_stage_comes_to_nothing_goes_on_from_the_best_netw
     assert coordinator.totals.operators["cool"].gain > 0
 
 
+def test_a_trial_anneal_that_is_not_repaired_in_time_leaves_the_long_one_its_first_stage():
+    def spoiled(task, outcome):
+        return Outcome() if task.number < 20 and task.cooling and task.cooling.progress == 1 else outcome
+
+    coordinator = coordinator_for(scattered(2, 300, capacity=12), 400)
+    *_, last = run(coordinator, spoiled)
+    assert len(coordinator._dispatcher.cooling._unrepaired) == 1
+    assert (last.operator, last.cooling.follows_soft) == ("cool", True)
+
+
 def test_the_first_stage_alone_is_refused():
     with pytest.raises(InputError, match="needs 'cool' beside it"):
         build_method(scattered(0, 20, capacity=12), "auto", ["cool-soft"])
