@@ -22,7 +22,7 @@ from itertools import count
 from typing import Literal, NamedTuple
 
 from ringwood.actors.run import LAST_CALL_SECONDS, POLL_SECONDS, SNAPSHOT_SECONDS
-from ringwood.actors.worker import IDLE_SECONDS, perform
+from ringwood.actors.worker import idle_seconds, perform
 from ringwood.coordinator.coordinator import Coordinator
 from ringwood.coordinator.snapshot import Totals
 from ringwood.model.branch import Branch
@@ -50,6 +50,7 @@ class _SimulatedWorker:
     problem: Problem  # A copy of its own, so that it builds for itself what operators keep for each problem object.
     imported: set[str] = field(default_factory=set)  # The operators' entries and kernels that it has paid for.
     is_actor: bool = True  # False for the caller's own thread, whose calls do not pass through Ray.
+    refusals: int = 0  # Its latest requests in a row that got no task.
 
 
 class _Message(NamedTuple):
@@ -118,9 +119,11 @@ class SimulatedRun:
             task = self._serve_worker(message.worker, message, wants_task)
             self._note_progress(on_progress)
             if task is not None:
+                message.worker.refusals = 0
                 self._perform(message.worker, task, interrupted)
             elif wants_task:
-                self._send(self.now + IDLE_SECONDS, "request", message.worker)
+                message.worker.refusals += 1
+                self._send(self.now + idle_seconds(message.worker.refusals), "request", message.worker)
         self.best = coordinator.best.branches if coordinator.best else None
         self.totals = coordinator.totals
         self.stopped_by = coordinator.stopped_by or "time_limit"

@@ -13,7 +13,10 @@ from ringwood.model.problem import Problem
 from ringwood.subproblems.operator import Budget, Outcome, Task
 from ringwood.subproblems.verification import verified
 
-IDLE_SECONDS = 0.02  # A worker that gets no task asks again after this long.
+
+def idle_seconds(refusals: int) -> float:
+    """The wait of a worker that has got no task so many times in a row. It grows, to spare the coordinator."""
+    return 0.02 * min(max(refusals - 2, 1), 8)
 
 
 def work(
@@ -28,15 +31,15 @@ def work(
     Once `retiring` returns true, the worker cuts its task short (unless that must be repeatable), submits the outcome
     and returns. So the threads of the caller's process make way for Ray's workers.
     """
-    done = None
+    done, refusals = None, 0
     while not ended():
         leaving = retiring()
         assignment = coordinator.exchange(name, done, not leaving)
         if leaving or assignment.is_over:
             return
-        done = None
+        done, refusals = None, 0 if assignment.task else refusals + 1
         if assignment.task is None:
-            time.sleep(IDLE_SECONDS)
+            time.sleep(idle_seconds(refusals))
             continue
         task, deadline = assignment.task, time.monotonic() + assignment.seconds_left
 

@@ -39,6 +39,9 @@ _LEAST_REGION = 120  # Nodes. Smaller regions would feed more workers, but most 
 _SOFT_BRANCHES, _SOFT_NODES = 12, 500
 # The least length of a round's tasks, and what each worker adds. With less, they would mostly wait.
 _ROUND_SECONDS, _ROUND_TURN_SECONDS = 0.02, 0.002
+# More workers make rounds longer, and a stage needs many. So beyond the first number, only as many take part as leave
+# it the length of so many tasks.
+_LEAST_CREW, _LEAST_ROUNDS = 16, 100
 _SWEEPS = 150  # Visits to each node in one anneal. More mix the regions better, and spend more on cutting them out.
 _TURN_SECONDS = 0.0025  # A task's least length for each worker. With less, the workers would queue for the coordinator.
 _COUNTED_SECONDS = 0.2  # A task's length in a run that is limited by its number of tasks.
@@ -172,11 +175,11 @@ class SharedCooling:
             self.skip()
             return None
         effort = share * self._effort() / len(self.chains)
-        seconds = self._task_seconds(entry, effort, region.size)
+        seconds = self._task_seconds(entry, effort, region.size, self._workers)
         if finder.centres is not None:
             stage_seconds = (1 - self._soft_share) * self._effort(1) * self._sites
             seconds = _REPAIR_TIME * stage_seconds * min(region.size * self._workers / self._sites, 1.0)
-        sweeps = effort * size / self._task_seconds(entry, effort, size)
+        sweeps = effort * size / self._task_seconds(entry, effort, size, self._workers)
         return Step(entry, chain, region, CoolingStage(progress, effort, sweeps, self._soft_share > 0), seconds)
 
     @property
@@ -194,6 +197,9 @@ class SharedCooling:
     def _step_of_round(self, soft: OperatorState, finder: RegionFinder, workers: int) -> Step | None:
         """Each chain takes as many of the workers as it has regions for. Those that are left anneal a copy."""
         most = max(int(self._sites / self._least_soft_region), 1)
+        longest = self._soft_share * self._effort(1) * self._sites / _LEAST_ROUNDS
+        crew = min(max(int((longest - _ROUND_SECONDS) / _ROUND_TURN_SECONDS), _LEAST_CREW), self._workers)
+        workers = min(workers, crew)
         if workers > len(self.chains) * most:
             self.chains.append(self.chains[0].copy())
         for rank, chain in enumerate(self.chains[: math.ceil(workers / most)]):
@@ -202,8 +208,8 @@ class SharedCooling:
             count = max(own, math.ceil(self._sites / soft.size))
             effort = self._soft_share * self._effort() * own / self._workers
             if not chain.tasks or chain.round.is_overdue(self._now):
-                seconds = self._task_seconds(soft, effort, self._sites // count)
-                seconds = max(seconds, _ROUND_SECONDS + _ROUND_TURN_SECONDS * self._workers)
+                seconds = self._task_seconds(soft, effort, self._sites // count, crew)
+                seconds = max(seconds, _ROUND_SECONDS + _ROUND_TURN_SECONDS * crew)
                 chain.round = Round(partition(finder, count - chain.tasks)[:own], seconds, self._now)
             if taken := chain.round.take(self._now):
                 region, seconds = finder.region(taken[0], ()), taken[1]
@@ -242,12 +248,12 @@ class SharedCooling:
         share = self._sites if self._workers == 1 else int(_HELD_SHARE * self._sites / self._workers)
         return min(max(share, _LEAST_REGION), int(entry.size))
 
-    def _task_seconds(self, entry: OperatorState, effort: float, size: int) -> float:
+    def _task_seconds(self, entry: OperatorState, effort: float, size: int, workers: int) -> float:
         """The length of a task on so many nodes, each of which gets `effort` seconds in the whole stage."""
         if self._most_tasks < math.inf:
             return _COUNTED_SECONDS
         seconds = max(effort / _SWEEPS, entry.seconds / 100) * size
-        return max(min(seconds, entry.operator.longest), _TURN_SECONDS * self._workers)
+        return max(min(seconds, entry.operator.longest), _TURN_SECONDS * workers)
 
     def _chain_with_room(self, size: int) -> Chain:
         """The chain with the fewest tasks; or a copy of the cheapest, if that one has no room for a region."""

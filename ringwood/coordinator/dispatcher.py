@@ -27,7 +27,7 @@ _ATTEMPTS = 4  # Regions drawn for an operator before the next has its turn. Mor
 _PATIENCE = 0.07  # Seconds of search for each node without a gain, after which a fresh start is the better bet.
 _TURN_SECONDS = 0.008  # A task's least length for each worker: a few times what the coordinator needs to serve it.
 _LEAST_REGION = 80  # Nodes. Regions shrink so that every worker has one, but below this they hold too little to gain.
-_IDLE_SECONDS = 0.25  # An idle worker asks more often than this, so one that has not is gone.
+_IDLE_SECONDS = 0.4  # An idle worker asks more often than this, so one that has not is gone.
 _POOLED_FROM = 0.6  # The progress of an anneal from which its branches are good enough to pool.
 
 

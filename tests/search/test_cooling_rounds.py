@@ -68,6 +68,13 @@ def test_a_round_covers_the_network_and_the_next_waits_for_it_unless_a_worker_is
     assert not {node for task in later for node in task.region.nodes()} & set(slow.region.nodes())
 
 
+def test_in_a_short_run_most_of_many_workers_get_no_region(coordinator):
+    coordinator._dispatcher._idle |= {f"idle {worker}": 6.0 for worker in range(64)}
+    tasks = [task for worker in range(64) if (task := coordinator.next_task(f"idle {worker}", 6.0))]
+    assert len(tasks) == 16
+    assert max(task.seconds for task in tasks) < 0.1
+
+
 def test_an_anneal_is_set_back_when_more_workers_arrive(coordinator):
     for now in (0.0, 3.0):
         finish(coordinator, alone := coordinator.next_task("0", now), now)
