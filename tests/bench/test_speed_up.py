@@ -70,14 +70,14 @@ def test_a_speed_up_is_printed_written_and_kept_in_the_history(tmp_path):
         (tmp_path / folder).mkdir()
     (tmp_path / "cmst" / "two.dat").write_text("2 2\n0 1 5\n1 0 6\n5 6 0\n")
     out, kept = tmp_path / "runs.json", str(tmp_path / "history.parquet")
-    (tmp_path / "references" / "cmst.csv").write_text("instance,file,capacity,best_known\nte120-1,two.dat,10,6\n")
+    (tmp_path / "references" / "cmst.csv").write_text("instance,file,capacity,best_known\nte80-1,two.dat,20,6\n")
     done = run(
         "bench",
         "simulation",
         "--data",
         tmp_path,
         "--only",
-        "te120*",
+        "te80*",
         "--seeds",
         1,
         "--workers",

@@ -191,7 +191,7 @@ def test_any_multipliers_price_a_network_at_no_more_than_its_cost(rules):
 def test_it_closes_over_half_of_the_quick_bounds_gap_and_retires(rules):
     problem = clustered(2, 40, **rules)
     cost = ringwood.solve(problem, workers=1, max_tasks=4).cost
-    *_, last = successive_outcomes(bounds.LOAD_ASCENT, problem, cost, 0.3)
+    *_, last = successive_outcomes(bounds.LOAD_ASCENT, problem, cost, 0.3, tasks=15)
     assert last.retires
     assert (cost + quick.least_cost(problem)) / 2 < last.bound < cost
 
