@@ -46,7 +46,8 @@ class Chain:
         return not self.unchecked.any()
 
     def hold(self, region: Region, task: int, is_soft: bool) -> None:
-        self.soft_tasks.update([task] * is_soft)
+        if is_soft:
+            self.soft_tasks.add(task)
         self._regions[task] = nodes = np.array(region.free or region.nodes(), np.int32)
         self.held[nodes], self.visited[nodes] = True, task
 

@@ -39,16 +39,16 @@ _LEAST_REGION = 120  # Nodes. Smaller regions would feed more workers, but most 
 _SOFT_BRANCHES, _SOFT_NODES = 12, 500
 # The least length of a round's tasks, and what each worker adds. With less, they would mostly wait.
 _ROUND_SECONDS, _ROUND_TURN_SECONDS = 0.02, 0.002
-# More workers make rounds longer, and a stage needs many. So beyond the first number, only as many take part as leave
-# it the length of so many tasks.
-_LEAST_CREW, _LEAST_ROUNDS = 16, 100
+# Each worker makes a round longer. So only as many take part as let this many tasks in a row fit into the stage,
+_LEAST_ROUNDS = 100
+_ROUND_WORKERS = 16  # but this many always may.
 _SWEEPS = 150  # Visits to each node in one anneal. More mix the regions better, and spend more on cutting them out.
 _TURN_SECONDS = 0.0025  # A task's least length for each worker. With less, the workers would queue for the coordinator.
 _COUNTED_SECONDS = 0.2  # A task's length in a run that is limited by its number of tasks.
 _CHECKING_SECONDS = 6e-5  # For each node: the least that the second stage gets, so that every branch is repaired.
 _MOST_CHECKERS = 8  # The workers that this counts on. More would queue for the coordinator.
 _CHECKING_TASKS = 4  # The least tasks of the second stage, for each worker and for each region of a repair.
-_REPAIR_TIME = 0.15  # Of the second stage: how long the repair may take before it turns to dear means.
+_REPAIR_TIME = 0.15  # Of the second stage: how long the repair may take before it raises the fines.
 _LATEST_REPAIR = 0.7  # Of the second stage. A chain that is not valid by then is given up.
 _MORE_WORKERS = 1.4  # An anneal is planned anew if the workers have grown by this factor, as when Ray has started.
 _RESAMPLINGS = 10  # Times in an anneal at which the dearer chains give way to copies of the cheapest.
@@ -198,8 +198,8 @@ class SharedCooling:
         """Each chain takes as many of the workers as it has regions for. Those that are left anneal a copy."""
         most = max(int(self._sites / self._least_soft_region), 1)
         longest = self._soft_share * self._effort(1) * self._sites / _LEAST_ROUNDS
-        crew = min(max(int((longest - _ROUND_SECONDS) / _ROUND_TURN_SECONDS), _LEAST_CREW), self._workers)
-        workers = min(workers, crew)
+        allowed = min(max(int((longest - _ROUND_SECONDS) / _ROUND_TURN_SECONDS), _ROUND_WORKERS), self._workers)
+        workers = min(workers, allowed)
         if workers > len(self.chains) * most:
             self.chains.append(self.chains[0].copy())
         for rank, chain in enumerate(self.chains[: math.ceil(workers / most)]):
@@ -208,8 +208,8 @@ class SharedCooling:
             count = max(own, math.ceil(self._sites / soft.size))
             effort = self._soft_share * self._effort() * own / self._workers
             if not chain.tasks or chain.round.is_overdue(self._now):
-                seconds = self._task_seconds(soft, effort, self._sites // count, crew)
-                seconds = max(seconds, _ROUND_SECONDS + _ROUND_TURN_SECONDS * crew)
+                seconds = self._task_seconds(soft, effort, self._sites // count, allowed)
+                seconds = max(seconds, _ROUND_SECONDS + _ROUND_TURN_SECONDS * allowed)
                 chain.round = Round(partition(finder, count - chain.tasks)[:own], seconds, self._now)
             if taken := chain.round.take(self._now):
                 region, seconds = finder.region(taken[0], ()), taken[1]

@@ -39,7 +39,8 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
         warmup_problem = warmup_problems.plain_rings
     else:
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.rings.search", hot=4.0, cold=0.04)
-    parameters = replace(parameters, warm=_WARM[0] * (_WARM[1] / _WARM[0]) ** _unevenness(problem))
+    unevenness = _unevenness(problem)
+    parameters = replace(parameters, warm=_WARM[0] * (_WARM[1] / _WARM[0]) ** unevenness)
     operator = Operator(
         "cool",
         "ringwood.subproblems.search.cooling:cool",
@@ -52,11 +53,11 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
         parameters=parameters,
         warmup_problem=warmup_problem,
     )
-    operators = (operator, *_soft_stage(problem, as_trees))
+    operators = (operator, *_soft_stage(problem, as_trees, unevenness))
     return Family(operators=operators, mixes={"auto": [each.name for each in operators]})
 
 
-def _soft_stage(problem: Problem, as_trees: bool) -> list[Operator]:
+def _soft_stage(problem: Problem, as_trees: bool, unevenness: float) -> list[Operator]:
     """The operator for the first stage of each anneal, if its kernels know all of the problem's rules."""
     has_limits = problem.limits_hops or problem.limits_degrees or problem.limits_paths or problem.max_diameter
     if has_limits or problem.has_optional_nodes or problem.virtual.any() or problem.required:
@@ -78,7 +79,7 @@ def _soft_stage(problem: Problem, as_trees: bool) -> list[Operator]:
             size=_LARGEST_CROSSING_REGION if problem.no_crossings else _LARGEST_SOFT_REGION,
             seconds=0.004,
             longest=0.3,
-            share=float(np.interp(_unevenness(problem), (0, 1), _SOFT_SHARE)),
+            share=float(np.interp(unevenness, (0, 1), _SOFT_SHARE)),
             cools=True,
             is_soft=True,
             parameters=parameters,

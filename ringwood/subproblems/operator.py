@@ -67,8 +67,8 @@ class CoolingStage(NamedTuple):
     """Where a task stands in the anneal that all workers share."""
 
     progress: float  # From 0, at the first temperature, to 1, at the last.
-    effort: float  # The seconds of search that each node gets in the whole anneal.
-    sweeps: float  # The tasks that each node is in during the whole anneal.
+    effort: float  # The seconds of search that each node gets in the whole stage of the anneal.
+    sweeps: float  # The tasks that each node is in during that stage.
     follows_soft: bool = False  # Whether a stage under soft capacities has done the hot part of the anneal.
 
 
