@@ -14,8 +14,8 @@ _SECTIONS = {  # Of --help, each with its options. Any other option is about the
     "Input": "sites layer column depot crs links streets area instance decimal encoding config",
     "Network": "topology capacity max_branches min_branches min_ring_size ring_types assign_to_depot coverage",
     "Limits on links": "max_hops max_diameter max_degree max_link_length max_path_length no_crossings bends clearance",
-    "Along streets": "trench_cost taps disjoint facility_spacing",
-    "Wind farms and grids": "max_feeders balanced rated_power voltage power_factor loss_price",
+    "Along streets": "trench_cost taps disjoint facility_spacing snap",
+    "Wind farms and grids": "buffer max_feeders balanced rated_power voltage power_factor loss_price",
     "Costs": "cables ring_sizing link_factor assignment_factor branch_cost open_cost round no_round",
     "Search": "",
     "Output": "out quiet verbose help",
@@ -63,7 +63,9 @@ _INPUT_OPTIONS = (
         metavar="M",
         help="What a bend keeps from sites, corners and cables. Default: 1/100,000 of the sites' extent.",
     ),
-    click.option("--area", metavar="FILE", help="Polygons: borders to stay inside, and obstacles to go round."),
+    click.option("--area", metavar="FILE", multiple=True, help="Borders to stay inside, and obstacles. Repeatable."),
+    click.option("--buffer", type=float, metavar="M", help="What every route keeps from obstacles and the border."),
+    click.option("--snap", type=float, metavar="M", help="Dig across gaps between lines up to this. Default: 5 m."),
     click.option("--max-feeders", type=int, metavar="N", help="Most branches of all depots together."),
     click.option("--balanced", is_flag=True, default=None, help="A depot's branches differ by at most one customer."),
     click.option("--ring-sizing", metavar="NAME", help="Size a ring's cables to run open (default), or for a fault."),
@@ -74,8 +76,8 @@ _INPUT_OPTIONS = (
     click.option("--coverage", type=float, metavar="SHARE", help="Connect at least this share of demand, from 0 to 1."),
     click.option("--branch-cost", type=float, metavar="COST", help="Paid for setting up each branch."),
     click.option("--ring-types", metavar="TYPES", help="CAPACITY:COUNT:COST,... at each depot; or a table."),
-    click.option("--links", metavar="TABLE", help="Link table: from, to, cost, kind, status."),
-    click.option("--streets", metavar="FILE", help="Links follow these lines."),
+    click.option("--links", metavar="TABLE", multiple=True, help="Prices, forbids or requires links. Repeatable."),
+    click.option("--streets", metavar="FILE", multiple=True, help="Links follow these lines. Repeatable."),
     click.option("--round", is_flag=True, default=None, help="Round distances to the nearest whole number."),
     click.option("--no-round", is_flag=True, default=None, help="Unrounded lengths, whatever a benchmark file says."),
     click.option("--sites", metavar="[ROLE=]FILE", multiple=True, help="A further layer of sites. Repeatable."),
@@ -107,6 +109,14 @@ class SectionedCommand(click.Command):
             plain.name, callback=plain.callback, params=plain.params, help=plain.help, epilog=plain.epilog
         )
 
+    def parse_args(self, context: click.Context, args: list[str]) -> list[str]:
+        """Refuses an option that takes one file and is given twice, of which click would keep only the last."""
+        given = self.make_parser(context).parse_args(list(args))[2]
+        for option in given:
+            if isinstance(option, click.Option) and _takes_one_file(option) and given.count(option) > 1:
+                raise click.UsageError(f"{option.opts[0]} is given twice, but takes one {option.metavar}", context)
+        return super().parse_args(context, args)
+
     def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
         home = {name: title for title, names in _SECTIONS.items() for name in names.split()}
         for title in _SECTIONS:
@@ -118,6 +128,10 @@ class SectionedCommand(click.Command):
                     formatter.write_dl(rows)
 
 
+def _takes_one_file(option: click.Option) -> bool:
+    return not option.multiple and option.metavar in ("TYPES", "FILE.toml", "NETWORK", "DIR")
+
+
 def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in reversed(_INPUT_OPTIONS):
         command = option(command)
@@ -126,9 +140,10 @@ def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def input_files(flags: dict[str, Any]) -> list[str | None]:
     """What no output may overwrite."""
-    from ringwood.inputs.options import with_roles
+    from ringwood.inputs.options import one_or_several, with_roles
 
-    named = [flags.get(name) for name in ("source", "links", "streets", "area", "cables", "ring_types", "config")]
+    names = ("source", "links", "streets", "area", "cables", "ring_types", "config")
+    named = [each for name in names for each in one_or_several(flags.get(name))]
     return [each for each in (*named, *(file for _, file in with_roles(flags.get("sites")))) if isinstance(each, str)]
 
 

@@ -19,13 +19,14 @@ from ringwood.inputs.geo.features import Layer
 from ringwood.inputs.geo.layers import site_grids
 from ringwood.inputs.geo.street_maps import StreetMap, from_layers, street_map
 from ringwood.inputs.geo.wkt import wkt_layer
-from ringwood.inputs.options import Reading, with_roles
+from ringwood.inputs.options import Reading, one_or_several, with_roles
 from ringwood.inputs.sources import SiteSource, in_memory, in_table, sites_of
-from ringwood.inputs.tables.column_names import CABLES, LINKS, RING_TYPES, SHAPES
+from ringwood.inputs.tables.column_names import CABLES, RING_TYPES, SHAPES
 from ringwood.inputs.tables.frames import is_table
 from ringwood.inputs.tables.header_detection import understand
 from ringwood.inputs.tables.ids import Ids
-from ringwood.inputs.tables.node_table import link_table
+from ringwood.inputs.tables.link_rows import link_table
+from ringwood.inputs.tables.link_table import LINKS
 from ringwood.inputs.tables.schema import TableSchema
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem, Role
@@ -48,10 +49,11 @@ def read(
 
     Args:
         path: A file, a URI, or a table in memory. Its content tells the format.
-        links: A link table, which prices, forbids or requires links.
-        streets: A GIS file, GeoJSON lines or a networkx graph. Links then follow them.
+        links: A link table, which prices, forbids or requires links; or a list of such tables.
+        streets: A GIS file, GeoJSON lines or a networkx graph; or a list of these. Links then follow them.
         sites: Further layers of sites: a file, `"ROLE=FILE"`, a table, a list of these, or a dict by role.
-        area: A GIS file, GeoJSON or a table of polygons: borders and obstacles, which links then keep to.
+        area: A GIS file, GeoJSON or a table of polygons: borders and obstacles, which links then keep to;
+            or a list of these.
         instance: Picks by name or number from a file that holds several, or a workbook's sheet.
         **rules: `depot`, `crs`, `column`, `layer`, `decimal`, `encoding` and the rules, named as on the command
             line: `depot="OSS"`, `column={"demand": "Homes"}`, `capacity=5`.
@@ -79,12 +81,10 @@ def read(
         found = _sites(File(path, reading.encoding), instance, reading, further)
     else:
         found = sites_of([in_memory("node table", path, reading), *further], reading)
-    if links is not None:
-        found.links += link_table(open_grid("link table", links, reading.schema(LINKS), reading.encoding), reading)
-    if streets is not None:
-        found.streets = _streets(streets, reading)
-    if area is not None:
-        found.further_areas = _areas(area, reading)
+    for table in one_or_several(links):
+        found.links += link_table(open_grid("link table", table, reading.schema(LINKS), reading.encoding), reading)
+    found.streets = [_streets(each, reading) for each in one_or_several(streets)]
+    found.further_areas = [polygon for each in one_or_several(area) for polygon in _areas(each, reading)]
     reading.refuse_unused(found.source)
     return found.problem(chosen)
 

@@ -63,7 +63,7 @@ class Sites:
     defaults: Rules = field(default_factory=Rules)
     links: list[LinkRow] = field(default_factory=list)
     lists_lengths: bool = False  # The numbers of `links` are lengths, to which the factors apply.
-    streets: StreetMap | None = None
+    streets: list[StreetMap] = field(default_factory=list)
     areas: list[AreaFeature] = field(default_factory=list)
     further_areas: list[AreaFeature] = field(default_factory=list)  # From --area, where a kind need not be stated.
     max_load: Floats | None = None  # In the unit of `max_load_heading`.
@@ -76,7 +76,7 @@ class Sites:
         has_facilities = Role.FACILITY in self.role or rules.facility_spacing is not None
         topology = Topology(rules.topology or (Topology.FACILITY if has_facilities else Topology.TREE))
         ids = tuple(self.ids or (str(row + 1) for row in range(size)))
-        if self.streets is None:
+        if not self.streets:
             require_streets(rules)
         role = self.role.astype(np.int8)
         if rules.max_diameter is not None:
@@ -99,18 +99,16 @@ class Sites:
             extras = replace(extras, cable_data=parse_cables(rules.cables, demand_unit, extras.unit_metres))
         extras = replace(extras, electrical=electrical_of(self.source, rules, demand_unit, extras))
         distances, along_streets, is_depot = self.distances, None, role == Role.DEPOT
-        if self.streets is None:
+        if not self.streets:
             distances, extras = layout_rules.in_area(self.source, ids, is_depot, distances, rules, extras)
         elif self.further_areas or rules.bends:
             raise InputError(f"{'bends' if rules.bends else 'area'} is not supported together with streets")
         else:
             from ringwood.inputs.geo import street_routing
 
-            along_streets = street_rules(rules, topology, fits_matrix=size <= MAX_MATRIX_NODES)
+            along_streets = street_rules(rules, topology, size)
             if extras.streets is None:
-                extras = replace(
-                    extras, streets=street_routing.lay_out(self.streets, extras, ids, is_depot, rules.trench_cost)
-                )
+                extras = replace(extras, streets=street_routing.lay_out(self.streets, extras, ids, is_depot, rules))
                 if rules.facility_spacing is not None and topology is Topology.FACILITY:
                     return self._with_cabinets(ids, extras, rules.facility_spacing).problem(chosen)
             if along_streets is None and extras.streets is not None:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ringwood.inputs.builder import Sites
 from ringwood.inputs.options import Reading
-from ringwood.inputs.tables.column_names import LINKS, NODES
+from ringwood.inputs.tables.column_names import NODES
 from ringwood.inputs.tables.frames import from_records
-from ringwood.inputs.tables.link_table import LinkRow
-from ringwood.inputs.tables.node_table import link_table, node_table
+from ringwood.inputs.tables.link_rows import link_table
+from ringwood.inputs.tables.link_table import LINKS, LinkRow
+from ringwood.inputs.tables.node_table import node_table
 from ringwood.inputs.tables.rows import as_text
 from ringwood.model.arrays import Flags
 from ringwood.model.costs import Costs

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from ringwood.inputs.builder import Sites
 from ringwood.inputs.geo.area_layers import areas_in_memory
 from ringwood.inputs.geo.street_maps import street_map
-from ringwood.inputs.options import Reading, with_roles
+from ringwood.inputs.options import Reading, one_or_several, with_roles
 from ringwood.inputs.sources import in_memory, sites_of
-from ringwood.inputs.tables.column_names import LINKS
 from ringwood.inputs.tables.frames import grid_of
-from ringwood.inputs.tables.node_table import link_table
+from ringwood.inputs.tables.link_rows import link_table
+from ringwood.inputs.tables.link_table import LINKS
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
@@ -61,8 +61,8 @@ def from_arrays(
         costs,
         ids=names,
         extras=InputExtras(xy=costs.points),
-        streets=None if streets is None else street_map("streets", streets, Reading()),
-        further_areas=[] if area is None else areas_in_memory(area, Reading()),
+        streets=[street_map("streets", each, Reading()) for each in one_or_several(streets)],
+        further_areas=[polygon for each in one_or_several(area) for polygon in areas_in_memory(each, Reading())],
         demand=None if demand is None else _array("demand", demand, (costs.size,)),
         protected=None if protected is None else _array("protected", protected, (costs.size,)) != 0,
     ).problem(Rules.parse(rules))
@@ -74,12 +74,10 @@ def from_table(
     reading = Reading.take(rules)
     further = [in_memory("sites", table, reading).with_role(role) for role, table in with_roles(sites)]
     found = sites_of([in_memory("node table", nodes, reading), *further], reading)
-    if links is not None:
-        found.links = link_table(grid_of("link table", links, LINKS), reading)
-    if streets is not None:
-        found.streets = street_map("streets", streets, reading)
-    if area is not None:
-        found.further_areas = areas_in_memory(area, reading)
+    for table in one_or_several(links):
+        found.links += link_table(grid_of("link table", table, LINKS), reading)
+    found.streets = [street_map("streets", each, reading) for each in one_or_several(streets)]
+    found.further_areas = [polygon for each in one_or_several(area) for polygon in areas_in_memory(each, reading)]
     reading.refuse_unused(found.source)
     return found.problem(Rules.parse(rules))
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ringwood.inputs.tables.column_names import ROLES, SCHEMAS
+from ringwood.inputs.tables.link_table import LINKS
 from ringwood.inputs.tables.rows import as_text, as_word
 from ringwood.inputs.tables.schema import ColumnChoices, TableSchema
 from ringwood.model.errors import InputError, unknown
@@ -72,9 +73,9 @@ class Reading:
 def with_roles(given: Any) -> list[tuple[str | None, Any]]:
     """Roles and what they are for, from `[ROLE=]NAME`, a list of such texts or of tables, or a dict by role."""
     if isinstance(given, Mapping) and given and all(as_word(str(role)) in ROLES for role in given):
-        return [(ROLES[as_word(role)], each) for role, own in given.items() for each in _one_or_several(own)]
+        return [(ROLES[as_word(role)], each) for role, own in given.items() for each in one_or_several(own)]
     found: list[tuple[str | None, Any]] = []
-    for each in _one_or_several(given):
+    for each in one_or_several(given):
         role, sign, name = each.partition("=") if isinstance(each, str) else ("", "", "")
         if sign and as_word(role) not in ROLES and role.isalpha() and not os.path.lexists(each):
             raise InputError(f"{each}: {unknown('role', role, dict.fromkeys(ROLES.values()))}")
@@ -82,12 +83,16 @@ def with_roles(given: Any) -> list[tuple[str | None, Any]]:
     return found
 
 
-def _one_or_several(given: Any) -> list[Any]:
-    """A list of dicts is one table, unless they are GeoJSON."""
+def one_or_several(given: Any) -> list[Any]:
+    """The files or tables of a repeatable option. A list of dicts is one table, unless they are GeoJSON."""
     if not isinstance(given, list | tuple):
         return [] if given is None else [given]
-    is_one_table = given and all(isinstance(each, Mapping) and "features" not in each for each in given)
+    is_one_table = given and all(_is_row(each) for each in given)
     return [given] if is_one_table else list(given)
+
+
+def _is_row(given: Any) -> bool:
+    return isinstance(given, Mapping) and "features" not in given
 
 
 def _listed(given: Any) -> list[Any]:
@@ -98,7 +103,8 @@ def _listed(given: Any) -> list[Any]:
 def _headings(given: Any) -> dict[str, str]:
     """By column, from a dict or from texts `NAME=HEADING`."""
     pairs = given.items() if isinstance(given, Mapping) else [str(each).split("=", 1) for each in _listed(given)]
-    known, headings = dict.fromkeys(column for schema in SCHEMAS for column in schema.columns), dict[str, str]()
+    known = dict.fromkeys(column for schema in (*SCHEMAS, LINKS) for column in schema.columns)
+    headings: dict[str, str] = {}
     for pair in pairs:
         if len(pair) != 2:
             raise InputError(f"column: expected NAME=HEADING, such as demand=Homes, not {pair[0]!r}")

@@ -81,6 +81,8 @@ class Rules:
     voltage: float | None = None
     power_factor: float | None = None
     loss_price: float | None = None
+    snap: float | None = None
+    buffer: float | None = None
 
     def __post_init__(self) -> None:
         if self.topology is not None and self.topology not in list(Topology):
@@ -103,7 +105,16 @@ class Rules:
             require_number(name, getattr(self, name), 0, above=True)
         for name in ("max_hops", "max_diameter", "max_degree", "max_feeders"):
             require_number(name, getattr(self, name), 0, whole=True)
-        for name in ("max_link_length", "coverage", "branch_cost", "trench_cost", "open_cost", "loss_price"):
+        for name in (
+            "max_link_length",
+            "coverage",
+            "branch_cost",
+            "trench_cost",
+            "open_cost",
+            "loss_price",
+            "snap",
+            "buffer",
+        ):
             require_number(name, getattr(self, name), 0)
         if self.ring_sizing not in (None, *RING_SIZINGS):
             raise InputError(unknown("ring_sizing", self.ring_sizing, RING_SIZINGS))

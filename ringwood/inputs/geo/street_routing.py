@@ -15,6 +15,7 @@ from ringwood.inputs.geo.street_maps import StreetMap
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.input_extras import InputExtras, Streets
 from ringwood.model.metrics import earth_centred, euclidean, over_ground, unflattened
+from ringwood.model.rules import Rules
 
 _GAP = 0.5  # A street that ends this close to another joins it: metres, or less in a small plane.
 # If the streets that share vertices make up this much of the length, the file has a vertex at each real junction.
@@ -23,12 +24,13 @@ _CELLS = 20_000_000  # Of the distances that one search may return.
 
 
 def lay_out(
-    streets: StreetMap, extras: InputExtras, ids: Sequence[str], is_depot: Flags, trench_cost: float | None = None
+    maps: Sequence[StreetMap], extras: InputExtras, ids: Sequence[str], is_depot: Flags, rules: Rules
 ) -> Streets:
     """The streets in the sites' plane, with a spur from each site to the nearest street that reaches a depot.
 
     With a `trench_cost`, sites may pass over a street that only crosses the others; see `Snapping.off_overpasses`.
     """
+    (streets,), trench_cost = maps, rules.trench_cost
     points, _ = in_plane(streets.source, "streets", streets.points, streets.crs, extras)
     assert extras.plane is not None
     around = None if extras.degrees is None else earth_centred(*extras.degrees.T[::-1])

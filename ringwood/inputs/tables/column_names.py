@@ -12,9 +12,8 @@ _ROLE_NAMES = {
     "facility": "concentrator",
 }
 ROLES = {name: role for role, names in _ROLE_NAMES.items() for name in (role, *names.split())}
-STATUSES = ("allowed", "forbidden", "existing", "required")
 
-_ENDS = {
+LINK_ENDS = {
     "from": ("source", "from_id", "from_node", "from_site", "start", "origin", "node_1", "u"),
     "to": ("target", "to_id", "to_node", "to_site", "end", "destination", "node_2", "v"),
 }
@@ -64,14 +63,7 @@ NODES = TableSchema(
     words={"role": ROLES},
     unitless=("capacity",),
 )
-LINKS = TableSchema(
-    "links",
-    {**_ENDS, "cost": ("costs", "price", "weight"), "kind": ("type",), "status": ("state",)},
-    needs=(("from", "to"),),
-    numbers=("cost",),
-    words={"kind": ("link", "assignment"), "status": STATUSES},
-)
-NETWORK = TableSchema("links", {**_ENDS, "kind": ()}, needs=(("from", "to"),))
+NETWORK = TableSchema("links", {**LINK_ENDS, "kind": ()}, needs=(("from", "to"),))
 SHAPES = TableSchema(
     "shapes",
     {
@@ -131,4 +123,4 @@ RING_TYPES = TableSchema(
     needs=(("capacity",),),
     numbers=("capacity", "count", "cost"),
 )
-SCHEMAS = (NODES, SHAPES, STREETS, LINKS, CABLES, RING_TYPES)
+SCHEMAS = (NODES, SHAPES, STREETS, CABLES, RING_TYPES)

@@ -9,12 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.inputs.tables.column_names import LINK_ENDS
 from ringwood.inputs.tables.ids import Ids
+from ringwood.inputs.tables.schema import TableSchema
 from ringwood.model.arrays import Ints
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.problem import ASSIGNMENT, LinkKey, Role, plain
 
+STATUSES = ("allowed", "forbidden", "existing", "required")
+LINKS = TableSchema(
+    "links",
+    {**LINK_ENDS, "cost": ("costs", "price", "weight"), "kind": ("type",), "status": ("state",)},
+    needs=(("from", "to"),),
+    numbers=("cost",),
+    words={"kind": ("link", "assignment"), "status": STATUSES},
+)
 _COST_BY_STATUS = {"forbidden": math.inf, "existing": 0.0}
 
 

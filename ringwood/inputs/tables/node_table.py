@@ -1,4 +1,4 @@
-"""The meaning of the node table and the link table, wherever their rows came from."""
+"""The meaning of the node table, wherever its rows came from."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from ringwood.inputs.builder import Sites, require_size
 from ringwood.inputs.geo.coordinates import locate
 from ringwood.inputs.loads import DemandUnit
 from ringwood.inputs.options import Reading
-from ringwood.inputs.tables.column_names import LINKS, NODES, ROLES, STATUSES
+from ringwood.inputs.tables.column_names import NODES, ROLES
 from ringwood.inputs.tables.header_detection import Grid, Table, understand
 from ringwood.inputs.tables.ids import Ids
 from ringwood.inputs.tables.joining import joined
-from ringwood.inputs.tables.link_table import LinkRow
 from ringwood.inputs.tables.naming import site_ids
 from ringwood.inputs.tables.ratings import mind_unused_capacity, rated_power
 from ringwood.inputs.tables.rows import Row, as_text, as_word, notice
-from ringwood.inputs.tables.units import length_name, unit_of
+from ringwood.inputs.tables.units import unit_of
+from ringwood.inputs.tables.whole_costs import whole_cost_multiple
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Role
 
@@ -36,7 +36,6 @@ _TAKERS = {
     "must_open": (Role.FACILITY, Role.DEPOT),
 }
 _NAMES_SITES = re.compile(r"(id|name|label|ref|code|(^|_)(no|nr|number))$")
-_BUILT = dict.fromkeys(("tree", "ring"), "link")  # So that a result can be edited into a link table.
 
 
 def node_table(grids: Sequence[Grid], reading: Reading) -> Sites:
@@ -57,7 +56,7 @@ def node_table(grids: Sequence[Grid], reading: Reading) -> Sites:
         )
 
     def money(name: str) -> Callable[[Table], float]:
-        return lambda table: _whole_cost_multiple(table, name)
+        return lambda table: whole_cost_multiple(table, name)
 
     def in_unit(unit: DemandUnit, name: str) -> Callable[[Table], float]:
         return lambda table: unit.factor(
@@ -105,33 +104,6 @@ def node_table(grids: Sequence[Grid], reading: Reading) -> Sites:
         ),
         max_load_heading=limit_unit.heading,
     )
-
-
-def link_table(grid: Grid, reading: Reading) -> list[LinkRow]:
-    table = understand(grid, reading.schema(LINKS), reading.decimal)
-    multiple = _whole_cost_multiple(table, "cost")
-    return [
-        LinkRow(
-            row.place,
-            row.needed("from"),
-            row.needed("to"),
-            cost=None if row.given("cost") is None else row.number("cost") * multiple,
-            is_assignment=row.choice("kind", ("link", "assignment"), "link", _BUILT) == "assignment",
-            status=row.choice("status", STATUSES, "allowed"),
-        )
-        for row in table.rows
-    ]
-
-
-def _whole_cost_multiple(table: Table, column: str) -> float:
-    """1000 for a cost in kEUR. A cost by length is refused."""
-    unit = unit_of(table.headings.get(column))
-    if unit.per_metres:
-        raise InputError(
-            f"{table.source}: {table.headings[column]!r} is a cost per {length_name(unit.per_metres)}, but {column} "
-            "is the whole cost of a row; multiply it by the length, or give the rate with --link-factor or --cables"
-        )
-    return unit.multiple
 
 
 def _role(row: Row, grid: Grid) -> Role:
