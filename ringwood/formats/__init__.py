@@ -12,6 +12,7 @@ from ringwood.formats.files import Location
 from ringwood.formats.input_file import File, is_location, open_grid
 from ringwood.formats.networks import read_network
 from ringwood.formats.writers import write, writer_for
+from ringwood.inputs.account import accounted
 from ringwood.inputs.builder import Sites
 from ringwood.inputs.geo.area_layers import area_features, areas_in_memory
 from ringwood.inputs.geo.areas import AreaFeature
@@ -64,6 +65,12 @@ def read(
     Raises:
         InputError: A file is malformed or ambiguous, or the rules do not go together.
     """
+    return accounted(lambda: _read(path, links, streets, sites, area, instance, rules))
+
+
+def _read(
+    path: Any, links: Any, streets: Any, sites: Any, area: Any, instance: str | int | None, rules: dict[str, Any]
+) -> Problem:
     reading = Reading.take(rules)
     for name, schema in (("cables", CABLES), ("ring_types", RING_TYPES)):
         if _is_catalogue_table(rules.get(name)):

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+
+from ringwood.model.problem import Problem
 
 
 @dataclass
@@ -14,6 +17,15 @@ class Account:
 
 
 _CURRENT: ContextVar[Account | None] = ContextVar("account", default=None)
+
+
+def accounted(read: Callable[[], Problem]) -> Problem:
+    """Reads a problem, with an account open."""
+    token = _CURRENT.set(Account())
+    try:
+        return read()
+    finally:
+        _CURRENT.reset(token)
 
 
 def count_left_out(what: str, count: int) -> None:

@@ -13,9 +13,10 @@ from scipy.spatial import KDTree
 from ringwood.inputs.geo.projections import WGS84, transformed
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.errors import InputError
-from ringwood.model.input_extras import InputExtras, Streets
+from ringwood.model.input_extras import InputExtras
 from ringwood.model.metrics import earth_centred, unflattened
 from ringwood.model.streets.joints import in_plane, with_places
+from ringwood.model.streets.streets import Streets
 
 _STEPS = 4  # A piece of street is cut until it has so many vertices in one spacing, for a candidate to stand on.
 _APART = 0.85  # The least distance of two candidates, in spacings. Their mean distance then comes close to one.

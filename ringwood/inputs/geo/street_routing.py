@@ -13,9 +13,10 @@ from ringwood.inputs.geo.plane import in_plane
 from ringwood.inputs.geo.snapping import MAIN, Snapping
 from ringwood.inputs.geo.street_maps import StreetMap
 from ringwood.model.arrays import Flags, Floats, Ints
-from ringwood.model.input_extras import InputExtras, Streets
+from ringwood.model.input_extras import InputExtras
 from ringwood.model.metrics import earth_centred, euclidean, over_ground, unflattened
 from ringwood.model.rules import Rules
+from ringwood.model.streets.streets import Streets
 
 _GAP = 0.5  # A street that ends this close to another joins it: metres, or less in a small plane.
 # If the streets that share vertices make up this much of the length, the file has a vertex at each real junction.
