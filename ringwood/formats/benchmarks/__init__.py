@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import PurePath
 
 from ringwood.formats.benchmarks import cordeau, estein, or_library, steinlib, tsplib, ufl
@@ -11,6 +12,8 @@ from ringwood.model.errors import InputError
 
 def parse(source: str, text: str, instance: str | int | None) -> Sites | None:
     """None if the text is in none of their formats."""
+    if re.search(r"(?im)^\W*CUST\b.*XCOORD.*READY.TIME", text[:2000]):
+        raise InputError(f"{source}: this is a Solomon file, and its time windows are not supported")
     if or_library.is_collection(text):
         return or_library.parse_collection(source, text, instance)
     if estein.is_estein(text):

@@ -44,8 +44,8 @@ def parse(source: str, text: str) -> Sites:
         return numbers[:count]
 
     capacity, duration = [fields(at, 2)[1] for at in range(depots)], fields(0, 2)[0]
-    for at in (at for at in range(depots) if fields(at, 2)[0] != duration):
-        raise InputError(f"{source}, row {lines[at][0]}: duration limits that differ by depot are not supported")
+    if differing := [lines[at][0] for at in range(depots) if fields(at, 2)[0] != duration]:
+        raise InputError(f"{source}, row {differing[0]}: duration limits that differ by depot are not supported")
     nodes = [fields(depots + at, 5) for at in range(customers)]
     nodes += [[*fields(depots + customers + at, 3), 0, 0] for at in range(depots)]
     table, is_common = np.array(nodes), len(set(capacity)) == 1

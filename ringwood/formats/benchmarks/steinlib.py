@@ -43,9 +43,9 @@ def parse(source: str, text: str) -> Sites:
     size = int(nodes)
     require_size(f"{source}, row {row}", size)
     for count, key in (("edges", "e"), ("terminals", "t")):
-        found = len(entries[key]) + len(entries["tp"]) * (key == "t")
+        found = len(entries[key]) + (len(entries["tp"]) if key == "t" else 0)
         for row, (stated,) in entries[count]:
-            if stated not in (found, found + len(entries["rootp"]) * (key == "t")):
+            if stated not in (found, found + (len(entries["rootp"]) if key == "t" else 0)):
                 raise InputError(f"{source}, row {row}: announces {stated:g} {count}, but {found} follow")
     roots, prized = entries["root"] + entries["rootp"], [(row, numbers[:1]) for row, numbers in entries["tp"]]
     for row, numbers in entries["e"] + entries["t"] + roots + prized:

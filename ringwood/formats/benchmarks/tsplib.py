@@ -176,7 +176,8 @@ def _node_list(source: str, entry: _Entry, size: int) -> list[int]:
         for number in numbers_in(source, [line], least=-1).tolist():
             if number != -1 and (number % 1 or not 1 <= number <= size):
                 raise InputError(f"{source}, row {line[0]}: there is no node {number:g}")
-            nodes += [int(number) - 1] * (number != -1)
+            if number != -1:
+                nodes.append(int(number) - 1)
     return nodes
 
 
@@ -190,8 +191,8 @@ def _by_node(source: str, entry: _Entry, size: int, width: int, least: float = 0
         if numbers[0] % 1 or not 1 <= numbers[0] <= size or not np.isnan(values[int(numbers[0]) - 1, 0]):
             raise InputError(f"{place}: node {numbers[0]:g} is repeated, or not from 1 to {size}")
         values[int(numbers[0]) - 1] = numbers[1:]
-    for node in np.flatnonzero(np.isnan(values[:, 0])):
-        raise InputError(f"{entry.place}: this section has no row for node {node + 1} of {size}")
+    if (is_missing := np.isnan(values[:, 0])).any():
+        raise InputError(f"{entry.place}: this section has no row for node {is_missing.argmax() + 1} of {size}")
     return values
 
 
