@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ringwood.formats import benchmarks
 from ringwood.formats.benchmarks import cable_routing
@@ -18,11 +18,13 @@ from ringwood.inputs.geo.area_layers import area_features, areas_in_memory
 from ringwood.inputs.geo.areas import AreaFeature
 from ringwood.inputs.geo.features import Layer
 from ringwood.inputs.geo.layers import site_grids
+from ringwood.inputs.geo.osm_sites import site_layers
+from ringwood.inputs.geo.projections import PLANAR
 from ringwood.inputs.geo.street_maps import StreetMap, from_layers, street_map
 from ringwood.inputs.geo.wkt import wkt_layer
 from ringwood.inputs.options import Reading, one_or_several, with_roles
 from ringwood.inputs.sources import SiteSource, in_memory, in_table, sites_of
-from ringwood.inputs.tables.column_names import CABLES, RING_TYPES, SHAPES
+from ringwood.inputs.tables.column_names import CABLES, NODES, RING_TYPES, SHAPES
 from ringwood.inputs.tables.frames import is_table
 from ringwood.inputs.tables.header_detection import understand
 from ringwood.inputs.tables.ids import Ids
@@ -30,8 +32,12 @@ from ringwood.inputs.tables.link_rows import link_table
 from ringwood.inputs.tables.link_table import LINKS
 from ringwood.inputs.tables.schema import TableSchema
 from ringwood.model.errors import InputError
+from ringwood.model.input_extras import InputExtras
 from ringwood.model.problem import Problem, Role
 from ringwood.model.rules import Rules
+
+if TYPE_CHECKING:
+    from ringwood.formats.geo.dxf import Drawing
 
 __all__ = ["Location", "read", "read_network", "write", "writer_for"]
 
@@ -76,22 +82,22 @@ def _read(
         if _is_catalogue_table(rules.get(name)):
             rules[name] = _catalogue(name, rules[name], reading.schema(schema), reading)
     chosen = Rules.parse(rules)
+    given = [(role, File(each, reading.encoding) if is_location(each) else each) for role, each in with_roles(sites)]
     further = [
         (
-            _site_source(File(each, reading.encoding), None, reading)
-            if is_location(each)
-            else in_memory("sites", each, reading)
+            _site_source(each, None, reading, role) if isinstance(each, File) else in_memory("sites", each, reading)
         ).with_role(role)
-        for role, each in with_roles(sites)
+        for role, each in given
     ]
+    drawings = [each.drawing for _, each in given if isinstance(each, File) and each.drawing]
     if is_location(path):
-        found = _sites(File(path, reading.encoding), instance, reading, further)
+        found = _sites(File(path, reading.encoding), instance, reading, further, drawings, chosen)
     else:
-        found = sites_of([in_memory("node table", path, reading), *further], reading)
+        found = _joined([in_memory("node table", path, reading), *further], drawings, reading)
     for table in one_or_several(links):
         found.links += link_table(open_grid("link table", table, reading.schema(LINKS), reading.encoding), reading)
-    found.streets = [_streets(each, reading) for each in one_or_several(streets)]
-    found.further_areas = [polygon for each in one_or_several(area) for polygon in _areas(each, reading)]
+    found.streets = [_streets(each, reading, found.extras) for each in one_or_several(streets)]
+    found.further_areas = [polygon for each in one_or_several(area) for polygon in _areas(each, reading, found.extras)]
     reading.refuse_unused(found.source)
     return found.problem(chosen)
 
@@ -112,22 +118,54 @@ def _is_catalogue_table(given: Any) -> bool:
     return is_location(given) or (is_table(given) and not isinstance(given, Mapping))
 
 
-def _site_source(file: File, instance: str | int | None, reading: Reading) -> SiteSource:
+def _site_source(file: File, instance: str | int | None, reading: Reading, role: str | None = None) -> SiteSource:
     file.holds_sites = True
     if file.yaml is not None:
-        from ringwood.formats.wind import optiwindnet, windio
+        from ringwood.formats.wind import layouts, optiwindnet, windio
 
         if file.yaml["TURBINES"]:
             return optiwindnet.site_source(file.source, file.yaml)
         if windio.farms(file.yaml):
-            return windio.site_source(file.source, file.yaml, instance)
-        raise InputError(f"{file.source}: this YAML is not supported; windIO has 'layouts', and OptiWindNet 'TURBINES'")
+            return windio.site_source(file.source, file.yaml, instance, reading.crs)
+        if source := layouts.site_source(file.source, file.yaml):
+            return source
+        raise InputError(
+            f"{file.source}: this YAML is not supported; windIO has 'layouts', OptiWindNet 'TURBINES', "
+            "FLORIS 'layout_x', and TopFarm a 'layout' of positions"
+        )
+    if file.drawing is not None:
+        from ringwood.formats.geo import drawing_layers, drawing_units
+
+        factor = drawing_units.factor_for_sites(file.drawing, reading.crs)
+        layers = drawing_layers.scaled(drawing_layers.as_sites(file.drawing, reading.layers), factor)
+        source = SiteSource(*site_grids(file.source, layers, reading))
+        return drawing_units.in_metres(source) if file.drawing.unit_metres and _is_planar(reading) else source
     if file.layers is not None:
-        return SiteSource(*site_grids(file.source, file.layers, reading))
+        return SiteSource(*site_grids(file.source, site_layers(file.layers, reading, role, file.is_osm), reading))
     return in_table(lambda schema: file.grid(schema, instance), reading)
 
 
-def _sites(file: File, instance: str | int | None, reading: Reading, further: list[SiteSource]) -> Sites:
+def _is_planar(reading: Reading) -> bool:
+    return (reading.crs or PLANAR).lower() == PLANAR
+
+
+def _joined(sources: list[SiteSource], drawings: list[Drawing], reading: Reading) -> Sites:
+    converted = [each.source for each in drawings if each.unit_metres not in (None, 1.0)]
+    if converted and _is_planar(reading):
+        from ringwood.formats.geo.drawing_units import require_units
+
+        require_units(sources, reading.schema(NODES), converted[0])
+    return sites_of(sources, reading)
+
+
+def _sites(
+    file: File,
+    instance: str | int | None,
+    reading: Reading,
+    further: list[SiteSource],
+    drawings: list[Drawing],
+    chosen: Rules,
+) -> Sites:
     if file.suffix == ".turb":
         sites: Sites | None = cable_routing.parse_sites(file.source, file.text)
     elif file.is_workbook or file.yaml is not None:
@@ -135,11 +173,13 @@ def _sites(file: File, instance: str | int | None, reading: Reading, further: li
     else:
         sites = benchmarks.parse(file.source, file.text if file.is_text else "", instance)
     if sites is None:
-        sites = sites_of([_site_source(file, instance, reading), *further], reading)
-        if file.yaml is not None and not file.yaml["TURBINES"]:
+        drawings = [file.drawing, *drawings] if file.drawing else drawings
+        sites = _joined([_site_source(file, instance, reading), *further], drawings, reading)
+        if file.yaml is not None:
             from ringwood.formats.wind import windio
 
-            windio.add_cables(sites, file.yaml, instance)
+            if windio.farms(file.yaml):
+                windio.add_cables(sites, file.yaml, instance, chosen)
         return sites
     if further:
         raise InputError(f"{file.source}: --sites is not supported with this format")
@@ -151,21 +191,26 @@ def _sites(file: File, instance: str | int | None, reading: Reading, further: li
     return sites
 
 
-def _streets(given: Any, reading: Reading) -> StreetMap:
+def _streets(given: Any, reading: Reading, sites: InputExtras) -> StreetMap:
     if not is_location(given):
         return street_map("streets", given, reading)
     file = File(given, reading.encoding)
-    return from_layers(file.source, _shape_layers(file, "streets", reading), reading)
+    return from_layers(file.source, _shape_layers(file, "streets", reading, sites), reading)
 
 
-def _areas(given: Any, reading: Reading) -> list[AreaFeature]:
+def _areas(given: Any, reading: Reading, sites: InputExtras) -> list[AreaFeature]:
     if not is_location(given):
         return areas_in_memory(given, reading)
     file = File(given, reading.encoding)
-    return area_features(file.source, _shape_layers(file, "an area", reading))
+    return area_features(file.source, _shape_layers(file, "an area", reading, sites))
 
 
-def _shape_layers(file: File, what: str, reading: Reading) -> list[Layer]:
+def _shape_layers(file: File, what: str, reading: Reading, sites: InputExtras) -> list[Layer]:
+    if file.drawing is not None:
+        from ringwood.formats.geo import drawing_layers, drawing_units
+
+        drawn = drawing_layers.as_streets if what == "streets" else drawing_layers.as_areas
+        return drawing_layers.scaled(drawn(file.drawing), drawing_units.factor_beside(file.drawing, sites))
     layers = file.layers
     if layers is None and not file.is_json and (layer := wkt_layer(file.grid(reading.schema(SHAPES)), reading)):
         layers = [layer]

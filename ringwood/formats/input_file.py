@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import io
+import json
 import os
 import re
 from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ringwood.formats import csv_tables, files
+from ringwood.formats import csv_tables, files, json_tables
+from ringwood.formats.archives import Archive
 from ringwood.formats.encodings import decode
 from ringwood.formats.files import read_bytes
 from ringwood.formats.json_text import parse_json
-from ringwood.formats.signatures import kind_of
+from ringwood.formats.signatures import kind_of, refuse_foreign_json, unsupported, xml_root
 from ringwood.inputs.builder import require_size
 from ringwood.inputs.geo.features import Layer
 from ringwood.inputs.tables.frames import grid_of, layer_of, rows_of_layers
@@ -23,8 +24,12 @@ from ringwood.inputs.tables.rows import notice
 from ringwood.inputs.tables.schema import TableSchema
 from ringwood.model.errors import InputError, unknown
 
-_MOST_UNPACKED = 1_000_000_000  # Bytes of a zip archive.
-_ZIPPED = (".shp", ".kml", ".gpkg", ".dxf", ".geojson")
+if TYPE_CHECKING:
+    from ringwood.formats.geo.dxf import Drawing
+
+_ZIPPED_MAPS = (".shp", ".kml", ".gpkg", ".dxf", ".geojson", ".osm", ".pbf")
+_ZIPPED_TABLES = (".csv", ".tsv", ".xlsx", ".parquet", ".json")
+_XML_KINDS = ("kml", "osm", "graphml")
 
 
 def is_location(given: Any) -> bool:
@@ -36,38 +41,67 @@ def open_grid(name: str, given: Any, schema: TableSchema, encoding: str | None) 
     return File(given, encoding).grid(schema) if is_location(given) else grid_of(name, given, schema)
 
 
+def _is_floris(document: Any) -> bool:
+    farm = document.get("farm") if isinstance(document, dict) else None
+    return isinstance(farm, dict) and ("layout_x" in farm or "properties" in farm)
+
+
 class File:
-    """An input file, or with `archive` a member of a zip archive, which holds its members' bytes by location."""
+    """An input file, or a member of a zip archive."""
 
     def __init__(
-        self, location: str | os.PathLike[str], encoding: str | None = None, archive: dict[str, bytes] | None = None
+        self, location: str | os.PathLike[str], encoding: str | None = None, archive: Archive | None = None
     ) -> None:
-        self.source, self._encoding, self._archive = os.fspath(location), encoding, archive
-        self.content = read_bytes(self.source) if archive is None else archive[self.source]
+        self.source, self.encoding, self._archive = os.fspath(location), encoding, archive
+        self.content = read_bytes(self.source) if archive is None else archive.read(self.source)
         self.kind, self.suffix = kind_of(self.source, self.content), files.suffix(self.source)
-        self.is_workbook = self.kind == "zip" and (b"xl/" in self.content or self.suffix in (".xlsx", ".xlsm"))
+        if self.kind == "text" and (root := xml_root(self.text)):
+            if root not in _XML_KINDS:
+                raise unsupported(self.source, f"XML of the kind <{root[:40]}>")
+            self.kind = root
+        self._zip = Archive(self.source, self.content) if self.kind == "zip" else None
+        self.is_workbook = self._zip is not None and (self._zip.is_workbook or self.suffix in (".xlsx", ".xlsm"))
         self.is_text = self.kind == "text"
         self.holds_sites = False  # Once that is set, the limit on nodes holds before any row is read.
 
     @cached_property
     def yaml(self) -> Any:
         """The root of a wind plant's file; None for any other."""
-        if not self.is_text or not (
-            self.suffix in (".yaml", ".yml") or re.search(r"(?m)^(TURBINES|layouts|wind_farm):", self.text[:50_000])
+        if not self.is_text:
+            return None
+        if self.suffix in (".yaml", ".yml") or re.search(
+            r"(?m)^(TURBINES|layouts|wind_farm|floris_version):", self.text[:50_000]
         ):
+            text = self.text
+        elif self.is_json and _is_floris(self.document):
+            text = json.dumps({"farm": self.document["farm"]}, ensure_ascii=False)  # YAML does not allow JSON's tabs.
+        else:
             return None
         from ringwood.formats.wind.yaml_nodes import Node
 
-        return Node.parse(self.source, self.text)
+        return Node.parse(self.source, text)
+
+    @cached_property
+    def drawing(self) -> Drawing | None:
+        """That of a DXF file, or of an archive whose only map is one."""
+        if self.kind == "dxf":
+            from ringwood.formats.geo import dxf
+
+            return dxf.read(self.source, self.content, self.encoding)
+        return self._members[0].drawing if len(self._members) == 1 else None
+
+    @property
+    def is_osm(self) -> bool:
+        return self.kind in ("osm", "pbf") or (len(self._members) == 1 and self._members[0].is_osm)
 
     @cached_property
     def layers(self) -> list[Layer] | None:
-        """None unless the format is geographic."""
-        if self.kind in ("shp", "gpkg", "dxf"):
+        """None unless the format is geographic. A drawing's layers depend on what it is read as."""
+        if self.kind in ("shp", "gpkg"):
             from ringwood.formats.geo import gdal
 
             parts = {self.kind: self.content} | (self._companions() if self.kind == "shp" else {})
-            return gdal.layers(self.source, self.kind, parts, PurePath(self.source).stem, self._encoding)
+            return gdal.layers(self.source, self.kind, parts, PurePath(self.source).stem, self.encoding)
         if self.kind == "kml":
             from ringwood.formats.geo import kml
 
@@ -75,9 +109,16 @@ class File:
         if self.kind in ("osm", "pbf"):
             from ringwood.formats.geo import osm
 
-            return osm.layers(self.source, self.kind, self.content)
-        if self.kind == "zip" and not self.is_workbook:
-            return self._zipped_layers()
+            return osm.layers(self.source, self.text if self.kind == "osm" else self.content)
+        if self._members:
+            if len(self._members) > 1 and any(file.kind == "dxf" for file in self._members):
+                raise InputError(f"{self.source}: it holds a drawing among other maps; unpack it, and give each file")
+            named = [
+                layer._replace(names=layer.names or (PurePath(file.source).stem,))
+                for file in self._members
+                for layer in file.layers or ()
+            ]
+            return named if any(file.layers is not None for file in self._members) else None
         layer = layer_of(
             self.source, self._parquet if self.kind == "parquet" else self.document if self.is_json else None
         )
@@ -88,46 +129,45 @@ class File:
         found = {}
         for extension in ("shx", "dbf", "prj", "cpg", "SHX", "DBF", "PRJ", "CPG"):
             location = re.sub(r"(?i)(\.shp)?(?=\?|$)", f".{extension}", self.source, count=1)
-            if files.exists(location) if self._archive is None else location in self._archive:
-                found[extension.lower()] = read_bytes(location) if self._archive is None else self._archive[location]
+            if files.exists(location) if self._archive is None else location in self._archive.members:
+                found[extension.lower()] = (
+                    read_bytes(location) if self._archive is None else self._archive.read(location)
+                )
         if "dbf" not in found:
             notice(f"{self.source}: there is no .dbf file beside it, so its shapes have no attributes")
         return found
 
-    def _zipped_layers(self) -> list[Layer]:
-        import zipfile
-
-        try:
-            with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
-                if self._archive is not None or sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED:
-                    raise ValueError("it unpacks to over 1 GB, or lies in another archive")
-                members = {
-                    f"{self.source}/{name}": archive.read(name) for name in archive.namelist() if "__MACOSX" not in name
-                }
-        except Exception as error:  # A damaged archive fails in the zip or the decompression code, each in its own way.
-            raise InputError(f"{self.source}: cannot read it as a zip archive ({error})") from None
-        inner = [File(name, self._encoding, members) for name in members if name.lower().endswith(_ZIPPED)]
-        if not inner:
-            raise InputError(f"{self.source}: this archive is not supported; it holds no {', '.join(_ZIPPED)} file")
-        return [
-            layer._replace(names=layer.names or (PurePath(file.source).stem,))
-            for file in inner
-            for layer in file.layers or ()
-        ]
+    @cached_property
+    def _members(self) -> list[File]:
+        """An archive's maps, or else its only table. Pictures and whatever else it holds stay packed."""
+        if self._zip is None or self.is_workbook:
+            return []
+        maps, tables = self._zip.ending_in(_ZIPPED_MAPS), self._zip.ending_in(_ZIPPED_TABLES)
+        if self._archive is not None or (not maps and len(tables) != 1):
+            raise InputError(
+                f"{self.source}: this archive is not supported, as it holds no {', '.join(_ZIPPED_MAPS)} file and no "
+                "single table, or lies in another; unpack it"
+            )
+        return [File(location, self.encoding, self._zip) for location in maps or tables]
 
     @cached_property
     def text(self) -> str:
-        return decode(self.source, self.content, self._encoding)
+        return decode(self.source, self.content, self.encoding)
 
     @property
     def is_json(self) -> bool:
         head = "".join(self.text[:1000].split())[:2] if self.is_text else ""
         is_named = self.is_text and self.source.lower().endswith((".json", ".geojson"))
-        return is_named or head.startswith("{") or head in ("[{", "[]")
+        return is_named or head.startswith("{") or head in ("[{", "[]", "[[")
 
     @cached_property
     def document(self) -> Any:
-        return parse_json(self.source, self.text)
+        lines = self.text.strip().split("\n")
+        has_record_lines = len(lines) > 1 and all(re.fullmatch(r"(\{.*\})?\s*", line) for line in lines)
+        text = "[" + re.sub(r"\}(?=\s*\n\s*\{)", "},", self.text) + "]" if has_record_lines else self.text
+        document = parse_json(self.source, text)
+        refuse_foreign_json(self.source, document)
+        return document
 
     def grid(self, schema: TableSchema, sheet: str | int | None = None) -> Grid:
         if self.is_workbook:
@@ -136,10 +176,15 @@ class File:
             return self._pick(sheets(self.source, self.content), schema, sheet)
         if self.layers is not None:
             return rows_of_layers(self.source, self.layers, schema)
+        if self._members:
+            self._members[0].holds_sites = self.holds_sites
+            return self._members[0].grid(schema, sheet)
+        if self.kind in ("dxf", "graphml"):
+            raise InputError(f"{self.source}: a table of {schema.name} is not supported in this format; save it as CSV")
         if self.kind == "parquet":
             return grid_of(self.source, self._parquet, schema)
         if self.is_json:
-            return grid_of(self.source, self.document, schema)
+            return json_tables.parse_grid(self.source, self.document, schema)
         return csv_tables.parse_grid(self.source, self.text, schema)
 
     @cached_property

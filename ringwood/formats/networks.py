@@ -7,6 +7,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -45,13 +46,13 @@ def read_network(path: Location, problem: Problem) -> list[Link]:
     suffix = file.suffix
     if suffix == ".sol":
         links = sol.parse_links(file.source, file.text, problem)
-    elif suffix == ".graphml":
+    elif suffix == ".graphml" or file.kind == "graphml":
         links = _graphml_links(file, problem)
     elif file.yaml is not None:
         from ringwood.formats.wind import windio
 
         links = windio.links(file.source, file.yaml, problem)
-    elif file.is_json and not is_geographic(file.document) and type(file.document) is not list:
+    elif file.is_json and _is_result(file.document):
         links = result_json.parse_links(file.source, file.document)
     else:
         schema = replace(NETWORK, choices=ColumnChoices(problem.extras.chosen_columns))
@@ -60,6 +61,16 @@ def read_network(path: Location, problem: Problem) -> list[Link]:
         if has_routes and file.layers is not None:
             links = _with_lines(links, file.layers, problem)
     return as_links(links, problem)
+
+
+def _is_result(document: Any) -> bool:
+    """As opposed to GeoJSON or a table, whose every value is a list or an object."""
+    if not isinstance(document, dict):
+        return not isinstance(document, list)
+    is_table = (
+        bool(document) and "links" not in document and all(isinstance(each, list | dict) for each in document.values())
+    )
+    return not is_table and not is_geographic(document)
 
 
 def _with_lines(links: list[Link], layers: Sequence[Layer], problem: Problem) -> list[Link]:

@@ -1,6 +1,6 @@
 """Damaged files of every format: each is read, or is refused at once by an error that names it.
 
-`RINGWOOD_FUZZ=5000 pytest tests/test_fuzz.py` tries that many of each.
+`RINGWOOD_FUZZ=5000 pytest tests/formats/test_fuzz.py` tries that many of each.
 """
 
 import io
@@ -89,6 +89,17 @@ def instance(name, **options):
     return lambda path: problem(path, instance=name, **options)
 
 
+def depot(name):
+    return lambda path: problem(path, depot=name)
+
+
+def zipped(name, text):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(name), text)
+    return content.getvalue()
+
+
 def beside(name, **options):
     return lambda path: problem(SITES, **{name: path}, **options)
 
@@ -166,6 +177,39 @@ FILES = {  # Each with its content, and the way to read it.
         "</coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark></Folder></kml>",
         lambda path: problem(path, depot="D"),
     ),
+    "floris.yaml": ("farm:\n  layout_x: [0, 7]\n  layout_y: [0, 1]\n  turbine_type: [iea_15MW]\n", depot("T0")),
+    "topfarm.yaml": (
+        "layout:\n- {name: A, position: [0, 5], turbine_type: V}\ntransformers:\n- {position: [1, 1]}\n"
+        "turbine_types:\n- {name: V, rated_power: 2000}\n",
+        problem,
+    ),
+    "town.osm": (
+        '<osm version="0.6">\n<node id="1" lon="9" lat="54"/>\n<node id="2" lon="9.001" lat="54"/>\n'
+        '<node id="3" lon="9" lat="54.001" action="modify">\n<tag k="building" v="yes"/>\n'
+        '<tag k="building:flats" v="3"/></node>\n<way id="4"><center lon="9" lat="54"/>\n'
+        '<nd ref="1"/><nd ref="2"/><nd ref="3"/><nd ref="1"/>\n<tag k="power" v="substation"/></way></osm>',
+        depot("w4"),
+    ),
+    "power.geojson": (
+        features(
+            ("Polygon", [[[9, 54], [9.1, 54], [9, 54.1], [9, 54]]], {"osm_id": 1, "power": "substation"}),
+            ("Point", [9.01, 54.01], {"osm_id": 2, "power": "substation"}),
+            ("Point", [9.2, 54], {"other_tags": '"power"=>"generator","generator:output:electricity"=>"2 MW"'}),
+        ),
+        problem,
+    ),
+    "farm.dxf": (
+        "0|SECTION|2|HEADER|9|$ACADVER|1|AC1015|9|$INSUNITS|70|2|0|ENDSEC|0|SECTION|2|ENTITIES|"
+        "0|INSERT|8|A|66|1|2|B|10|0|20|0|0|ATTRIB|8|A|10|1|20|1|1|D|2|NAME|0|SEQEND|0|CIRCLE|8|A|10|900|20|5|40|2|"
+        "0|TEXT|8|A|10|901|20|5|1|T|0|LINE|8|ROAD|10|0|20|9|11|70|21|9|"
+        "0|LWPOLYLINE|8|OBSTACLES|90|3|70|1|10|300|20|50|42|0.2|10|400|20|50|10|350|20|90|0|ENDSEC|0|EOF|".replace(
+            "|", "\n"
+        ),
+        depot("D"),
+    ),
+    "columns.json": (json.dumps({key: dict(enumerate(each[key] for each in SITES)) for key in ROWS[0]}), problem),
+    "split.json": (json.dumps({"columns": ROWS[0], "index": [0, 1, 2], "data": ROWS[1:]}), problem),
+    "sites.zip": (zipped("sites.csv", "role,x,y\ndepot,0,0\n,3,4\n"), problem),
     "sites.json": (json.dumps(SITES, indent=1), problem),
     "sites.geojson": (
         features(

@@ -3,22 +3,37 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ringwood.formats.wind.yaml_nodes import Node
 from ringwood.inputs.builder import Sites
 from ringwood.inputs.geo.areas import AreaFeature
 from ringwood.inputs.geo.features import Feature
+from ringwood.inputs.geo.projections import (
+    PLANAR,
+    in_degrees,
+    is_geographic,
+    proj_string,
+    standard_name,
+    unit_metres,
+    utm_zone,
+)
+from ringwood.inputs.networks import as_route
 from ringwood.inputs.sources import SiteSource
 from ringwood.inputs.tables.header_detection import Grid
 from ringwood.inputs.tables.rows import notice
 from ringwood.model.equipment import CableData
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import BORDER, OBSTACLE
-from ringwood.model.network import Link
+from ringwood.model.network import Link, Route
 from ringwood.model.problem import Problem
 from ringwood.model.rules import Rules
+
+OWN_NAME = "Collection array by ringwood"  # Of the farms that ringwood writes, whose capacities count turbines.
 
 _CIRCLE_CORNERS = 64
 _MOST_TURBINES = 20  # On the thinnest cable. `capacity` has no unit in windIO, and a larger one is MW or amperes.
@@ -27,7 +42,7 @@ _MOST_TURBINES = 20  # On the thinnest cable. `capacity` has no unit in windIO, 
 def farms(root: Node, instance: str | int | None = None) -> list[tuple[str, Node]]:
     """All, or the one of this number; each with the prefix of its ids."""
     found = [farm for farm in (root["wind_farm"] or root).items() if farm["layouts"]]
-    named = [(f"F{number}-" * (len(found) > 1), farm) for number, farm in enumerate(found, 1)]
+    named = [(f"F{number}-" if len(found) > 1 else "", farm) for number, farm in enumerate(found, 1)]
     if instance is None:
         return named
     if str(instance) not in map(str, range(1, len(found) + 1)):
@@ -35,7 +50,7 @@ def farms(root: Node, instance: str | int | None = None) -> list[tuple[str, Node
     return [named[int(instance) - 1]]
 
 
-def site_source(source: str, root: Node, instance: str | int | None) -> SiteSource:
+def site_source(source: str, root: Node, instance: str | int | None, chosen_crs: str | None) -> SiteSource:
     chosen, grids = farms(root, instance), []
     if len(chosen) > 1:
         notice(f"{source}: its {len(chosen)} farms are designed together; --instance picks one by its number")
@@ -48,34 +63,41 @@ def site_source(source: str, root: Node, instance: str | int | None) -> SiteSour
             rows.append((f"{source}, turbine {name}", [name, "customer", x, y, power, None]))
         for name, (own, (x, y)) in zip(substations, _substations(farm), strict=True):
             limit = own["capacity"].number("capacity", 0) if own["capacity"] else None
-            if limit is not None and (None in powers or len(set(powers)) > 1):
-                notice(f"{own.place}: its capacity of {limit:g} MW is not enforced, for want of one rated power")
+            if limit is not None and len(substations) == 1 and (None in powers or len(set(powers)) > 1):
+                notice(f"{own.place}: its capacity of {limit:g} MW is not checked, for want of one rated power")
                 limit = None
             rows.append((own.place, [name, "depot", x, y, None, limit]))
         systems = {_crs(holder["coordinates"]) for holder in (layout, *(own for own, _ in _substations(farm)))} - {None}
         if len(systems) > 1:
             raise InputError(f"{source}: the turbines and substations name different reference systems")
         grids.append(Grid(source, rows, crs=next(iter(systems), None)))
+    is_placed = chosen_crs is not None and chosen_crs.lower() != PLANAR
+    crs = grids[0].crs or (chosen_crs if is_placed else None)
     try:
         areas = [
             area
             for kind, key in ((BORDER, "boundaries"), (OBSTACLE, "exclusions"))
-            for area in _areas(kind, root["site"][key], grids[0].crs)
+            for area in _areas(kind, root["site"][key], crs)
         ]
     except InputError as error:
-        notice(f"{error}; so the site's borders and exclusions are not read")
-        areas = []
+        raise InputError(f"{error}; mend the site's borders and exclusions, or remove the key 'site'") from None
     return SiteSource(grids, areas)
 
 
-def add_cables(sites: Sites, root: Node, instance: str | int | None) -> None:
+def add_cables(sites: Sites, root: Node, instance: str | int | None, chosen: Rules) -> None:
     """The first farm's cables become the default. Without prices they only limit a string, and cost is length."""
-    cables = farms(root, instance)[0][1]["electrical_collection_array"]["cables"]
+    farm = farms(root, instance)[0][1]
+    cables = farm["electrical_collection_array"]["cables"]
     counts = [each.number("capacity", 0) for each in (cables["turbines_supplied"] or cables["capacity"]).items()]
     if not counts:
         return
-    if not cables["turbines_supplied"] and (min(counts) > _MOST_TURBINES or any(count % 1 for count in counts)):
-        notice(f"{cables.place}: these capacities are no numbers of turbines, so the cables are not used; see --cables")
+    are_turbines = cables["turbines_supplied"] or farm["name"].word() == OWN_NAME
+    if not are_turbines and (min(counts) > _MOST_TURBINES or any(count % 1 for count in counts)):
+        if chosen.cables is None and chosen.capacity is None:
+            raise InputError(
+                f"{cables.place}: these capacities have no unit, and are no likely numbers of turbines; "
+                "list those under turbines_supplied, or give --cables or --capacity"
+            )
         return
 
     def column(key: str) -> list[float | None]:
@@ -96,7 +118,10 @@ def add_cables(sites: Sites, root: Node, instance: str | int | None) -> None:
 
 
 def links(source: str, root: Node, problem: Problem) -> list[Link]:
-    """The collection array. Turbines count from 0; -1 is the last substation, -2 the one before it."""
+    """The collection array. Turbines count from 0; -1 is the last substation, -2 the one before it.
+
+    A fourth item of an edge, after its cable, holds the x and y of its route.
+    """
     found, known, every = [], set(problem.ids), farms(root)
     for prefix, farm in every:
         names, substations = list[str](), len(_substations(farm))
@@ -109,10 +134,36 @@ def links(source: str, root: Node, problem: Problem) -> list[Link]:
                 raise InputError(
                     f"{edge.place}: expected [from, to, cable], with turbines from 0 and substations from -1"
                 )
-            found.append(Link(names[int(ends[0])], names[int(ends[1])]))
+            routes = [_route(each, _layout(farm), problem) for each in edge.items()[3:4] if each["x"]]
+            found.append(Link(names[int(ends[0])], names[int(ends[1])], route=routes[0] if routes else None))
     if not found:
         raise InputError(f"{source}: it has no electrical_collection_array with edges between these sites")
     return found
+
+
+def in_metres(crs: str) -> str:
+    """A projected system as windIO names it: a PROJ string, whose unit is the metre."""
+    return re.sub(r"\+(units|to_meter)=\S+", "+units=m", proj_string(crs))
+
+
+def _route(coordinates: Node, layout: Node, problem: Problem) -> Route | None:
+    """In degrees where the sites have them, and else in their own unit."""
+    extras, place = problem.extras, coordinates.place
+    if problem.street_rules is None and not problem.has_free_routes:
+        return None
+    points, crs = np.array(_points(coordinates)), _crs(layout["coordinates"])
+    if extras.degrees is None:
+        return as_route(place, (points / (extras.unit_metres or 1.0)).tolist())
+    if crs is None or (extras.crs and crs == in_metres(extras.crs)):  # A PROJ string may lack the shift of the datum.
+        crs = extras.crs or utm_zone(extras.degrees)
+    crs = standard_name(crs, place)
+    return as_route(place, in_degrees(points / _metres_per_unit(crs, place), crs, lambda _: place).tolist())
+
+
+def _metres_per_unit(crs: str | None, place: str) -> float:
+    """Coordinates are metres, even in a system that counts in feet."""
+    crs = crs and standard_name(crs, place)
+    return 1.0 if not crs or is_geographic(crs) else unit_metres(crs)
 
 
 def _layout(farm: Node, warn: bool = False) -> Node:
@@ -174,7 +225,9 @@ def _areas(kind: str, holder: Node, sites_crs: str | None) -> list[AreaFeature]:
         angles = [math.tau * at / _CIRCLE_CORNERS for at in range(_CIRCLE_CORNERS)]
         radius /= math.cos(math.pi / _CIRCLE_CORNERS)  # The polygon holds the whole circle.
         rings.append((circle, [(x + radius * math.cos(angle), y + radius * math.sin(angle)) for angle in angles]))
-    return [
-        AreaFeature(kind, Feature(own.place, None, {}, "Polygon", [ring]), _crs(own) or sites_crs)
-        for own, ring in rings
-    ]
+    found = []
+    for own, ring in rings:
+        crs = _crs(own) or sites_crs
+        corners = (np.array(ring) / _metres_per_unit(crs, own.place)).tolist()
+        found.append(AreaFeature(kind, Feature(own.place, None, {}, "Polygon", [corners]), crs))
+    return found

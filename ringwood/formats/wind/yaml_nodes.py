@@ -56,12 +56,18 @@ class Node:
 
     def items(self) -> list[Node]:
         """A single value is a list of one."""
-        return [self._child(each) for each in self._resolved().value] if self.is_list else [self] * bool(self)
+        if self.is_list:
+            return [self._child(each) for each in self._resolved().value]
+        return [self] if self else []
 
     def text(self) -> str:
         if not isinstance(node := self._resolved(), yaml.ScalarNode):
             raise InputError(f"{self.place}: expected a single value")
         return str(node.value)
+
+    def word(self) -> str:
+        """The text of a single value that stands in this file; else empty."""
+        return str(self._node.value) if isinstance(self._node, yaml.ScalarNode) else ""
 
     def number(self, name: str, least: float = -MAX_NUMBER) -> float:
         return Row(self.place, {name: self.text()}).number(name, least=least)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import io
 import math
 import re
 import warnings
-from html import escape
 from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
 from ringwood.formats.signatures import gis_library
 from ringwood.formats.writers.graphs import require_coordinates
-from ringwood.inputs.geo.projections import WGS84, proj_string, transformed, utm_zone
-from ringwood.inputs.tables.rows import notice
+from ringwood.inputs.geo.projections import WGS84, transformed, unit_metres, utm_zone
 from ringwood.model import geometry
 from ringwood.model.arrays import Floats
 from ringwood.model.equipment import CAPACITY_SLACK, CableData
@@ -24,10 +24,17 @@ from ringwood.model.result_tables import Inventory, Record, columns_of, filled
 from ringwood.report.scene import BRANCH_COLOURS
 from ringwood.report.wording import printable
 
+_DXF_CODES = re.compile(r"[\\^\t\r\n]|%(?=%)")  # What would end a text, or format it.
+
 
 def require_geopackage(path: object, problem: Problem) -> None:
     require_coordinates(path, problem)
     gis_library(path, "pyogrio")
+
+
+def require_drawing(path: object, problem: Problem) -> None:
+    require_coordinates(path, problem)
+    gis_library(path, "ezdxf")
 
 
 def require_degrees(path: object, problem: Problem) -> None:
@@ -73,7 +80,8 @@ def to_geopackage(problem: Problem, result: Result) -> bytes:
         ("links", "LineString", lines[: len(result.links)], inventory.links),
         ("nodes", "Point", shapely.points(places), inventory.nodes),
     ]
-    layers += [("trenches", "LineString", lines[len(result.links) :], inventory.trenches)] * bool(inventory.trenches)
+    if inventory.trenches:
+        layers.append(("trenches", "LineString", lines[len(result.links) :], inventory.trenches))
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):  # Of a missing CRS.
         path = Path(folder, "network.gpkg")
         for name, shape, shapes, records in layers:
@@ -103,103 +111,102 @@ def to_kml(problem: Problem, result: Result) -> str:
     places, routes = _shapes(inventory, WGS84)
     types = {name: at for at, name in enumerate(dict.fromkeys(cable.name for cable in problem.cables))}
 
-    def placemark(name: str, style: str, record: Record, shape: str, points: Floats) -> str:
-        data = (
-            f'<Data name="{escape(key)}"><value>{escape(str(cell))}</value></Data>'
-            for key, cell in filled(record).items()
-        )
-        coordinates = " ".join(f"{x:.11f},{y:.11f}" for x, y in points.tolist())
-        return (
-            f"<Placemark><name>{escape(name)}</name><styleUrl>#{style}</styleUrl>"
-            f"<ExtendedData>{''.join(data)}</ExtendedData>"
-            f"<{shape}>{'<tessellate>1</tessellate>' * (shape != 'Point')}"
-            f"<coordinates>{coordinates}</coordinates></{shape}></Placemark>"
-        )
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
 
-    lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>']
+    def add(parent: Element, tag: str, **children: object) -> Element:
+        element = SubElement(parent, tag)
+        for name, text in children.items():
+            SubElement(element, name).text = str(text)
+        return element
+
+    def placemark(folder: Element, name: str, style: str, record: Record, points: Floats) -> None:
+        mark = add(folder, "Placemark", name=name, styleUrl=f"#{style}")
+        data = add(mark, "ExtendedData")
+        for key, cell in filled(record).items():
+            add(data, "Data", value=cell).set("name", key)
+        coordinates = " ".join(f"{x:.11f},{y:.11f}" for x, y in points.tolist())
+        if len(points) == 1:
+            add(mark, "Point", coordinates=coordinates)
+        else:
+            add(mark, "LineString", tessellate=1, coordinates=coordinates)
+        mark.tail = "\n"
+
     for at, colour in enumerate(BRANCH_COLOURS):
-        line = f"<color>ff{colour[5:7]}{colour[3:5]}{colour[1:3]}</color><width>3</width>"  # Alpha, blue, green, red.
-        lines.append(f'<Style id="line{at}"><LineStyle>{line}</LineStyle></Style>')
-    lines.append('<Style id="trench"><LineStyle><color>802d52a0</color><width>7</width></LineStyle></Style>')
-    for style, size, label in (("depot", 1.2, 1), ("site", 0.5, 0)):
-        lines.append(
-            f'<Style id="{style}"><IconStyle><scale>{size}</scale></IconStyle>'
-            f"<LabelStyle><scale>{label}</scale></LabelStyle></Style>"
-        )
-    lines.append("<Folder><name>links</name>")
+        colour = f"ff{colour[5:7]}{colour[3:5]}{colour[1:3]}"  # Alpha, blue, green, red.
+        add(SubElement(document, "Style", id=f"line{at}"), "LineStyle", color=colour, width=3)
+    add(SubElement(document, "Style", id="trench"), "LineStyle", color="802d52a0", width=7)
+    for name, size, label in (("depot", 1.2, 1), ("site", 0.5, 0)):
+        look = SubElement(document, "Style", id=name)
+        add(look, "IconStyle", scale=size)
+        add(look, "LabelStyle", scale=label)
+    folder = add(document, "Folder", name="links")
     for link, route in zip(inventory.links, routes, strict=False):
         style = f"line{types.get(link.get('cable', ''), (link['branch'] or 1) - 1) % len(BRANCH_COLOURS)}"
-        lines.append(placemark(f"{link['from']} - {link['to']}", style, link, "LineString", route))
-    lines += ["</Folder><Folder><name>trenches</name>"] * bool(inventory.trenches)
-    for trench, route in zip(inventory.trenches, routes[len(result.links) :], strict=True):
-        lines.append(placemark(trench["street"] or "trench", "trench", trench, "LineString", route))
-    lines.append("</Folder><Folder><name>nodes</name>")
+        placemark(folder, f"{link['from']} - {link['to']}", style, link, route)
+    if inventory.trenches:
+        folder = add(document, "Folder", name="trenches")
+        for trench, route in zip(inventory.trenches, routes[len(result.links) :], strict=True):
+            placemark(folder, trench["street"] or "trench", "trench", trench, route)
+    folder = add(document, "Folder", name="nodes")
     for node, place in zip(inventory.nodes, places, strict=True):
-        lines.append(placemark(node["id"], "depot" if node["role"] == "depot" else "site", node, "Point", place[None]))
-    return printable("\n".join([*lines, "</Folder></Document></kml>\n"]))
+        placemark(folder, node["id"], "depot" if node["role"] == "depot" else "site", node, place[None])
+    return printable(tostring(root, "UTF-8", xml_declaration=True).decode()) + "\n"
 
 
 def to_dxf(problem: Problem, result: Result) -> str:
-    """Release 12, which every CAD program opens: a layer for each kind of link and each role, and one of labels."""
+    """Release 2010, in UTF-8 and with its unit: a layer for each kind of link and each role, and one of labels."""
+    from ezdxf import filemanagement, zoom
+
+    from ringwood.formats.geo.dxf import UNITS
+
     inventory, crs = Inventory(problem, result), _projection(problem)
     places, routes = _shapes(inventory, crs)
     height = float(np.ptp(places, axis=0).max()) / (10 * len(places) ** 0.5) or 1.0
-    pairs: list[Any] = [
-        999,
-        f"Coordinates: {' '.join((crs or 'as in the input').split())[:200]}",
-        0,
-        "SECTION",
-        2,
-        "ENTITIES",
-    ]
-    layers = ["LINKS_" + re.sub("[^A-Za-z0-9]", "_", material_of(link))[:25] for link in result.links]
+    metres = unit_metres(crs) if crs else problem.extras.unit_metres or 0.0
+    document = filemanagement.new(
+        "R2010", units=next((code for code, own in UNITS.items() if math.isclose(own, metres)), 0)
+    )
+    document.header.custom_vars.append("Coordinates", " ".join((crs or "as in the input").split())[:200])
+    space = document.modelspace()
+
+    def on(layer: str) -> dict[str, str]:
+        if layer not in document.layers:
+            document.layers.add(layer, color=1 + len(document.layers) % 6)
+        return {"layer": layer}
+
+    layers = ["LINKS_" + re.sub(r"\W", "_", material_of(link))[:200] for link in result.links]
     for layer, route in zip(layers + ["TRENCHES"] * len(inventory.trenches), routes, strict=True):
-        pairs += [0, "POLYLINE", 8, layer, 66, 1, 10, 0, 20, 0]
-        pairs += [word for x, y in route.tolist() for word in (0, "VERTEX", 8, layer, 10, x, 20, y)] + [0, "SEQEND"]
-    for node, (x, y) in zip(inventory.nodes, places.tolist(), strict=True):
-        text = "".join(
-            sign if " " <= sign <= "~" and sign not in "\\^" else f"\\U+{min(ord(sign), 0xFFFD):04X}"
-            for sign in node["id"]
-        )
-        pairs += [
-            0,
-            "POINT",
-            8,
-            node["role"].upper(),
-            10,
-            x,
-            20,
-            y,
-            0,
-            "TEXT",
-            8,
-            "LABELS",
-            10,
-            x,
-            20,
-            y,
-            40,
-            height,
-            1,
-            text,
-        ]
-    return "\n".join(map(str, [*pairs, 0, "ENDSEC", 0, "EOF", ""]))
+        space.add_lwpolyline(route.tolist(), "xy", dxfattribs=on(layer))
+    for node, place in zip(inventory.nodes, places.tolist(), strict=True):
+        space.add_point(place, dxfattribs=on(node["role"].upper()))
+        text = _DXF_CODES.sub(lambda sign: f"\\U+{ord(sign[0]):04X}", printable(node["id"]))
+        space.add_text(text, height=height, dxfattribs=on("LABELS") | {"insert": place})
+    zoom.window(space, (places.min(axis=0) - 5 * height).tolist(), (places.max(axis=0) + 5 * height).tolist())
+    content = io.StringIO()
+    document.write(content)
+    return content.getvalue()
 
 
 def to_windio(problem: Problem, result: Result) -> str:
-    """A wind farm in the current schema, in metres. What is not known of a cable is null."""
+    """A wind farm in the current schema, in metres. What is not known of a cable is null.
+
+    The schema allows no further keys, but any items in an edge. So a bent link has its route there, after its cable.
+    """
     import yaml
+
+    from ringwood.formats.wind.windio import OWN_NAME, in_metres
 
     inventory, crs, extras = Inventory(problem, result), _projection(problem), problem.extras
     metres, turbines, depots = extras.unit_metres or 1.0, problem.customers.tolist(), problem.depots.tolist()
-    places = (_shapes(inventory, crs)[0] * metres).round(6)
-    if not inventory.is_straight:
-        notice("windIO holds the ends of each link, and not its route")
+    places, routes = _shapes(inventory, crs)
+    scale = unit_metres(crs) if crs else metres
+
+    def axes(points: Floats) -> Record:
+        return dict(zip("xy", (points * scale).round(6).T.tolist(), strict=True))
 
     def coordinates(nodes: list[int]) -> Record:
-        return {"x": places[nodes, 0].tolist(), "y": places[nodes, 1].tolist()} | (
-            {"crs": proj_string(crs)} if crs else {}
-        )
+        return axes(places[nodes]) | ({"crs": in_metres(crs)} if crs else {})
 
     limit = min(float(problem.capacity[depots].max(initial=0)), float(problem.demand.sum()))
     types = extras.cable_data or (CableData("0", limit, None),)
@@ -217,7 +224,7 @@ def to_windio(problem: Problem, result: Result) -> str:
         )
 
     farm = {
-        "name": "Collection array by ringwood",
+        "name": OWN_NAME,
         "layouts": [
             {"coordinates": coordinates(turbines), "turbine_identifiers": [problem.ids[at] for at in turbines]}
         ],
@@ -225,7 +232,8 @@ def to_windio(problem: Problem, result: Result) -> str:
         "electrical_collection_array": {
             "edges": [
                 [number[one], number[other], cable(link.cable, link.load or 0.0)]
-                for (one, other), link in zip(inventory.pairs, result.links, strict=True)
+                + ([axes(route)] if len(route) > 2 or extras.streets is not None else [])
+                for (one, other), link, route in zip(inventory.pairs, result.links, routes, strict=False)
             ],
             "cables": {
                 "cable_type": list(range(len(types))),

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringwood.inputs.tables.rows import notice
+from ringwood.inputs.tables.rows import as_text, notice
 from ringwood.model.arrays import Floats
 from ringwood.model.errors import InputError
 from ringwood.model.rules import MAX_NUMBER
 
 POINTS, LINES, POLYGONS = ("Point", "MultiPoint"), ("LineString", "MultiLineString"), ("Polygon", "MultiPolygon")
 MAX_FEATURES = 2_000_000  # In one file. Each is a few Python objects, so this is some gigabytes.
+
+_PACKED_TAGS = ("other_tags", "OTHER_TAGS", "all_tags", "tags")
+_PACKED_TAG = re.compile(r'(?<!\\)"((?:[^"\\]|\\.)*+)" ?(?:=>|:) ?"((?:[^"\\]|\\.)*+)"')
 
 
 class Feature(NamedTuple):
@@ -80,7 +84,7 @@ class Layer(NamedTuple):
 
 def feature(place: str, cells: Mapping[str, Any], geometry: Mapping[str, Any] | None, id: Any = None) -> Feature:
     """From a GeoJSON geometry. Of a collection, the points count, or else the polygons, or else the lines."""
-    geometry = geometry or {}
+    cells, geometry = _with_packed_tags(cells), geometry or {}
     shape, coordinates = str(geometry.get("type")) if geometry else None, geometry.get("coordinates")
     if shape == "GeometryCollection":
         members = geometry.get("geometries")
@@ -95,6 +99,22 @@ def feature(place: str, cells: Mapping[str, Any], geometry: Mapping[str, Any] | 
         shape = None
     is_empty = shape not in POINTS and isinstance(coordinates, list | tuple) and not coordinates
     return Feature(place, id, cells, None if is_empty else shape, coordinates)
+
+
+def _with_packed_tags(cells: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Exports of OpenStreetMap pack the tags without a column into one cell, as "key"=>"value" pairs or as JSON."""
+    for heading in _PACKED_TAGS:
+        tags = cells.get(heading)
+        if isinstance(tags, str):
+            tags = {_unquoted(key): _unquoted(value) for key, value in _PACKED_TAG.findall(tags)}
+        if isinstance(tags, Mapping) and tags:
+            own = {key: cell for key, cell in cells.items() if key != heading}
+            cells = own | {key: tag for key, tag in tags.items() if as_text(own.get(key)) is None}
+    return cells
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r'\\(["\\/])', r"\1", text) if "\\" in text else text
 
 
 def from_shapely(place: str, cells: Mapping[str, Any], geometry: Any) -> Feature:
