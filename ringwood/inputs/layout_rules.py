@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +15,18 @@ from ringwood.model.problem import UNLIMITED
 from ringwood.model.rules import Rules
 from ringwood.model.wind.ground import Ground
 from ringwood.model.wind.network_rules import NetworkRules
+from ringwood.model.wind.terrain import Precision
+from ringwood.model.wind.way_costs import WayCosts
+
+if TYPE_CHECKING:
+    from ringwood.inputs.geo.corners import Corners
+    from ringwood.inputs.geo.free_space import FreeSpace
 
 MAX_AREA_SITES, MAX_AREA_VERTICES = 5_000, 5_000  # Every pair of sites and corners is tested, and kept in a matrix.
 _DEFAULT_CLEARANCE = 1e-5  # Of the sites' extent.
 _SLACK = 1e-7  # Of the sites' extent: the precision of the area's boundary.
+_ON_LINE, _ON_BUFFER = 1e-5, 1e-3  # Of the sites' extent, and of the buffer: how far rounding may displace a site.
+_MAX_CORNERS = 10_000  # With those of buffers and openings.
 _LEAST_CLEARANCE = 1e-6  # Of the sites' extent. Less would be lost in that precision.
 _ROOM = 2.5  # Clearances between two sites, so that a cable can leave each, and one can pass.
 
@@ -41,35 +50,56 @@ def in_area(
     plane = extras.plane
     if not extras.areas or plane is None or not (extent := float(np.ptp(plane, axis=0).max())):
         return distances, extras
+    from ringwood.inputs.geo.corners import terrain_of
     from ringwood.inputs.geo.free_space import free_space
-    from ringwood.inputs.geo.visibility import terrain_of, with_ways
+    from ringwood.inputs.geo.shortest_ways import shortest_ways
+    from ringwood.inputs.geo.visibility import visibility
 
     ground = Ground(extras)
     if distances.matrix is not None or distances.metric is not ground.metric:
         raise InputError(f"{source}: an area is not supported with this format's lengths")
     if (vertices := sum(len(ring) for area in extras.areas for ring in area.plane)) > MAX_AREA_VERTICES:
         raise InputError(f"{source}: the area has {vertices:,} vertices, but the limit is {MAX_AREA_VERTICES:,}")
+    buffer = rules.buffer and rules.buffer * ground.scale
     slack = _SLACK * extent + 1e-14 * float(np.abs(plane).max())
-    region = free_space(source, extras.areas, plane, ids, is_depot, slack)
-    terrain = terrain_of(region, slack, 0.0 if rules.bends or rules.no_crossings else bend_clearance(rules, plane))
-    if len(terrain.rings) == 1 and region.area >= region.convex_hull.area * (1 - 1e-12):
+    precision = Precision(slack, max(_ON_LINE * extent, _ON_BUFFER * (buffer or 0.0)))
+    space = free_space(source, extras.areas, buffer, plane, ids, is_depot, precision)
+    clearance = 0.0 if rules.bends or rules.no_crossings else bend_clearance(rules, plane)
+    terrain, corners = terrain_of(space, plane, buffer or 0.0, precision, clearance)
+    if _blocks_nothing(space, corners):
         return distances, replace(extras, terrain=terrain)
     if len(ids) > MAX_AREA_SITES:
         raise InputError(f"{source}: {len(ids):,} nodes, but the limit with an area is {MAX_AREA_SITES:,}")
+    if len(corners.point) > _MAX_CORNERS:
+        raise InputError(
+            f"{source}: with its buffers the area has {len(corners.point):,} corners, but the limit is "
+            f"{_MAX_CORNERS:,}; simplify its outlines"
+        )
+    sees = visibility(plane, corners, terrain)
+    if sees[: len(ids), : len(ids)].all():
+        return distances, replace(extras, terrain=terrain)
+    points = np.vstack([np.asarray(distances.points), ground.for_metric(corners.point)])
+    terrain, lengths = shortest_ways(
+        terrain, plane, corners, sees, Costs(len(points), points=points, metric=ground.metric)
+    )
+    return WayCosts(len(ids), matrix=lengths, rounded=distances.rounded), replace(extras, terrain=terrain)
 
-    def lengths_among(corners: Floats) -> Floats:
-        points = np.vstack([np.asarray(distances.points), ground.for_metric(corners)])
-        return np.array([ground.metric(point, points) for point in points])
 
-    terrain, lengths = with_ways(terrain, plane, lengths_among)
-    ways = distances if lengths is None else Costs(len(ids), matrix=lengths, rounded=distances.rounded)
-    return ways, replace(extras, terrain=terrain)
+def _blocks_nothing(space: FreeSpace, corners: Corners) -> bool:
+    """Whether the area is one convex shape, also for the sites that lie outside it."""
+    is_convex = space.region.area >= space.region.convex_hull.area * (1 - 1e-12)
+    has_only_border = all(zone.is_outside for zone in space.zones) and not len(corners.point)
+    return is_convex and (has_only_border or not space.is_stray.any())
 
 
 def network_rules(
     source: str, ids: tuple[str, ...], is_depot: Flags, rules: Rules, max_load: Floats | None, extras: InputExtras
 ) -> NetworkRules | None:
     """None if no rule binds the branches together. With one depot, `max_feeders` is only its `max_branches`."""
+    if rules.buffer is not None and extras.streets is not None:
+        raise InputError("buffer is not supported together with streets")
+    if rules.buffer is not None and not extras.areas:
+        raise InputError("buffer needs an area: give borders or obstacles with --area")
     is_routed = bool(rules.bends or (rules.no_crossings and extras.terrain and extras.terrain.blocks_links))
     max_feeders = UNLIMITED if rules.max_feeders is None or is_depot.sum() < 2 else rules.max_feeders
     if is_routed:

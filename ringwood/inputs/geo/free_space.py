@@ -1,104 +1,131 @@
-"""The region in which links may run: inside the borders, out of the obstacles, and widened to reach every site."""
+"""The region in which all links may run: inside the borders, out of the obstacles, and a buffer away from both."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
+from ringwood.inputs.geo.zones import Zone, grown, polygons_of, rings_of, zone_of
 from ringwood.inputs.tables.rows import notice
 from ringwood.model.arrays import Flags, Floats
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import BORDER, Area
-from ringwood.model.wind.terrain import edges_of
+from ringwood.model.wind.terrain import Precision, edges_of
 
-_JUST_OUTSIDE = (
-    0.02  # Of the sites' extent. The border moves out to a site that is nearer; a farther one gets a way in.
-)
-_UNREMARKABLE = 1e-5  # Of the sites' extent. A site that strays less is on the line, and gets no warning.
+_NEAR = 0.02  # Of the sites' extent. An area that leaves no site this near to free ground is a mistake.
 _CRAMPED, _ROOM = 3e-5, 2e-4  # Of the sites' extent: 3 default clearances from a corner, and room for some 10 cables.
-_REACH = 2.0  # A way in leads to all that lies within this many times its least length: 60 degrees to either side.
+
+
+class FreeSpace(NamedTuple):
+    region: Any  # A shapely geometry.
+    zones: list[Zone]  # What lies outside it.
+    is_stray: Flags  # By site: whether it lies in a zone.
 
 
 def free_space(
-    source: str, areas: Sequence[Area], sites: Floats, ids: Sequence[str], is_depot: Flags, slack: float
-) -> Any:
-    """The region as a shapely geometry. Each site is in a part of it that has a depot, or all are in one part.
-
-    Obstacles grow by a few times `slack`, so that no link squeezes between two that touch, or one and the border.
-    """
-    extent = float(np.ptp(sites, axis=0).max())
-    borders = [_polygon(source, area) for area in areas if area.kind == BORDER]
-    obstacles = [grown(_polygon(source, area), 4 * slack) for area in areas if area.kind != BORDER]
-    places = shapely.points(sites)
+    source: str,
+    areas: Sequence[Area],
+    buffer: float | None,
+    sites: Floats,
+    ids: Sequence[str],
+    is_depot: Flags,
+    precision: Precision,
+) -> FreeSpace:
+    """Obstacles grow by a few times the slack, so that no link squeezes between two that touch, or at the border."""
+    extent, slack, places = float(np.ptp(sites, axis=0).max()), precision.slack, shapely.points(sites)
+    borders = [_shape(source, area, buffer) for area in areas if area.kind == BORDER]
+    cores = [_shape(source, area, buffer) for area in areas if area.kind != BORDER]
+    buffer = buffer or 0.0
+    zones = [zone_of(core, False, buffer, places, precision) for core in cores]
+    zones = [zone._replace(closed=grown(zone.closed, 4 * slack)) for zone in zones]
+    obstacles = [zone.closed for zone in zones]
     if borders:
         inside = shapely.union_all(borders)
-        if not shapely.dwithin(inside, places, _JUST_OUTSIDE * extent).any():
+        if not shapely.dwithin(inside, places, _NEAR * extent).any():
             raise InputError(f"{source}: no site lies within the border; are both in the same coordinates?")
-        _mention(source, inside, places, ids, extent, "outside the border; the border is widened to take {} in")
-        inside = _reaching(inside, places, _JUST_OUTSIDE * extent, slack)
+        _mention(source, inside, places, ids, precision, "outside the border; only {} own links may leave it")
+        inside = _joined(source, _reaching(inside, places, precision.on_line, slack), places, is_depot)
+        zones += _zones_beyond(inside, buffer, places, precision)
     else:
         inside = grown(shapely.envelope(shapely.GeometryCollection([*obstacles, *places])), extent + slack)
-    inside = _joined(source, inside, places, is_depot)
-    if not obstacles:
-        return _with_room(inside, places, extent)
-    free = shapely.difference(inside, shapely.union_all(obstacles))
-    if not shapely.dwithin(free, places, _JUST_OUTSIDE * extent).any():
-        raise InputError(f"{source}: the obstacles cover every site; is one of them a border?")
-    _mention(source, free, places, ids, extent, "in an obstacle; links may reach {} from the nearest edge")
-    return _with_room(_reaching(free, places, _UNREMARKABLE * extent, slack), places, extent)
+    free = inside
+    if cores:
+        if shapely.contains_xy(shapely.buffer(shapely.union_all(cores), -_NEAR * extent), *sites.T).all():
+            raise InputError(f"{source}: the obstacles cover every site; is one of them a border?")
+        free = shapely.difference(inside, shapely.union_all(obstacles))
+    if buffer:
+        free = shapely.difference(free, shapely.union_all([zone.closed for zone in zones]))
+    if free.is_empty:
+        raise InputError(f"{source}: the obstacles and a buffer of {buffer:.3g} leave no room within the border")
+    within = np.flatnonzero(shapely.intersects(inside, places)).tolist()
+    where = "in an obstacle or within the buffer" if buffer else "in an obstacle"
+    _mention(
+        source, free, places[within], [ids[at] for at in within], precision, where + "; only {} own links may enter it"
+    )
+    region = _reaching(free, places, precision.on_line * (2 if buffer else 1), slack)
+    shapely.prepare(region)
+    is_stray = ~shapely.intersects(region, places)
+    region = _with_room(region, places[~is_stray], extent)
+    if is_stray.any() and region is not free:
+        gained = shapely.difference(region, free)
+        zones = [zone._replace(closed=zone.closed.difference(gained)) for zone in zones]
+    return FreeSpace(region, zones, is_stray)
 
 
-def grown(region: Any, distance: float) -> Any:
-    """The region with its edges moved outwards, and no more vertices than it had."""
-    return shapely.buffer(region, distance, join_style="mitre")
-
-
-def rings_of(region: Any) -> tuple[Floats, ...]:
-    """The region's boundary, with the region on the left, and without repeated points."""
-    parts = (shapely.geometry.polygon.orient(part) for part in _polygons(shapely.remove_repeated_points(region)))
-    return tuple(shapely.get_coordinates(ring)[:-1] for part in parts for ring in shapely.get_rings(part))
-
-
-def _polygons(geometry: Any) -> list[Any]:
-    return [part for part in shapely.get_parts(shapely.get_parts(geometry)) if part.area > 0]
-
-
-def _polygon(source: str, area: Area) -> Any:
-    """An outline that crosses itself counts with all that it encloses."""
+def _shape(source: str, area: Area, buffer: float | None) -> Any:
+    """An outline that crosses itself counts with all that it encloses. One that encloses nothing is a line or point."""
     shell, *holes = (ring for ring in area.plane if len(ring) > 2 or ring is area.plane[0])
-    parts = _polygons(shapely.make_valid(shapely.Polygon(shell, holes))) if len(shell) > 2 else []
-    if not parts:
-        raise InputError(f"{source}: the {area.kind} {area.name or ''}".rstrip() + " encloses nothing")
-    return shapely.union_all(parts)
+    if (shell == shell[0]).all():
+        shape = shapely.Point(shell[0])
+    elif (shell[1:] == shell[:0:-1]).all():  # A line runs there and back.
+        shape = shapely.LineString(shell[: len(shell) // 2 + 1])
+    else:
+        shape = shapely.make_valid(shapely.Polygon(shell, holes))
+    if parts := polygons_of(shape):
+        return shapely.union_all(parts)
+    what = f"{source}: the {area.kind} {area.name or ''}".rstrip()
+    if area.kind == BORDER:
+        raise InputError(f"{what} encloses nothing; draw it as a polygon or a closed line")
+    if buffer is None:
+        raise InputError(
+            f"{what} is a {'line' if shape.length else 'point'}, which encloses nothing; give the distance to keep "
+            "from it with --buffer, which may be 0, or take it out of the file"
+        )
+    return shape
 
 
-def _mention(source: str, region: Any, places: Any, ids: Sequence[str], extent: float, what: str) -> None:
-    distances = shapely.distance(region, places)
-    if len(stray := np.flatnonzero(distances > _UNREMARKABLE * extent)):
-        farthest, more = int(distances.argmax()), len(stray) - 1
-        who = f"{ids[farthest]} and {more} more sites lie up to" if more else f"{ids[farthest]} lies"
-        notice(f"{source}: {who} {distances[farthest]:.3g} {what.format('them' if more else 'it')}")
+def _zones_beyond(inside: Any, buffer: float, places: Any, precision: Precision) -> list[Zone]:
+    """The outside of the border, as far as any link may stray, and then each hole in it."""
+    box = shapely.envelope(shapely.GeometryCollection([inside, *places]))
+    frame = grown(box, 2 * box.length)
+    parts = polygons_of(shapely.difference(frame, inside))
+    return [zone_of(part, part.bounds == frame.bounds, buffer, places, precision) for part in parts]
+
+
+def _mention(source: str, region: Any, places: Any, ids: Sequence[str], precision: Precision, what: str) -> None:
+    shapely.prepare(region)
+    outside = np.flatnonzero(~shapely.intersects(region, places))
+    distances = shapely.distance(region, places[outside])
+    if count := int((distances > precision.on_line).sum()):
+        farthest = ids[outside[distances.argmax()]]
+        who = f"{farthest} and {count - 1} more sites lie up to" if count > 1 else f"{farthest} lies"
+        notice(f"{source}: {who} {distances.max():.3g} {what.format('their' if count > 1 else 'its')}")
 
 
 def _reaching(region: Any, places: Any, near: float, slack: float) -> Any:
-    """The region, widened to the sites outside it. Those within `near` of an edge pull all of that edge out to them."""
+    """The region, with each edge pulled out to the sites that lie just beyond it: within `near`."""
     shapely.prepare(region)
-    stray = places[~shapely.intersects(region, places)]
-    if not len(stray):
+    beyond = places[~shapely.intersects(region, places)]
+    if not len(beyond := beyond[shapely.dwithin(region, beyond, near)]):
         return region
-    edges = shapely.linestrings(edges_of(rings_of(region)))
-    pulled, patches = defaultdict(list), []
-    for place, edge in zip(stray, shapely.STRtree(edges).nearest(stray).tolist(), strict=True):
-        distance, spot = shapely.distance(edges[edge], place), shapely.envelope(shapely.buffer(place, slack))
-        if distance <= near:
-            pulled[edge].append(spot)
-        else:
-            patches.append(_hull(spot, shapely.intersection(region, shapely.buffer(place, _REACH * distance))))
-    patches += [_hull(shapely.buffer(edges[edge], slack, cap_style="flat"), *spots) for edge, spots in pulled.items()]
+    edges, pulled = shapely.linestrings(edges_of(rings_of(region))), defaultdict(list)
+    for place, edge in zip(beyond, shapely.STRtree(edges).nearest(beyond).tolist(), strict=True):
+        pulled[edge].append(shapely.envelope(shapely.buffer(place, slack)))
+    patches = [_hull(shapely.buffer(edges[edge], slack, cap_style="flat"), *spots) for edge, spots in pulled.items()]
     return shapely.union_all([region, *patches])
 
 
@@ -116,7 +143,7 @@ def _with_room(region: Any, places: Any, extent: float) -> Any:
 
 def _joined(source: str, region: Any, places: Any, is_depot: Flags) -> Any:
     """Each part that has sites but no depot gets a corridor to the nearest other part."""
-    while len(parts := _polygons(region)) > 1:
+    while len(parts := polygons_of(region)) > 1:
         holds = np.array([shapely.intersects(part, places) for part in parts])
         is_cut_off = holds.any(axis=1) & ~(holds & is_depot).any(axis=1) & ~holds.all(axis=1)
         if not is_cut_off.any():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ringwood.inputs.geo.areas import AreaFeature, stated_kind
+from ringwood.inputs.geo.areas import AreaFeature, named_kind, stated_kind
 from ringwood.inputs.geo.features import LINES, POINTS, POLYGONS, Feature, Layer, leave_out, with_geometry
 from ringwood.inputs.options import Reading
 from ringwood.inputs.tables.column_names import NODES, ROLES
@@ -19,6 +19,8 @@ from ringwood.model.input_extras import BORDER
 
 _SITE_LAYERS = ("sites", "nodes")
 _STREET_LAYERS = ("streets", "roads", "highways")
+_DUCT_LAYERS = ("duct", "ducts", "conduits", "trenches", "poles", "pole_lines")
+_MOST_POINTS = 0.75  # The share of the points that a polygon without a role must hold to be their border.
 _OSM_TAGS = ("type", "capacity", "class", "category", "function", "site")  # They do not mean what our columns do.
 
 
@@ -30,7 +32,9 @@ def site_grids(source: str, layers: Sequence[Layer], reading: Reading) -> tuple[
         AreaFeature(kind, each, layer.crs)
         for layer in layers
         for each in layer.features
-        if each.shape in POLYGONS and (kind := stated_kind(each, layer.names))
+        if each.shape in POINTS + LINES + POLYGONS
+        and (kind := stated_kind(each, layer.names))
+        and not (kind == BORDER and each.shape in POINTS)
     ]
     taken = {id(area.feature) for area in areas}
     areas += _borders(pool, taken)
@@ -40,10 +44,12 @@ def site_grids(source: str, layers: Sequence[Layer], reading: Reading) -> tuple[
     if not chosen:
         raise InputError(f"{source}: it has no points or polygons that are sites")
     if not named:
-        chosen = _unasked(source, chosen, _SITE_LAYERS, "sites")
+        chosen = _unasked(source, chosen, "sites")
     points = sum(each.shape in POINTS for layer in chosen for each in layer.features)
     polygons = sum(map(_is_bare_polygon, (each for layer in chosen for each in layer.features)))
     grids = []
+    if polygons < points:
+        _require_outlines([layer for layer in chosen if not named or _holding([layer], POINTS)], chosen)
     for layer in chosen:
         is_picked = bool(named) and not _holding([layer], POINTS)
         if sites := _sites(layer, takes_bare_polygons=polygons >= points or is_picked, has_points=points > 0):
@@ -52,9 +58,10 @@ def site_grids(source: str, layers: Sequence[Layer], reading: Reading) -> tuple[
 
 
 def street_layers(source: str, layers: Sequence[Layer], reading: Reading) -> Sequence[Layer]:
-    return (
-        _named(layers, LINES, reading) or _unasked(source, _holding(layers, LINES), _STREET_LAYERS, "streets") or layers
-    )
+    if named := _named(layers, LINES, reading):
+        return named
+    lines = [layer for layer in _holding(layers, LINES) if not named_kind(layer.names)]
+    return _unasked(source, lines, "streets") or layers
 
 
 def _holding(layers: Sequence[Layer], shapes: Collection[str]) -> list[Layer]:
@@ -71,20 +78,30 @@ def _named(layers: Sequence[Layer], shapes: Collection[str], reading: Reading) -
     return found
 
 
-def _unasked(source: str, layers: list[Layer], usual_names: Collection[str], what: str) -> list[Layer]:
-    """Without --layer: the only layer, all parts of a drawing, or the layer that has the usual name."""
+def _unasked(source: str, layers: list[Layer], what: str) -> list[Layer]:
+    """Without --layer: the only layer, or all parts of a drawing.
+
+    Else it is the layer that has the usual name, with those whose names say that they hold depots or ducts.
+    """
     if len(layers) < 2:
         return layers
     names = [layer.names[-1] if layer.names else "" for layer in layers]
-    listed = ", ".join(map(repr, dict.fromkeys(filter(None, names))))
-    usual = [layer for layer, name in zip(layers, names, strict=True) if as_word(name) in usual_names]
-    if all(layer.is_part for layer in layers) and not (usual and what == "streets"):
+    listed, words = ", ".join(map(repr, dict.fromkeys(filter(None, names)))), [as_word(name) for name in names]
+    is_usual = [word in (_STREET_LAYERS if what == "streets" else _SITE_LAYERS) for word in words]
+    if all(layer.is_part for layer in layers) and not (any(is_usual) and what == "streets"):
         notice(f"{source}: the {what} are those of all its layers, {listed}; --layer picks among them")
         return layers
-    if not usual:
+    if not any(is_usual):
         raise InputError(f"{source}: the layers {listed} may hold {what}; pick one or more with --layer")
-    notice(f"{source}: of the layers {listed}, the {what} are those of {usual[0].names[-1]!r}; --layer picks others")
-    return usual
+    belongs = [word in _DUCT_LAYERS if what == "streets" else _names_depots(word) for word in words]
+    chosen = [at for at in range(len(layers)) if is_usual[at] or belongs[at]]
+    taken = " and ".join(repr(names[at]) for at in chosen)
+    notice(f"{source}: of the layers {listed}, the {what} are those of {taken}; --layer picks others")
+    return [layers[at] for at in chosen]
+
+
+def _names_depots(word: str) -> bool:
+    return ROLES.get(word, ROLES.get(word.removesuffix("s"))) == "depot"
 
 
 def _is_bare_polygon(feature: Feature) -> bool:
@@ -99,20 +116,41 @@ def _is_bare_polygon(feature: Feature) -> bool:
 
 
 def _borders(layers: Sequence[Layer], taken: Collection[int]) -> list[AreaFeature]:
-    """The bare polygons that hold two or more points, or two or more whole polygons."""
+    """The bare polygons that are no buildings, since they hold the sites.
+
+    That is one which holds all other features; or, where points outnumber such polygons, most of the points.
+    """
     every = [(each, layer.crs) for layer in layers for each in layer.features if id(each) not in taken]
     bare = [(each, crs) for each, crs in every if _is_bare_polygon(each)]
     if not bare:
         return []
     import shapely
 
-    shapes = [_shape(each) for each, _ in every if each.shape in POINTS + POLYGONS]
+    shapes = shapely.make_valid([_shape(each) for each, _ in every if each.shape in POINTS + POLYGONS])
     outlines = shapely.make_valid([each.polygon() for each, _ in bare])
-    holder, held = shapely.STRtree(shapes).query(outlines, predicate="intersects")
-    others = shapely.make_valid(np.array(shapes, object)[held])
-    is_within = shapely.covers(outlines[holder], others) & (shapely.area(others) < shapely.area(outlines[holder]) / 2)
-    counts = np.bincount(holder[is_within], minlength=len(bare))
-    return [AreaFeature(BORDER, *pair) for pair, count in zip(bare, counts.tolist(), strict=True) if count > 1]
+    holder, held = shapely.STRtree(shapes).query(outlines, predicate="covers")
+    holder, held = (each[shapely.area(shapes[held]) < shapely.area(outlines[holder]) / 2] for each in (holder, held))
+    is_border = np.bincount(holder, minlength=len(bare)) >= max(len(shapes) - 1, 2)
+    is_point = shapely.get_dimensions(shapes) == 0
+    if not is_border.any() and is_point.sum() > len(bare):
+        is_border = np.bincount(holder[is_point[held]], minlength=len(bare)) >= _MOST_POINTS * is_point.sum()
+    return [AreaFeature(BORDER, *bare[at]) for at in np.flatnonzero(is_border)]
+
+
+def _require_outlines(layers: Sequence[Layer], all_layers: Sequence[Layer]) -> None:
+    """Among more points, a bare polygon is left out only as the outline of a point. Any other is refused."""
+    bare = [each for layer in layers for each in layer.features if _is_bare_polygon(each)]
+    if not bare:
+        return
+    import shapely
+
+    points = [_shape(each) for layer in all_layers for each in layer.features if each.shape in POINTS]
+    holders = shapely.STRtree(points).query(shapely.make_valid([each.polygon() for each in bare]), "intersects")[0]
+    if len(empty := np.setdiff1d(np.arange(len(bare)), holders)):
+        raise InputError(
+            f"{bare[empty[0]].place}: this polygon among points may be a site or an obstacle; give it a role, such as "
+            "'customer' or 'obstacle', or pick the sites' layers with --layer"
+        )
 
 
 def _shape(feature: Feature) -> Any:
@@ -146,7 +184,7 @@ def _role(layer: Layer, reading: Reading, is_one_of_several: bool) -> str | None
     if role := next(filter(None, (given.get(name.casefold()) for name in layer.names[::-1])), None):
         return role
     word = as_word(layer.names[-1]) if layer.names and is_one_of_several and not reading.depots else ""
-    if ROLES.get(word, ROLES.get(word.removesuffix("s"))) != "depot":
+    if not _names_depots(word):
         return None
     notice(f"{layer.source}: by the layer's name, its sites are depots unless they have a role")
     return "depot"

@@ -72,7 +72,7 @@ def _link(table: BranchTable, row: int, number: int) -> tuple[int, int]:
 def measure(state: BranchDetours, demand: Floats, rows: int) -> None:
     """Writes `box` and `rate` for the first rows. A ring's links count with half of its demand."""
     table, box, load = state.table, state.box, state.load
-    for row in range(rows * state.detours.matters):
+    for row in range(rows if state.detours.matters else 0):
         first, end = table.start[row], table.start[row + 1]
         for at in range(first, end):
             load[table.nodes[at]] = demand[table.nodes[at]]

@@ -44,10 +44,11 @@ def new_detours(problem: Problem, nodes: Ints, surcharge: Floats, matters: bool)
     """For the forest whose nodes are these of the problem."""
     rules, terrain = problem.network_rules, problem.extras.terrain
     assert rules is not None
-    nodes = nodes[: len(nodes) * matters]
-    size, corner, nudge, before = len(nodes), np.zeros(0, complex), np.zeros(0, complex), np.zeros((0, 0), np.int32)
-    if terrain is not None:
-        corner, nudge, before = terrain.corners @ [1, 1j], terrain.outwards @ [1, 1j] * terrain.slack, terrain.before
+    nodes = nodes if matters else nodes[:0]
+    size, corner, nudge, before = len(nodes), np.zeros(0, complex), np.zeros(0, complex), np.zeros((0, 0), np.int16)
+    if terrain is not None and matters:
+        corner, before = terrain.corners @ [1, 1j], terrain.before
+        nudge = terrain.outwards @ [1, 1j] * terrain.precision.slack
     costs = problem.link_costs
     return Detours(
         matters=matters,
@@ -180,7 +181,7 @@ def _way_round(detours: Detours, link: int, end: int, nodes: Ints, cut_off: bool
             apex, most = wide(node), distance[link, node] + distance[end, node]
     is_left = side(place[apex], place[link], place[end]) > 0
     first, second = distance[link, apex], distance[end, apex]
-    for node in nodes[: len(nodes) * (apex != link)]:
+    for node in nodes[: len(nodes) if apex != link else 0]:
         if detours.is_cut_off[node] == cut_off:
             if (side(place[node], place[link], place[apex]) > 0) == is_left:
                 first = max(first, distance[link, node] + distance[apex, node])

@@ -169,9 +169,9 @@ def _place_waypoints(field: Field, laid: np.ndarray, near: tuple[int, int], long
             radial = complex(np.cos(angle), np.sin(angle))
             point = pivot + radial * _RADIUS * (field.clearance if vertex < _SIDES else outer)
             is_free = _dot(radial, field.facing[at]) >= field.spread[at]
-            for row in field.near_walls[: near[1] * is_free]:
+            for row in field.near_walls[: near[1] if is_free else 0]:
                 is_free &= norm(point - field.walls[row, 0]) >= field.clearance
-            for row in field.near_laid[: near[0] * is_free]:
+            for row in field.near_laid[: near[0] if is_free else 0]:
                 is_free &= point != laid[row, 0]  # `_conflict` would take another route's bend for a shared site.
             if is_free:
                 field.point[count], field.radial[count] = point, radial

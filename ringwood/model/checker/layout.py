@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ringwood.model.arrays import Floats
+from ringwood.model.checker.area import trespasses
 from ringwood.model.checker.limits import TOLERANCE
 from ringwood.model.checker.verdict import Verdict
 from ringwood.model.network import Link
@@ -21,7 +22,6 @@ from ringwood.model.wind.ground import Ground
 # How far a route's end may lie from its site: on the earth, where seven decimals of a degree are a centimetre; or else
 # as a share of the sites' extent.
 _NEAR_METRES, _NEAR_SHARE = 0.05, 1e-6
-_STRAY = 8  # How many times the terrain's slack a route may leave the area by. Obstacles were grown by half of that.
 _CLEARANCE_KEPT = 0.999  # The share of the clearance that must be left after rounding.
 
 
@@ -114,29 +114,9 @@ class Shapes:
         return replace(problem, network_rules=None, extras=replace(problem.extras, terrain=None), **changes)
 
     def area_faults(self) -> Iterator[str]:
-        import shapely
-
-        terrain = self.problem.extras.terrain
-        if terrain is None or not self.lines:
-            return
-        rings = [shapely.LinearRing(ring) for ring in terrain.rings]
-        region = shapely.Polygon()
-        for ring in sorted(rings, key=lambda ring: -shapely.Polygon(ring).area):  # Islands may lie within holes.
-            region = (shapely.union if ring.is_ccw else shapely.difference)(region, shapely.Polygon(ring))
-        region = shapely.buffer(region, _STRAY * terrain.slack, join_style="mitre")
-        shapely.prepare(region)
-        lines = self.geometries
-        for at in np.flatnonzero((shapely.length(lines) > 0) & ~shapely.covers(region, lines)).tolist():
-            point = shapely.difference(lines[at], region).interpolate(0.5, normalized=True)
-            yield f"{self.name(at)} {self._trespass(point)} at {self.place(shapely.get_coordinates(point))}"
-
-    def _trespass(self, point: Any) -> str:
-        import shapely
-
-        for area in self.problem.extras.areas:
-            if area.kind == "obstacle" and len(area.plane[0]) > 2 and shapely.Polygon(area.plane[0]).intersects(point):
-                return f"runs through the obstacle {area.name}" if area.name else "runs through an obstacle"
-        return "leaves the border"
+        if self.problem.extras.terrain is not None and self.lines:
+            for line, fault, point in trespasses(self.problem.extras, self.geometries):
+                yield f"{self.name(line)} {fault} at {self.place(point)}"
 
     def clearance_faults(self) -> Iterator[str]:
         """Bends too near a corner; and where links may not cross, too near a site or another link."""

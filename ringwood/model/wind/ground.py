@@ -18,6 +18,11 @@ class Ground:
         self._around = None if extras.degrees is None else earth_centred(*extras.degrees.T[::-1])
         self.metric = euclidean if self._around is None else over_ground
 
+    @property
+    def scale(self) -> float:
+        """The length in the plane of a unit of length on the ground, amid the sites."""
+        return 1 / self.length_of(np.array([[0.0, 0.0], [1.0, 0.0]]))
+
     def from_plane(self, points: Floats) -> Floats:
         return points if self._around is None else unflattened(points, self._around)
 

@@ -9,18 +9,47 @@ import numpy as np
 from ringwood.model.arrays import Floats, Ints
 
 DIRECT = -1  # In `Terrain.before`: the point is reached in a straight line.
+NO_OPENING = -1  # In `Openings.of_site`: the site lies in the region.
+
+
+class Precision(NamedTuple):
+    slack: float  # How far outside the region a link may stray: the precision of its boundary.
+    on_line: float  # A site that strays no farther than this lies on the boundary, and opens nothing.
+
+
+class Openings(NamedTuple):
+    """The walls for the links of sites that lie outside the region.
+
+    A zone is an obstacle, or the outside of the border. An opening takes away or narrows some zones, and is shared by
+    the sites that need just that. Walls have the open side on their left.
+    """
+
+    of_site: Ints  # (sites,): the number of each site's opening, or NO_OPENING.
+    walls: Floats  # (walls, 2, 2): those of all zones, with their buffers.
+    zone: Ints  # (walls,): the zone of each.
+    # By opening, and by each zone that it changes: the distance that is still kept from the zone, and the walls there.
+    changes: tuple[dict[int, tuple[float, Floats]], ...]
+
+    def walls_for(self, *openings: int) -> Floats:
+        """The walls that remain if all these openings count."""
+        changes = [each for opening in openings if opening != NO_OPENING for each in self.changes[opening].items()]
+        narrowest = dict(sorted(changes, key=lambda each: -each[1][0]))
+        unchanged = self.walls[~np.isin(self.zone, list(narrowest))]
+        return np.concatenate([unchanged, *(walls for _, walls in narrowest.values())])
 
 
 class Terrain(NamedTuple):
-    """The region in which links may run, in the sites' plane. It holds every site.
+    """The region in which all links may run, in the sites' plane.
 
-    A corner is a vertex of the region that a shortest way may bend round. Its point in `corners` lies off the vertex by
-    the clearance, or on it where the router keeps the clearance itself.
+    A corner is a vertex that a shortest way may bend round: of the region, or of an opening. Its point in `corners`
+    lies off the vertex by the clearance, or on it where the router keeps the clearance itself.
     """
 
     rings: tuple[Floats, ...]  # Its boundary, with the region on the left. None repeats its first point.
-    slack: float  # How far outside the region a link may stray: the precision of its boundary.
-    walls: Floats  # (walls, 2, 2): the pieces of the boundary, moved out by the slack. No link crosses one.
+    precision: Precision
+    buffer: float  # What links keep from the obstacles and the border, in the plane. The rings allow for it.
+    walls: Floats  # (walls, 2, 2): the pieces of the boundary, moved out by the slack.
+    openings: Openings | None  # None if the region holds every site.
     corners: Floats  # (corners, 2).
     outwards: Floats  # (corners, 2): the unit vector that halves the region's angle at each corner.
     turns: Floats  # (corners,): the angle by which the boundary turns there, in radians.
@@ -30,7 +59,7 @@ class Terrain(NamedTuple):
 
     @property
     def blocks_links(self) -> bool:
-        """Whether the straight line between some two sites leaves the region."""
+        """Whether the straight line between some two sites is closed to their link."""
         return bool(len(self.before))
 
     def way(self, start: int, end: int) -> Floats:
@@ -45,4 +74,5 @@ class Terrain(NamedTuple):
 
 def edges_of(rings: tuple[Floats, ...]) -> Floats:
     """The two ends of each piece of these rings."""
-    return np.concatenate([np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings])
+    pieces = [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings]
+    return np.concatenate([np.empty((0, 2, 2)), *pieces])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.wind.router import find_conflicts, new_field, shortest_route
+from ringwood.kernels.wind.router import Field, find_conflicts, new_field, shortest_route
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.problem import Problem, Role
-from ringwood.model.wind.terrain import DIRECT
+from ringwood.model.wind.terrain import DIRECT, NO_OPENING, Terrain
 from ringwood.subproblems.wind.nesting import Contact, TautRoute, crossed_legs, inner_links, legs_of, pulled_taut
 
 Bends = dict[int, np.ndarray]  # By link: the bends of its route as complex numbers, in order from its first end.
@@ -85,11 +85,13 @@ class _Router:
         self.may_pass_sites, self.clearance, self.chords = rules.bends, problem.bend_clearance, sites[ends]
         self.is_blocked = np.zeros(len(ends), bool)
         self.least = np.abs(self.chords[:, 1] - self.chords[:, 0])  # By link: the length of its way round the area.
-        pivot, walls = sites[: len(sites) * rules.bends], np.empty((0, 2), complex)
+        pivot, walls = sites if rules.bends else sites[:0], np.empty((0, 2), complex)
         facing, turn = np.zeros_like(pivot), np.full(len(pivot), 2 * np.pi)
         if terrain is not None:
-            pivot, facing = np.append(pivot, terrain.corners @ [1, 1j]), np.append(facing, terrain.outwards @ [1, 1j])
-            turn, walls = np.append(turn, terrain.turns), terrain.walls @ [1, 1j]
+            corners = terrain.corners @ [1, 1j]
+            own = np.sort(np.unique(corners, return_index=True)[1])  # Openings repeat corners.
+            pivot, facing = np.append(pivot, corners[own]), np.append(facing, terrain.outwards[own] @ [1, 1j])
+            turn, walls = np.append(turn, terrain.turns[own]), terrain.walls @ [1, 1j]
         if terrain is not None and terrain.blocks_links:
             self.is_blocked = terrain.before[ends.min(axis=1), ends.max(axis=1)] != DIRECT
             for link in np.flatnonzero(self.is_blocked).tolist():
@@ -101,6 +103,7 @@ class _Router:
         self.bending: list[int] = order[is_bending[order]].tolist()
         self._straight = np.concatenate([self.chords[~is_bending], points])
         self._field = new_field(pivot, facing, turn, walls, problem.bend_clearance, 4 * (len(ends) + len(sites)))
+        self._terrain, self._ends = terrain, ends
         self._alone: dict[int, _Draft] = {}
         self._searches = 0
 
@@ -206,13 +209,15 @@ class _Router:
         """The bends of the link's shortest route among these segments, unless it is longer than `longest`."""
         if len(laid) > len(self._field.near_laid):
             self._field = self._field._replace(near_laid=np.zeros(2 * len(laid), np.int32))
-        least = float(self.least[link])
+        least, field = float(self.least[link]), self._field_for(link, self._terrain)
         slack = _FIRST_SLACK * least + 4 * self.clearance
         for _ in range(_SEARCHES):
             self._searches += 1
-            count = shortest_route(self._field, laid, self.chords[link], float(min(least + slack, longest)))
+            count = shortest_route(field, laid, self.chords[link], float(min(least + slack, longest)))
             if count >= 0:
-                return self._field.bends[:count][::-1].copy()
+                bends = field.bends[:count][::-1].copy()
+                # By returning to an opening, a route can undercut its link's shortest way, on which the bounds rest.
+                return bends if field is self._field or self._length(link, bends) >= least * (1 - 1e-12) else None
             if len(self._sites) > _MOST_IN_REACH:
                 ways = np.abs(self._sites[:, None] - self.chords[link]).sum(axis=1)
                 longest = min(longest, max(np.partition(ways, _MOST_IN_REACH)[_MOST_IN_REACH], _SURE_REACH * least))
@@ -220,6 +225,17 @@ class _Router:
                 break
             slack *= _WIDENING
         return None
+
+    def _field_for(self, link: int, terrain: Terrain | None) -> Field:
+        """The field with the walls that hold for this link: those that the openings of its two sites leave."""
+        if terrain is None or terrain.openings is None:
+            return self._field
+        openings = terrain.openings.of_site[self._ends[link]]
+        if (openings == NO_OPENING).all():
+            return self._field
+        vertices = self._field.walls[:, [0, 0]]  # As walls of no length, which only keep bends at the clearance.
+        walls = np.concatenate([terrain.openings.walls_for(*openings.tolist()) @ [1, 1j], vertices])
+        return self._field._replace(walls=np.ascontiguousarray(walls), near_walls=np.zeros(len(walls), np.int32))
 
     def _length(self, link: int, bends: np.ndarray) -> float:
         start, end = self.chords[link].tolist()
