@@ -113,11 +113,24 @@ def test_a_link_goes_round_an_obstacle(read, shape):
     assert_is_farm(read(document), round_circle if shape in ("circle", "arcs") else ROUND_BOX)
 
 
-def test_an_obstacle_that_is_not_closed_is_refused(read):
+def test_a_border_that_is_not_closed_is_refused(read):
     document = drawing()
-    document.modelspace().add_lwpolyline(BOX, dxfattribs={"layer": "OBSTACLES"})
-    with pytest.raises(InputError, match="encloses no obstacle"):
+    document.modelspace().add_lwpolyline(BOX, dxfattribs={"layer": "BOUNDARY"})
+    with pytest.raises(InputError, match="encloses no border"):
         read(document)
+
+
+@pytest.mark.parametrize("shape", ["line", "point"])
+def test_a_pipeline_or_a_wreck_is_an_obstacle_with_a_buffer(read, shape):
+    document = drawing()
+    space, layer = document.modelspace(), {"layer": "OBSTACLES"}
+    if shape == "line":
+        space.add_line((200, 0), (400, 0), dxfattribs=layer)
+    else:
+        space.add_point((300, 0), dxfattribs=layer)
+    with pytest.raises(InputError, match="buffer"):
+        read(document)
+    assert appraise(read(document, buffer=50), [Link("Süd", "S")]).cost > 608
 
 
 @pytest.mark.parametrize(("headings", "scale"), [("x y", 1), ("x_m y_m", 1), ("x y", 1000), ("x_ft y_ft", 1 / 0.3048)])

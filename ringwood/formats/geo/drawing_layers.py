@@ -12,10 +12,11 @@ import shapely
 
 from ringwood.formats.geo.dxf import Curve, Drawing, Mark, area_kind
 from ringwood.inputs.account import count_left_out
-from ringwood.inputs.geo.features import Feature, Layer, from_shapely, leave_out
+from ringwood.inputs.geo.features import Feature, Layer, from_shapely
 from ringwood.inputs.tables.column_names import NODES, ROLES
 from ringwood.inputs.tables.rows import as_word
 from ringwood.model.errors import InputError
+from ringwood.model.input_extras import BORDER, OBSTACLE
 
 _CIRCLE_CORNERS = 64
 _CONCENTRIC = 0.05  # A circle is drawn round a mark that is within this share of its radius from its centre.
@@ -113,7 +114,10 @@ def _named_areas(drawing: Drawing) -> _Found:
 
 
 def _areas(layer: str, curves: Sequence[Curve], marks: Sequence[Mark], kind: str | None) -> _Found:
-    """The closed curves, hatches and circles of one layer, and what its loose lines enclose."""
+    """The closed curves, hatches and circles of one layer, and what its loose lines enclose.
+
+    Other lines and points can be obstacles, as pipelines and wrecks are, but no border.
+    """
     curves, marks = [each for each in curves if each.layer == layer], [each for each in marks if each.layer == layer]
     shapes = [(each.place, shapely.Polygon(each.points)) for each in curves if each.fill is None and each.is_closed]
     fills: dict[str, Any] = {}
@@ -129,14 +133,22 @@ def _areas(layer: str, curves: Sequence[Curve], marks: Sequence[Mark], kind: str
         grid = 10.0 ** math.floor(math.log10(max(shapely.length(lines).max(), 1e-3)) - 6)  # Joins what rounding parted.
         faces = shapely.get_parts(shapely.polygonize([shapely.union_all(lines, grid_size=grid)]))
         shapes += [(loose[0].place, face) for face in faces]
-        holders = shapely.buffer([shape for _, shape in shapes], 10 * grid)
-        is_open = ~np.isin(np.arange(len(loose)), shapely.STRtree(holders).query(lines, "intersects")[0])
-        if kind and is_open.any():
-            place = loose[is_open.argmax()].place
-            raise InputError(f"{place}: this line encloses no {kind}; close it, or move it to another layer")
-        count_left_out("open line", int(is_open.sum()))
-    points = [Feature(each.place, None, {}, "Point", each.point) for each in marks if kind and not each.radius]
-    leave_out(points, "a point", f"only closed lines and circles give the {kind}")
+        outside = shapely.difference(
+            lines, shapely.union_all(shapely.make_valid([each for _, each in shapes])).buffer(10 * grid)
+        )
+        rest = [(each.place, line) for each, line, part in zip(loose, lines, outside, strict=True) if not part.is_empty]
+        if rest and kind == BORDER and not shapes:
+            raise InputError(f"{rest[0][0]}: this line encloses no border; close it, or move it to another layer")
+        if kind == OBSTACLE:
+            shapes += rest
+        else:
+            count_left_out("open line", len(rest))
+    points = [(each.place, shapely.Point(each.point)) for each in marks if not each.radius]
+    if kind == OBSTACLE:
+        tree = shapely.STRtree([shape for _, shape in shapes])
+        shapes += [(place, point) for place, point in points if not len(tree.query(point, "intersects"))]
+    else:
+        count_left_out("point", len(points))
     return [(layer, from_shapely(place, {"kind": kind} if kind else {}, shape)) for place, shape in shapes]
 
 

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 from ringwood.formats.encodings import decode
 from ringwood.formats.signatures import gis_library
 from ringwood.inputs.account import count_left_out
-from ringwood.inputs.geo.areas import stated_kind
-from ringwood.inputs.geo.features import Feature, require_few
+from ringwood.inputs.geo.areas import named_kind
+from ringwood.inputs.geo.features import require_few
 from ringwood.inputs.tables.rows import as_word
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import OBSTACLE
@@ -69,11 +69,10 @@ class Drawing:
 def area_kind(layer: str) -> str | None:
     """Border or obstacle, by a layer's name. An obstacle's may have more words, as in ENV-EXCLUSION-ZONE."""
     words = re.findall(r"[^\W\d_]+", layer)[:12]
-    nameless = Feature("", None, {}, None, None)
-    if kind := stated_kind(nameless, ["_".join(words)]):
+    if kind := named_kind(["_".join(words)]):
         return kind
     runs = ("_".join(words[at : at + size]) for size in (1, 2) for at in range(len(words)))
-    return OBSTACLE if any(stated_kind(nameless, [run]) == OBSTACLE for run in runs) else None
+    return OBSTACLE if any(named_kind([run]) == OBSTACLE for run in runs) else None
 
 
 def read(source: str, content: bytes, encoding: str | None) -> Drawing:
