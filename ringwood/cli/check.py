@@ -16,9 +16,10 @@ from ringwood.cli.options import input_options, read_input
 def check(context: click.Context, network: str, **flags: Any) -> None:
     """Verify any network, name every violation, and recompute its cost."""
     import ringwood
-    from ringwood.report.summary import amount
+    from ringwood.report.summary import amount, input_summary
 
     problem, _ = read_input(flags)
+    click.echo(input_summary(problem), err=True)  # The standard output is the verdict alone.
     verdict = ringwood.check(problem, ringwood.read_network(network, problem))
     for violation in verdict.violations:
         click.echo(f"violation: {violation}")

@@ -13,6 +13,7 @@ from ringwood.cli.outputs import require_outputs
 from ringwood.model.errors import InputError
 
 if TYPE_CHECKING:
+    from ringwood.model.input_extras import InputAccount
     from ringwood.model.problem import Problem
     from ringwood.model.result import Result
 
@@ -36,9 +37,11 @@ _MOST_VIOLATIONS = 5
 def plot(network: str, out: tuple[str, ...], **flags: Any) -> None:
     """Draw any network, valid or not, or turn it into another format."""
     from ringwood import formats
+    from ringwood.report.summary import input_summary
 
     problem, _ = read_input(flags)
     require_outputs(out, problem, flags, network)
+    click.echo(input_summary(problem), err=True)
     result = _result(problem, network)
     if result.status == "invalid":
         for violation in result.warnings[:_MOST_VIOLATIONS]:
@@ -53,23 +56,36 @@ def _result(problem: Problem, network: str) -> Result:
     """A result file is drawn as it was stored. Bare links are priced by the rules."""
     from ringwood import formats
     from ringwood.formats.files import read_text
-    from ringwood.formats.result_json import parse_result
+    from ringwood.formats.result_json import parse_input, parse_result
     from ringwood.model.checker.evaluate import appraise
     from ringwood.model.streets.joints import joints_of
 
     links, known = formats.read_network(network, problem), set(problem.ids)
     known.update(joints_of(problem, links))
-    stored = parse_result(network, read_text(network)) if network.lower().endswith(".json") else None
+    text = read_text(network) if network.lower().endswith(".json") else None
+    stored = None if text is None else parse_result(network, text)
     others = () if stored is None else stored.left_out + stored.open_facilities
     for name in (*(end for link in links for end in (link.source, link.target)), *others):
         if name not in known:
             raise InputError(f"{network}: no node of the input has the id {name!r}")
     fresh = appraise(problem, links)
-    if stored is None:
+    if text is None or stored is None:
         return fresh
     if fresh.status != "invalid" and math.isclose(fresh.cost or 0.0, stored.cost or 0.0, rel_tol=1e-9):
         return stored if all(link.length is not None for link in stored.links) else replace(stored, links=fresh.links)
     finding = fresh.warnings[0] if fresh.warnings else f"it costs {fresh.cost:.10g}, not {stored.cost:.10g}"
-    note = f"drawn as stored; under the rules given now, {finding}"
+    note = (
+        f"drawn as stored; under the rules given now, {finding}{_read_otherwise(parse_input(network, text), problem)}"
+    )
     click.echo(f"note: {network} is {note}. To verify it, give the rules that it was solved with.", err=True)
     return replace(stored, notes=(*stored.notes, note))
+
+
+def _read_otherwise(then: InputAccount | None, problem: Problem) -> str:
+    """The lines of a stored account that no longer hold."""
+    from ringwood.inputs.account import account_of
+    from ringwood.report.reading import input_facts
+
+    now = input_facts(account_of(problem))
+    changed = [f"{name}: {text}" for name, text in (input_facts(then) if then else ()) if (name, text) not in now]
+    return f"; its input was read otherwise ({'; '.join(changed)})" if changed else ""

@@ -8,9 +8,11 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from ringwood.formats.json_text import parse_json
+from ringwood.inputs.account import account_of
 from ringwood.inputs.networks import as_route
 from ringwood.inputs.tables.rows import Row
 from ringwood.model.errors import InputError
+from ringwood.model.input_extras import InputAccount
 from ringwood.model.network import KINDS, Link
 from ringwood.model.problem import Problem
 from ringwood.model.result import OperatorStatistics, Progress, Result
@@ -25,6 +27,7 @@ def dumps(problem: Problem, result: Result) -> str:
     result = inventory.result
     keys = {
         "format": FORMAT,
+        "input": account_of(problem)._asdict(),
         "status": result.status,
         "cost": result.cost,
         "lower_bound": result.lower_bound,
@@ -74,10 +77,7 @@ def parse_result(source: str, text: str) -> Result | None:
     top = Row(source, document)
 
     def listed(key: str) -> Any:
-        kind = dict if key in ("operators", "workers") else list
-        if not isinstance(value := document.get(key, kind()), kind):
-            raise top.error(f"{key} is not {'a list' if kind is list else 'an object'}")
-        return value
+        return _member(top, key, dict if key in ("operators", "workers") else list)
 
     def texts(key: str) -> tuple[str, ...]:
         return tuple(map(str, listed(key)))
@@ -95,7 +95,7 @@ def parse_result(source: str, text: str) -> Result | None:
             Progress(_figure(row, "seconds") or 0.0, _figure(row, "cost") or 0.0, row.text("operator") or "")
             for row in _rows(source, "step", listed("history"))
         ),
-        workers={name: int(Row(source, listed("workers")).number(name, 0)) for name in listed("workers")},
+        workers=_counts(top, "workers"),
         warnings=texts("warnings"),
         left_out=texts("left_out"),
         open_facilities=texts("open_facilities"),
@@ -107,6 +107,40 @@ def parse_result(source: str, text: str) -> Result | None:
         start_cost=_figure(top, "start_cost"),
         simulated=document.get("simulated") is True,
     )
+
+
+def parse_input(source: str, text: str) -> InputAccount | None:
+    """What was read for a stored result. None if its file does not say."""
+    stored = _member(Row(source, _result_object(source, parse_json(source, text))), "input", dict)
+    if not stored:
+        return None
+    row = Row(f"{source}, input", stored)
+    unused = Row(row.place, _member(row, "unused_columns", dict))
+    return InputAccount(
+        sites=_counts(row, "sites"),
+        proposed_sites=int(row.number("proposed_sites", 0)),
+        total_demand=_figure(row, "total_demand") or 0.0,
+        demand_unit=row.text("demand_unit"),
+        rated_power=_figure(row, "rated_power"),
+        length_unit=row.text("length_unit"),
+        crs=row.text("crs"),
+        unused_columns={kind: list(map(str, _member(unused, kind, list))) for kind in unused.cells},
+        left_out=_counts(row, "left_out"),
+        gaps_joined=int(row.number("gaps_joined", 0)),
+        warnings=list(map(str, _member(row, "warnings", list))),
+    )
+
+
+def _member(row: Row, key: str, kind: type) -> Any:
+    """A list or an object; an empty one if the key is absent."""
+    if not isinstance(value := row.cells.get(key, kind()), kind):
+        raise row.error(f"{key} is not {'a list' if kind is list else 'an object'}")
+    return value
+
+
+def _counts(row: Row, key: str) -> dict[str, int]:
+    counts = Row(row.place, _member(row, key, dict))
+    return {name: int(counts.number(name, 0)) for name in counts.cells}
 
 
 def _result_object(source: str, document: Any) -> dict[str, Any]:

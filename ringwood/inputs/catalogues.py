@@ -8,10 +8,14 @@ from typing import Any
 
 from ringwood.inputs.loads import DemandUnit
 from ringwood.inputs.tables import units
-from ringwood.inputs.tables.header_detection import Table
+from ringwood.inputs.tables.cable_voltages import rows_for_voltage
+from ringwood.inputs.tables.column_names import CABLES, RING_TYPES
+from ringwood.inputs.tables.frames import grid_of
+from ringwood.inputs.tables.header_detection import Table, understand
 from ringwood.inputs.tables.ids import Ids
 from ringwood.inputs.tables.number_parsing import readings
-from ringwood.inputs.tables.rows import Row, notice
+from ringwood.inputs.tables.rows import Row, as_text, notice
+from ringwood.inputs.tables.schema import TableSchema
 from ringwood.model.equipment import CAPACITY_SLACK, Cable, CableData, RingType
 from ringwood.model.errors import InputError, unknown
 
@@ -19,32 +23,38 @@ _AMPERES = units.Load("amperes", units.CURRENT, 1.0)
 
 
 def parse_cables(given: Any, demand: DemandUnit, unit_metres: float | None) -> tuple[CableData, ...]:
-    """Every type, with its capacity in the unit of the demands and its cost for the sites' unit of length."""
-    rows = _rows("cables", given, ("capacity", "cost"))
-    source, headings = (given.source, given.headings) if isinstance(given, Table) else ("cables", {"capacity": ""})
+    """Every type of the network's voltage, with its cost for the sites' unit of length.
+
+    Its capacity is the lowest of its ratings, in the unit of the demands.
+    """
+    table = _table("cables", given, CABLES, ("capacity", "cost"))
+    source, headings = table.source, table.headings
+    _refuse_units_in_cells(table)
     loads = _capacity_units(headings)
-    column = min(loads, key=lambda column: _misfit(loads[column], demand))
-    factor = demand.factor(source, headings[column], loads[column])
+    factors = _capacity_factors(table, loads, demand)
     price = _price_factor(source, headings.get("cost", ""), unit_metres)
     ohms = units.unit_of(headings.get("resistance"))
+    ohms_per = ohms.per_metres or ohms.metres
     cables = []
-    for row in rows:
-        stated = row.number(column, most=math.inf)
-        if not stated:
-            raise row.error("capacity must be above 0")
-        capacity = stated * factor
-        if demand.rating and factor != 1 and capacity < math.inf:
+    for row in rows_for_voltage(table, demand.voltage):
+        rated = [column for column in loads if row.given(column)] or list(loads)
+        stated = {column: row.number(column, most=math.inf) for column in rated}
+        column = min(stated, key=lambda column: stated[column] * factors[column])
+        if not stated[column]:
+            raise row.error(f"{column} must be above 0")
+        capacity = stated[column] * factors[column]
+        if demand.rating and factors[column] != 1 and capacity < math.inf:
             capacity = float(math.floor(capacity * CAPACITY_SLACK))
         current, power = (
             _figure(row, name, load.size) if (load := loads.get(name)) else None for name in ("current", "power")
         )
         cables.append(
             CableData(
-                row.text("name") or f"{stated:g}",
+                row.text("name") or f"{stated[rated[0]]:g}",
                 capacity,
                 row.number("cost") * price,
-                _figure(row, "resistance", ohms.multiple / (ohms.per_metres or 1.0)),
-                bool(ohms.per_metres),
+                _figure(row, "resistance", ohms.multiple / (ohms_per or 1.0)),
+                bool(ohms_per),
                 current,
                 power,
                 _figure(row, "cross_section", 1.0),
@@ -69,7 +79,7 @@ def useful_cables(types: Sequence[CableData]) -> tuple[Cable, ...]:
 
 def is_rated_by_power(given: Any) -> bool:
     """Whether it is a table of cables that states their power or current, and no capacity in another unit."""
-    loads = _capacity_units(given.headings) if isinstance(given, Table) else {}
+    loads = {} if given is None else _capacity_units(_table("cables", given, CABLES, ("capacity", "cost")).headings)
     electrical = (units.POWER, units.APPARENT_POWER, units.CURRENT)
     if "capacity" in loads:
         return loads["capacity"] is not None and loads["capacity"].quantity in electrical
@@ -84,20 +94,46 @@ def _capacity_units(headings: Mapping[str, str]) -> dict[str, units.Load | None]
     return {name: units.unit_of(headings[name]).load or load for name, load in implied.items() if name in headings}
 
 
-def _misfit(load: units.Load | None, demand: DemandUnit) -> int:
-    """0 for a capacity in the demands' own quantity, 1 for one without a unit, 2 for a power, else 3."""
-    if load is None:
-        return 1
-    if load.quantity == (demand.load or units.CUSTOMERS).quantity:
-        return 0
-    return 2 if load.quantity in (units.POWER, units.APPARENT_POWER) else 3
+def _capacity_factors(table: Table, loads: Mapping[str, units.Load | None], demand: DemandUnit) -> dict[str, float]:
+    """What turns each rating into demand. One that cannot be compared with the demands is refused, not passed over."""
+    factors, is_counted = {}, demand.load is None or demand.load.quantity == units.COUNT
+    for column, load in loads.items():
+        heading = table.headings[column]
+        aside = f"; to go by the other ratings alone, give --column {column}=" if len(loads) > 1 else ""
+        is_unclear = demand.load is not None if column == "power" else len(loads) > 1 and not is_counted
+        if load is None and is_unclear:
+            raise InputError(f"{table.source}: {heading!r} has no unit; state one, as in '{column} (MW)'{aside}")
+        try:
+            factors[column] = demand.factor(table.source, heading, load)
+        except InputError as error:
+            raise InputError(f"{error}{aside}") from None
+    return factors
+
+
+def _refuse_units_in_cells(table: Table) -> None:
+    """A column such as `unit` or `currency` would change what the prices mean."""
+    price = units.unit_of(table.headings.get("cost"))
+    for heading, cells in table.extras.items():
+        texts = [text for text in map(as_text, cells) if text]
+        if not texts or not all(map(units.is_unit, texts)):
+            continue
+        stated = [units.unit_of(f"cost ({text})") for text in texts]
+        scales = {(unit.multiple, unit.per_metres or unit.metres) for unit in stated}
+        is_the_same = scales <= {(1.0, None), (price.multiple, price.per_metres), (1.0, price.per_metres)}
+        if not is_the_same or len({unit.currency for unit in stated}) > 1:
+            raise InputError(
+                f"{table.source}: the column {heading!r} gives units row by row; state one for all prices in their "
+                "heading, as in 'cost (EUR/km)', and delete this column"
+            )
 
 
 def _price_factor(source: str, heading: str, unit_metres: float | None) -> float:
     """What turns a cost under this heading into one for the sites' unit of length."""
     unit = units.unit_of(heading)
-    per = unit.per_metres or (unit.metres if unit.multiple < 1e6 else None)  # As in cost_eur_km.
+    per = unit.per_metres or unit.metres
     if per is None:
+        if unit.multiple >= 1e6 and unit_metres in (None, 1):
+            raise InputError(f"{source}: {heading!r} is in millions, but for what length? Write it as 'cost (MEUR/km)'")
         if unit_metres not in (None, 1.0) and heading:
             notice(f"{source}: {heading!r} is taken as a cost per {units.length_name(unit_metres or 1)}, like x and y")
         return unit.multiple
@@ -117,12 +153,13 @@ def _figure(row: Row, column: str, factor: float) -> float | None:
 
 def parse_ring_types(given: Any, depots: Sequence[str], demand: DemandUnit) -> tuple[RingType, ...]:
     types, known = [], Ids(depots)
-    source, headings = (given.source, given.headings) if isinstance(given, Table) else ("ring_types", {})
+    table = _table("ring_types", given, RING_TYPES, ("capacity", "count", "cost"))
+    source, headings = table.source, table.headings
     factor = demand.factor(source, headings.get("capacity", ""), units.unit_of(headings.get("capacity")).load)
     money = units.unit_of(headings.get("cost"))
     if money.per_metres:
         raise InputError(f"{source}: {headings['cost']!r} is a cost by length, but a ring type's is paid once a ring")
-    for row in _rows("ring_types", given, ("capacity", "count", "cost")):
+    for row in table.rows:
         capacity, most = row.number("capacity", most=math.inf), row.number("count", math.inf, most=math.inf)
         if most < math.inf and most % 1:
             raise row.error(f"count is {most:g}, which is not a whole number")
@@ -134,10 +171,20 @@ def parse_ring_types(given: Any, depots: Sequence[str], demand: DemandUnit) -> t
     return tuple(types)
 
 
-def _rows(rule: str, given: Any, columns: tuple[str, ...]) -> list[Row]:
-    """From text such as "thin:3:1,thick:8:1.9", a table, or a list of rows, dicts or tuples. The name is optional."""
+def _table(rule: str, given: Any, schema: TableSchema, columns: tuple[str, ...]) -> Table:
+    """Dicts are read as any table is, so their keys may be synonyms and may state units."""
     if isinstance(given, Table):
-        return given.rows
+        return given
+    is_columns = isinstance(given, Mapping) and schema.fit(list(given))
+    is_records = isinstance(given, list | tuple) and given and all(isinstance(each, Mapping) for each in given)
+    table = understand(grid_of(rule, given, schema), schema) if is_columns or is_records else None
+    if table and not table.rows:
+        raise InputError(f"{rule}: the table has no rows")
+    return table or Table(rule, _rows(rule, given, columns), {"capacity": ""}, {})
+
+
+def _rows(rule: str, given: Any, columns: tuple[str, ...]) -> list[Row]:
+    """From text such as "thin:3:1,thick:8:1.9", or a list of rows, dicts or tuples. The name is optional."""
     items = [part.split(":") for part in given.split(",")] if isinstance(given, str) else given
     if isinstance(items, Mapping):
         items = items.items()

@@ -10,6 +10,8 @@ from ringwood.inputs.tables.rows import notice
 from ringwood.inputs.tables.units import Load
 from ringwood.model.errors import InputError
 
+ARRAY = "array of demands"  # In place of a heading. An array cannot state a unit, so it has that of the capacities.
+
 _POWERS = {units.POWER, units.APPARENT_POWER}
 
 
@@ -43,6 +45,11 @@ class DemandUnit(NamedTuple):
         own, stated = self.load, f"{source}: {heading!r} is in {load.name if load else ''}"
         if load is None or (own is None and load.quantity == units.COUNT):
             return 1.0
+        if own is None and self.heading != ARRAY:
+            raise InputError(
+                f"{stated}, but the sites' {self.heading!r} has no unit; state it in that heading, "
+                f"or with --column 'demand ({load.name})={self.heading}'"
+            )
         if own is None:
             notice(f"{stated}, and the sites' {self.heading!r} has no unit; it is taken to be in {load.name} too")
             return 1.0
@@ -56,8 +63,9 @@ class DemandUnit(NamedTuple):
             raise InputError(f"{stated}; give --voltage to turn them into power")
         elif own.quantity != load.quantity:
             theirs = f"{self.heading!r} is in {own.name}" if self.heading else "demand is 1 for each customer"
+            common = "" if self.heading else "; --rated-power gives all one power"
             raise InputError(
                 f"{stated}, but the sites' {theirs}; give the sites a column such as 'demand ({load.name})', "
-                f"or state the capacity in {own.name}" + "; --rated-power gives all one power" * (not self.heading)
+                f"or state the capacity in {own.name}{common}"
             )
         return load.size / own.size

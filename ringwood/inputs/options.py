@@ -11,12 +11,14 @@ from ringwood.inputs.tables.column_names import ROLES, SCHEMAS
 from ringwood.inputs.tables.link_table import LINKS
 from ringwood.inputs.tables.rows import as_text, as_word
 from ringwood.inputs.tables.schema import ColumnChoices, TableSchema
+from ringwood.inputs.tables.units import without_remarks
 from ringwood.model.errors import InputError, unknown
 
 # The keywords of `ringwood.read` that are no rules. Each is a flag and a config key too.
 FILE_OPTIONS = ("links", "streets", "sites", "area")
 INPUT_OPTIONS = (*FILE_OPTIONS, "instance", "depot", "crs", "decimal", "encoding", "column", "layer")
 
+_RULES_THAT_TELL = ("topology", "facility_spacing", "rated_power")
 _MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
 
 
@@ -31,6 +33,7 @@ class Reading:
     columns: ColumnChoices = field(default_factory=ColumnChoices)
     layers: Mapping[str, str | None] = field(default_factory=dict)  # Each with the role of its rows that have none.
     layers_met: dict[str, bool] = field(default_factory=dict)  # Of every file so far: whether --layer picked it.
+    rules: Mapping[str, Any] = field(default_factory=dict)  # Those that bear on what the sites are, as given.
 
     @staticmethod
     def take(options: dict[str, Any]) -> Reading:
@@ -47,8 +50,9 @@ class Reading:
             as_text(crs),
             _MARKS.get(decimal),
             encoding,
-            ColumnChoices(_headings(options.pop("column", None))),
+            _choices(options.pop("column", None)),
             {str(name): role for role, name in with_roles(options.pop("layer", None))},
+            rules={name: options[name] for name in _RULES_THAT_TELL if options.get(name) is not None},
         )
 
     def schema(self, schema: TableSchema) -> TableSchema:
@@ -100,18 +104,20 @@ def _listed(given: Any) -> list[Any]:
     return [each for each in several if each is not None]
 
 
-def _headings(given: Any) -> dict[str, str]:
-    """By column, from a dict or from texts `NAME=HEADING`."""
+def _choices(given: Any) -> ColumnChoices:
+    """From a dict or from texts `NAME=HEADING`. A name may have a unit after it, in brackets."""
     pairs = given.items() if isinstance(given, Mapping) else [str(each).split("=", 1) for each in _listed(given)]
     known = dict.fromkeys(column for schema in (*SCHEMAS, LINKS) for column in schema.columns)
-    headings: dict[str, str] = {}
+    headings, stated = dict[str, str](), dict[str, str]()
     for pair in pairs:
         if len(pair) != 2:
             raise InputError(f"column: expected NAME=HEADING, such as demand=Homes, not {pair[0]!r}")
-        column, heading = as_word(str(pair[0])), as_text(pair[1]) or ""
+        column, heading = as_word(without_remarks(str(pair[0]))), as_text(pair[1]) or ""
         if column not in known:
-            hint = f"; the heading comes second: {heading}={pair[0]}" * (as_word(heading) in known)
+            hint = f"; the heading comes second: {heading}={pair[0]}" if as_word(heading) in known else ""
             raise InputError(unknown("column", pair[0], known) + hint)
         if headings.setdefault(column, heading) != heading:
             raise InputError(f"column: {column} is given twice, as {headings[column]!r} and {heading!r}")
-    return headings
+        if without_remarks(str(pair[0])) != str(pair[0]):
+            stated[column] = str(pair[0])
+    return ColumnChoices(headings, stated)

@@ -30,15 +30,17 @@ def mind(
         ("capacity", own_capacity, chosen.capacity),
         ("max_branches", own_branches, chosen.max_branches),
     ):
-        if own is not None and flag is not None:
-            for depot in problem.depots[~np.isnan(own[problem.depots]) & (own[problem.depots] != flag)][:1]:
-                scope = ", which limits each of its branches," * (column == "capacity" and not len(problem.facilities))
-                notice(
-                    f"{source}: the depot {problem.ids[depot]} has its own {column} of {own[depot]:g}{scope} "
-                    f"and that overrides --{column.replace('_', '-')} {flag:g}"
-                    + "; a column max_load limits their total"
-                    * bool(scope)
-                )
+        if own is None or flag is None:
+            continue
+        overriding = problem.depots[~np.isnan(own[problem.depots]) & (own[problem.depots] != flag)]
+        if len(overriding):
+            depot, is_of_branch = overriding[0], column == "capacity" and not len(problem.facilities)
+            scope = ", which limits each of its branches," if is_of_branch else ""
+            total = "; a column max_load limits their total" if is_of_branch else ""
+            notice(
+                f"{source}: the depot {problem.ids[depot]} has its own {column} of {own[depot]:g}{scope} "
+                f"and that overrides --{column.replace('_', '-')} {flag:g}{total}"
+            )
     if problem.cables and chosen.cables is None and (chosen.capacity or 0) > problem.cables[-1].capacity:
         notice(
             f"{source}: its largest cable carries {problem.cables[-1].capacity:g}, less than --capacity; see --cables"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -24,6 +24,22 @@ class Area(NamedTuple):
     degrees: tuple[Floats, ...] | None  # The same in longitude and latitude, if the sites have degrees.
 
 
+class InputAccount(NamedTuple):
+    """What was read. It is the result file's `input`."""
+
+    sites: Mapping[str, int]  # By role.
+    proposed_sites: int  # Candidates that ringwood added.
+    total_demand: float
+    demand_unit: str | None  # "customers" where each counts as 1; None if the input states none.
+    rated_power: float | None  # MW, of all customers together, if each has one.
+    length_unit: str | None
+    crs: str | None
+    unused_columns: Mapping[str, Sequence[str]]  # By kind of table: "sites", "links", "cables", "ring types".
+    left_out: Mapping[str, int]  # Features, by what they are.
+    gaps_joined: int
+    warnings: Sequence[str]  # What had to be assumed.
+
+
 @dataclass(frozen=True, eq=False)
 class InputExtras:
     """Arrays and columns have one entry a node, in the order of `Problem.ids`."""
@@ -34,6 +50,7 @@ class InputExtras:
     degrees: Floats | None = None  # WGS84 longitude and latitude, if given or known through `crs`.
     plane: Floats | None = None  # For drawing: metres east and north where there are degrees, else x and y.
     streets: Streets | None = None
+    account: InputAccount | None = None
     encoding: str | None = None  # That the user named. It holds for their networks too.
     chosen_columns: Mapping[str, str] = field(default_factory=dict)  # From --column; likewise.
     unit_metres: float | None = None  # How many metres a unit of length is, if that is known.

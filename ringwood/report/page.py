@@ -6,18 +6,20 @@ import base64
 import hashlib
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
+from ringwood.inputs.account import account_of
 from ringwood.model.problem import UNLIMITED, Problem
 from ringwood.model.result import TRENCH, Result
 from ringwood.model.result_tables import Inventory, Record
 from ringwood.report import wording
 from ringwood.report.chart import progress_chart
 from ringwood.report.markup import bar, row, table, tag
+from ringwood.report.reading import input_facts
 from ringwood.report.scene import ALARM, Scene, branch_colour
 from ringwood.report.summary import bill
 from ringwood.report.web_map import WebMap, swatch
@@ -48,6 +50,7 @@ def page(problem: Problem, result: Result) -> str:
         "body",
         tag("header", tag("h1", title), tag(f"span.badge.{result.status}", _VERDICTS.get(result.status, "No network"))),
         tag("p.rules", " · ".join(_rules(problem))),
+        _input(problem),
         _warnings(result),
         tag("section.figures", *_figures(inventory)),
         web_map.element(),
@@ -71,11 +74,8 @@ def _card(heading: str, *content: Element | None, **attributes: object) -> Eleme
 
 
 def _rules(problem: Problem) -> list[str]:
-    """The problem in a line. A limit that differs among depots is given as a range."""
-    roles = {"depot": problem.depots, "customer": problem.customers, "facility": problem.facilities}
-    words = [
-        counted(len(nodes), role) for role, nodes in (roles | {"junction": problem.junctions}).items() if len(nodes)
-    ]
+    """The rules in a line. A limit that differs among depots is given as a range."""
+    words = []
     for phrase, values in (
         ("capacity {} a facility", problem.capacity[problem.facilities])
         if len(problem.facilities)
@@ -87,14 +87,32 @@ def _rules(problem: Problem) -> list[str]:
     ):
         if limits := sorted({value for value in values.tolist() if value not in (math.inf, UNLIMITED)}):
             words.append(phrase.format(" to ".join(dict.fromkeys(map(rounded, (limits[0], limits[-1]))))))
-    words += [f"diameter at most {problem.max_diameter}"] * (problem.max_diameter is not None)
-    words += [f"at least {problem.coverage:.0%} of demand covered"] * bool(problem.coverage)
     if whole := problem.network_rules:
-        words += [f"at most {whole.max_feeders} feeders"] * (whole.max_feeders < UNLIMITED)
-        words += ["balanced"] * whole.balanced + ["bends"] * whole.bends
-    words += ["within the area"] * (problem.extras.terrain is not None)
-    words += ["no crossings"] * (problem.no_crossings or problem.is_routed)
-    return words + ["along streets"] * (problem.extras.streets is not None)
+        of_whole = {f"at most {whole.max_feeders} feeders": whole.max_feeders < UNLIMITED}
+        words += _holding(of_whole | {"balanced": whole.balanced, "bends": whole.bends})
+    return words + _holding(
+        {
+            f"diameter at most {problem.max_diameter}": problem.max_diameter is not None,
+            f"at least {problem.coverage:.0%} of demand covered": bool(problem.coverage),
+            "within the area": problem.extras.terrain is not None,
+            "no crossings": problem.no_crossings or problem.is_routed,
+            "along streets": problem.extras.streets is not None,
+        }
+    )
+
+
+def _holding(phrases: Mapping[str, bool]) -> list[str]:
+    return [phrase for phrase, holds in phrases.items() if holds]
+
+
+def _input(problem: Problem) -> Element:
+    account = account_of(problem)
+    facts = input_facts(account) + [("warning", message) for message in account.warnings[:_MOST_ROWS]]
+    return _card("What was read", _definitions(facts), id="input")
+
+
+def _definitions(facts: Sequence[tuple[str, str]]) -> Element:
+    return tag("dl", *(part for name, text in facts for part in (tag("dt", name.capitalize()), tag("dd", text))))
 
 
 def _warnings(result: Result) -> Element | None:
@@ -156,8 +174,7 @@ def _bill(scene: Scene) -> Element:
 
 
 def _facts(inventory: Inventory) -> Element:
-    pairs = [(tag("dt", name.capitalize()), tag("dd", text)) for name, text in wording.facts(inventory, rounded)]
-    return _card("Summary", tag("dl", *(part for pair in pairs for part in pair)))
+    return _card("Summary", _definitions(wording.facts(inventory, rounded)))
 
 
 def _branches(inventory: Inventory) -> Element | None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from ringwood.inputs.account import account_of
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
 from ringwood.model.result_tables import Inventory
+from ringwood.report.reading import input_facts
 from ringwood.report.wording import amount, distance, facts, rounded
 
-__all__ = ["amount", "summary", "table"]
+__all__ = ["amount", "input_summary", "summary", "table"]
 
 
 def table(rows: Sequence[Sequence[object]], text_columns: int = 1) -> str:
@@ -25,10 +27,15 @@ def table(rows: Sequence[Sequence[object]], text_columns: int = 1) -> str:
     )
 
 
+def input_summary(problem: Problem) -> str:
+    """What was read."""
+    return table(input_facts(account_of(problem)), text_columns=2)
+
+
 def summary(problem: Problem, result: Result, verbose: bool = False) -> str:
-    """The headline facts and the bill of materials; if `verbose`, also what each operator and worker did."""
+    """What was read, the headline facts and the bill of materials; if `verbose`, what operators and workers did."""
     inventory = Inventory(problem, result)
-    parts = [table(facts(inventory), text_columns=2)]
+    parts = [input_summary(problem), table(facts(inventory), text_columns=2)]
     if result.cost is not None and (costs := bill(inventory)):
         parts.append(table([("item", "count", "length", "cost"), *costs]))
     operators = [

@@ -170,6 +170,8 @@ def changed(row, column, value):
 
 REFUSED = [
     (GERMAN.replace("1200", "1.200"), {}, "row 4: demand is '1.200', which may mean 1.2 or 1200"),
+    (projected(DEGREES, "id,role,x,y,demand"), {}, "may be degrees .* give --crs EPSG:4326"),
+    ("role;x;y\ndepot;1.200;3.400\n", {}, "x is '1.200', which may mean 1.2 or 1200"),
     (CLEAN.replace("1200", '"1,200"'), {}, "row 4: demand is '1,200', which may mean"),
     (CLEAN.replace("55.5,-7.25", "55,5,-7.25"), {}, "row 2: 6 cells under a header of 5"),
     (CLEAN.replace("1.5", "n/a"), {}, "row 3: demand is 'n/a'"),
@@ -213,8 +215,6 @@ def test_an_ambiguous_table_is_refused_with_its_place_and_cause(saved, content, 
         (CLEAN.encode("cp1252"), "row 2: not UTF-8, so read as cp1252; if 'Süd' is wrong"),
         (CLEAN.replace("55.51,", "-55.51,"), "row 4: this site is 10,"),
         (CLEAN.replace("demand", "peak demand"), "'peak demand' is not used"),
-        (projected(DEGREES), "if they are degrees"),
-        ("role;x;y\ndepot;1.200;3.400\n", "x is '1.200', read as 1.2"),
     ],
 )
 def test_an_assumption_is_told(saved, caplog, content, message):
@@ -256,7 +256,7 @@ def test_one_workbook_may_hold_every_table(saved):
     links = [["Source", "Target", "Price"], ["SÜD", "007", "€ 1.250,50"]]
     cables = [["Type", "Capacity (MW)", "Cost per m"], ["thin", 2, 1], ["thick", 2000, "1,5"]]
     book = saved(workbook(A=ROWS, B=links, C=cables))
-    problem = ringwood.read(book, links=book, cables=book)
+    problem = ringwood.read(book, links=book, cables=book, column="demand (MW)=demand")
     assert (problem.link_costs.between(0, 1), problem.cables) == (1250.5, (("thin", 2, 1), ("thick", 2000, 1.5)))
 
 

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from ringwood.inputs import account
 from ringwood.inputs.geo.projections import PLANAR, WGS84, in_degrees, is_geographic, standard_name, unit_metres
 from ringwood.inputs.tables import number_parsing
 from ringwood.inputs.tables.header_detection import Table
@@ -24,10 +25,13 @@ _WIDEST_DEGREES = 65  # Sites that span more are not suspected of being degrees.
 _LONGITUDE, _LATITUDE = (partial(number_parsing.angle, hemispheres=sides) for sides in ("EW", "NS"))
 
 
-def locate(table: Table, chosen_crs: str | None, is_alone: bool = True) -> tuple[Costs, InputExtras]:
+def locate(
+    table: Table, chosen_crs: str | None, is_alone: bool = True, is_priced: bool = True
+) -> tuple[Costs, InputExtras]:
     """Wherever the sites' place on the earth is known, lengths are metres over the ground.
 
-    Among several tables, `chosen_crs` is for those that do not show a system of their own.
+    Among several tables, `chosen_crs` is for those that do not show a system of their own. Without `is_priced`,
+    the coordinates give no lengths.
     """
     rows = table.rows
     has_xy, has_degrees = (
@@ -45,6 +49,8 @@ def locate(table: Table, chosen_crs: str | None, is_alone: bool = True) -> tuple
     if not has_xy and not has_degrees:
         return Costs(len(rows)), InputExtras(table.extras)
     metres = _unit(table) if has_xy else None
+    if crs or has_degrees:
+        account.current().systems.append(crs or WGS84)
     xy: Floats | None
     if crs and not is_geographic(crs):
         scale = metres / unit_metres(crs) if metres else 1.0
@@ -56,8 +62,8 @@ def locate(table: Table, chosen_crs: str | None, is_alone: bool = True) -> tuple
         xy, crs = _planar(table) if has_xy and has_degrees else None, None
     else:
         xy = _planar(table)
-        if not is_planar:
-            _mind_degrees_as_planar(table.source, xy, has_unit=metres is not None)
+        if is_priced and not is_planar:
+            _refuse_degrees_as_planar(table.source, xy, has_unit=metres is not None)
         return Costs(len(rows), points=xy), InputExtras(table.extras, xy, unit_metres=metres)
     points = earth_centred(degrees[:, 1], degrees[:, 0])
     if xy is not None and crs is None:
@@ -122,10 +128,11 @@ def _angles(table: Table, east: str, north: str) -> Floats:
             for at in np.flatnonzero(degrees[:, 0] > 180):
                 rows[at].number("lon", None, -180, 180, _LONGITUDE)
     except InputError as error:
-        is_large = table.has_geometry and "must be at" in str(error)
-        raise InputError(
-            f"{error}{'; if these are not degrees, give --crs with their system, or --crs planar' * is_large}"
-        ) from None
+        if table.has_geometry and "must be at" in str(error):
+            raise InputError(
+                f"{error}; if these are not degrees, give --crs with their system, or --crs planar"
+            ) from None
+        raise
     degrees[degrees[:, 0] > 180, 0] -= 360
     return degrees
 
@@ -133,27 +140,30 @@ def _angles(table: Table, east: str, north: str) -> Floats:
 def _refuse_disagreement(rows: list[Row], xy: Floats, points: Floats) -> None:
     """A table may give its sites both ways, if both give the same distances."""
     planar, ground = euclidean(xy, xy[0]), over_ground(points, points[0])
-    for at in np.flatnonzero(np.abs(planar - ground) > 0.01 * ground + 20):
+    disagrees = np.abs(planar - ground) > 0.01 * ground + 20
+    if disagrees.any():
+        at = int(disagrees.argmax())
         raise rows[at].error(
             f"the table has both x, y and lat, lon, and they disagree: {planar[at]:.0f} against {ground[at]:.0f} m "
             "from the first site; keep one pair"
         )
 
 
-def _mind_degrees_as_planar(source: str, xy: Floats, has_unit: bool) -> None:
+def _refuse_degrees_as_planar(source: str, xy: Floats, has_unit: bool) -> None:
     """Made-up planar sites mostly have whole coordinates near the origin, or a site on it. Degrees have neither."""
     span = float(np.ptp(xy, axis=0).max())
     if not _can_be_degrees(xy) or not 0 < span < (1 if has_unit else _WIDEST_DEGREES) or not xy.any(axis=1).all():
         return
     if (xy % 1).any() or np.abs(xy).max() > 5 * span:
-        notice(
-            f"{source}: x and y are taken as planar; if they are degrees, give --crs {WGS84}; if not, --crs {PLANAR}"
+        raise InputError(
+            f"{source}: x and y may be degrees of longitude and latitude; if they are, give --crs {WGS84}; "
+            f"if not, --crs {PLANAR}"
         )
 
 
 def _mind_strays(rows: list[Row], points: Floats) -> None:
     metres = euclidean(points, np.median(points, axis=0))
-    for at in np.flatnonzero(metres > max(_STRAY_METRES, 50 * float(np.median(metres))))[:3]:
+    for at in np.flatnonzero(metres > max(_STRAY_METRES, 50 * float(np.median(metres)))):
         notice(
             f"{rows[at].place}: this site is {metres[at] / 1000:,.0f} km from the others; is a sign or a digit wrong?"
         )

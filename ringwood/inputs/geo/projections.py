@@ -97,7 +97,8 @@ def in_degrees(points: Floats, crs: str, place: Callable[[int], str]) -> Floats:
     longitude, latitude = np.nan_to_num(degrees, nan=999, posinf=999, neginf=999).T
     is_inside = (longitude - west + _MARGIN) % 360 <= width + 2 * _MARGIN
     is_inside &= (south - _MARGIN <= latitude) & (latitude <= north + _MARGIN)
-    for at in np.flatnonzero(~is_inside).tolist():
+    if not is_inside.all():
+        at = int(is_inside.argmin())
         raise InputError(
             f"{place(at)}: {points[at, 0]:.10g}, {points[at, 1]:.10g} is far outside the area of "
             f"{_system(crs).name}; is the CRS right, and is x the easting?"

@@ -1,15 +1,19 @@
 """The columns of each kind of table, and the other names that people give them."""
 
+from ringwood.inputs.tables.inferred_columns import of_cables, of_ring_types
 from ringwood.inputs.tables.schema import TableSchema
 
 _ROLE_NAMES = {
     "depot": "substation sub_station offshore_substation onshore_substation oss osp hub root source exchange "
-    "central_office olt pop headend warehouse power_house powerhouse power_station power_plant transformer "
-    "electrical_substation transformer_station telephone_exchange",
-    "customer": "turbine wind_turbine wtg cabinet street_cabinet client consumer subscriber terminal load home house "
+    "central_office olt pop headend warehouse power_house powerhouse power_station power_plant "
+    "electrical_substation telephone_exchange",
+    "customer": "turbine wind_turbine wtg client consumer subscriber terminal load home house "
     "building premises household dwelling residence",
     "junction": "steiner steiner_node steiner_point joint manhole pole handhole",
     "facility": "concentrator",
+    # What these two are depends on the rest of the input; see roles.py.
+    "cabinet": "street_cabinet distribution_cabinet fibre_cabinet fiber_cabinet splitter_cabinet fdh",
+    "transformer": "transformer_station distribution_transformer",
 }
 ROLES = {name: role for role, names in _ROLE_NAMES.items() for name in (role, *names.split())}
 
@@ -19,7 +23,7 @@ LINK_ENDS = {
 }
 _ID = (
     "name identifier site_id site_name node_id node_name turbine_id turbine_name wtg_id label tag node site turbine "
-    "case_id osm_id asset_id building_id"
+    "case_id osm_id asset_id building_id bus bus_id bus_name"
 )
 
 NODES = TableSchema(
@@ -93,6 +97,7 @@ CABLES = TableSchema(
         "capacity": (*_TURBINE_COUNTS, "max_load", "rating"),
         "power": ("rated_power", "max_power", "power_rating", "power_capacity"),
         "current": ("ampacity", "current_capacity", "rated_current", "current_rating", "max_current"),
+        "voltage": ("rated_voltage", "nominal_voltage", "voltage_level", "u", "un", "ur", "um", "vn", "u0_u"),
         "resistance": ("r", "ac_resistance", "r_ac"),
         "cross_section": ("cross_section_mm2", "section", "size", "area"),
         "cost": (
@@ -110,6 +115,7 @@ CABLES = TableSchema(
     needs=(("capacity", "cost"), ("power", "cost"), ("current", "cost")),
     numbers=("capacity", "cost", "power", "current", "resistance"),
     optional=("power", "current", "resistance", "cross_section"),
+    infer=of_cables,
 )
 RING_TYPES = TableSchema(
     "ring types",
@@ -122,5 +128,6 @@ RING_TYPES = TableSchema(
     },
     needs=(("capacity",),),
     numbers=("capacity", "count", "cost"),
+    infer=of_ring_types,
 )
 SCHEMAS = (NODES, SHAPES, STREETS, CABLES, RING_TYPES)

@@ -7,15 +7,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ringwood.inputs.tables.number_parsing import Numeral, readings
-from ringwood.inputs.tables.rows import as_text, notice
+from ringwood.inputs.tables.rows import as_text
 from ringwood.model.errors import InputError
 
 _ANGLES = ("lat", "lon")  # They have no thousands.
 _OTHER_MARKS = re.compile(r",|\.\d+\.")  # Than one decimal point.
 
-Shown = Mapping[
-    str, set[tuple[str | None, str | None]]
-]  # By column: the decimal and thousands marks of its clear cells.
+# By column: the decimal and thousands marks of its clear cells.
+Shown = Mapping[str, set[tuple[str | None, str | None]]]
 
 
 def settle_marks(
@@ -28,17 +27,12 @@ def settle_marks(
     read = {name: [_readings(name, cell) for cell in cells] for name, cells in columns.items()}
     clear = {name: {found[0][1:] for found in column if len(found) == 1} for name, column in read.items()}
     for name, column in read.items():
-        said = False
         for at, found in enumerate(column):
             if len(found) < 2:
                 continue
             mark = found[0].decimal
             is_decimal = mark == decimal if decimal else _is_decimal(mark, name, clear, delimiter)
             doubt = f"{places[at]}: {name} is {columns[name][at].strip()!r}"
-            if is_decimal is None and _is_uniform(name, clear, delimiter):
-                if not said:
-                    notice(f"{doubt}, read as {found[0].value:g}; if it is {found[1].value:g}, give --decimal")
-                is_decimal = said = True
             if is_decimal is None:
                 raise InputError(
                     f"{doubt}, which may mean {found[0].value:g} or {found[1].value:g}; "
@@ -60,8 +54,3 @@ def _is_decimal(mark: str | None, column: str, clear: Shown, delimiter: str | No
         if mark in groups and mark not in decimals:
             return False
     return True if not decimals and mark == ("," if delimiter == ";" else ".") else None
-
-
-def _is_uniform(column: str, clear: Shown, delimiter: str | None) -> bool:
-    """Whether the column has three decimals throughout, and nothing in the table speaks against that."""
-    return delimiter != "," and not clear[column] and all(shown <= {(None, None)} for shown in clear.values())

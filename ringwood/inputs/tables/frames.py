@@ -28,8 +28,9 @@ def grid_of(source: str, table: Any, schema: TableSchema) -> Grid:
     if hasattr(table, "itertuples"):  # pandas, whose columns of mixed types Arrow refuses.
         has_index = any(name is not None and name not in table.columns for name in table.index.names)
         frame = table.reset_index() if has_index else table
-        cells = frame.astype(object).where(frame.notna(), None)
-        return _numbered(source, list(frame.columns), cells.itertuples(index=False, name=None))
+        cells, header = frame.astype(object).where(frame.notna(), None), list(frame.columns)
+        is_named = not has_index and _index_names_rows(frame, schema)
+        return _numbered(source, ["", *header] if is_named else header, cells.itertuples(index=is_named, name=None))
     if hasattr(table, "__arrow_c_stream__"):
         names, columns = _arrow_columns(table)
         return _numbered(source, names, zip(*columns, strict=True))
@@ -42,6 +43,17 @@ def grid_of(source: str, table: Any, schema: TableSchema) -> Grid:
     if not all(isinstance(record, Mapping) for record in records):
         raise InputError(f"{source}: expected a list of dicts, a dict of columns, an Arrow table or a data frame")
     return from_records(source, [(f"{source}, row {at}", cells) for at, cells in enumerate(records, 1)], schema)
+
+
+def _index_names_rows(frame: Any, schema: TableSchema) -> bool:
+    """Whether a data frame's unnamed index gives the sites their ids, or the types their names."""
+    column = "id" if "id" in schema.columns else "name"
+    if column not in schema.columns or column in schema.choices.headings or frame.index.nlevels > 1:
+        return False
+    if column == "name" and frame.index.dtype.kind in "iu":
+        return False
+    named = (at for at, name in enumerate(frame.columns) if (found := schema.meaning(name)) and found.column == column)
+    return not any(frame.iloc[:, at].notna().any() for at in named)
 
 
 def from_records(source: str, records: Sequence[tuple[str, Mapping[Any, Any]]], schema: TableSchema) -> Grid:

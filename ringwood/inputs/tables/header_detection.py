@@ -6,13 +6,14 @@ import math
 import re
 import sys
 from collections.abc import Collection, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
+from ringwood.inputs import account
+from ringwood.inputs.tables.column_choice import choose_columns, require_units
 from ringwood.inputs.tables.decimal_marks import settle_marks
 from ringwood.inputs.tables.number_parsing import readings
 from ringwood.inputs.tables.rows import Row, Unreadable, as_text, as_word, notice
-from ringwood.inputs.tables.schema import CHOSEN, COORDINATES, Meaning, TableSchema
+from ringwood.inputs.tables.schema import COORDINATES, Meaning, TableSchema
 from ringwood.inputs.tables.units import is_unit
 from ringwood.model.errors import InputError
 
@@ -67,11 +68,10 @@ def understand(grid: Grid, schema: TableSchema, decimal: str | None = None) -> T
     """Empty rows, comments, a row of units and a row of totals are left out."""
     fit, at = find_header(grid, schema)
     if not fit and grid.points is None:
-        wanted = ", or ".join(" and ".join(map(repr, needed)) for needed in schema.needs)
-        place, cells = next((line for line in grid.lines if _has_content(line[1])), (grid.source, ()))
-        found = ", ".join(filter(None, map(as_text, cells)))[:80]
-        raise InputError(f"{place}: expected a header with {wanted}; found {found!r}. --column names others")
+        raise _no_header(grid, schema)
     place, header = grid.lines[at]
+    if grid.has_title:
+        _refuse_data_as_header(place, header, schema)
     lines = [line for line in grid.lines[at + 1 :] if grid.points is not None or _has_content(line[1])]
     unit_cells: Sequence[Any] = ()
     if grid.has_title:
@@ -84,11 +84,14 @@ def understand(grid: Grid, schema: TableSchema, decimal: str | None = None) -> T
     for k, unit in enumerate(map(as_text, unit_cells[: len(header)])):
         stated[k] += f" ({unit})" if unit and unit != "-" else ""
     cells_at = [[cells[k] if k < len(cells) else None for _, cells in lines] for k in range(len(header))]
-    chosen = _choose_columns(place, headings, stated, cells_at, schema, grid)
+    unwanted = COORDINATES if grid.points is not None else ()
+    chosen = choose_columns(place, headings, stated, cells_at, schema, unwanted, grid.foreign)
+    named = {name: schema.with_unit(headings[k]) for name, k in chosen.items()}
+    named |= {name: stated[k] for name, k in chosen.items() if named[name] == headings[k]}
+    require_units(place, named, schema)
     _refuse_data_in_title(grid.lines[:at], [k for name, k in chosen.items() if name in schema.numbers], place)
     columns, places = {name: cells_at[k] for name, k in chosen.items()}, [line[0] for line in lines]
     settle_marks(places, {name: columns[name] for name in schema.numbers if name in columns}, grid.delimiter, decimal)
-    named = {name: stated[k] for name, k in chosen.items()}
     if grid.points is not None and "x" in schema.columns:
         columns |= {name: [point[axis] for point in grid.points] for axis, name in enumerate("xy")}
         named |= {"x": "x", "y": "y"}
@@ -98,10 +101,31 @@ def understand(grid: Grid, schema: TableSchema, decimal: str | None = None) -> T
             carried = tuple(map(_carried, cells_at[k]))
             if heading or any(cell is not None for cell in carried):
                 extras[heading if heading and heading not in extras else f"{heading or 'column'} {k + 1}"] = carried
+    if "wkt" not in schema.columns:  # A table of shapes passes its other columns on.
+        filled = [heading for heading, cells in extras.items() if any(cell is not None for cell in cells)]
+        account.current().unused_columns.setdefault(schema.name, []).extend(filled)
     rows = [
         Row(own, dict(zip(columns, cells, strict=True))) for own, *cells in zip(places, *columns.values(), strict=True)
     ]
     return Table(grid.source, rows, named, extras, grid.points is not None, grid.crs, grid.default_crs)
+
+
+def _no_header(grid: Grid, schema: TableSchema) -> InputError:
+    """Naming the columns of a table that has no header would lose its first row, so that is not advised."""
+    wanted = ", or ".join(" and ".join(map(repr, needed)) for needed in schema.needs)
+    place, cells = next((line for line in grid.lines if _has_content(line[1])), (grid.source, ()))
+    found = ", ".join(filter(None, map(as_text, cells)))[:80]
+    is_data = grid.has_title and sum(bool(readings(part)) for part in re.split(r"[\s,;|]+", found)) > 1
+    way = "Add a header row above it" if is_data else "Add a header row if there is none; else --column names others"
+    return InputError(f"{place}: expected a header with {wanted}; found {found!r}. {way}")
+
+
+def _refuse_data_as_header(place: str, header: Sequence[Any], schema: TableSchema) -> None:
+    """--column may name a year, or a data frame's columns 0, 1, 2. Other numbers are a row of data."""
+    numbers = [text for text in map(as_text, header) if text and readings(text)]
+    chosen = [text for text in numbers if schema.chosen(text) and not re.fullmatch(r"20[1-9]\d", text)]
+    if chosen and numbers != [str(at) for at in range(len(numbers))]:
+        raise InputError(f"{place}: {chosen[0]!r} is a number, so this is a row of data; add a header row above it")
 
 
 def _has_content(cells: Sequence[Any]) -> bool:
@@ -141,6 +165,7 @@ def _without_units_and_totals(
             own and math.isclose(own, total, rel_tol=1e-6) for own, total in sums
         ):
             notice(f"{last[0]}: this row of totals is left out")
+            account.count_left_out("row of totals", 1)
             return unit_cells, others
     return unit_cells, lines
 
@@ -152,66 +177,12 @@ def _carried(cell: Any) -> Any:
     return cell.shown if isinstance(cell, Unreadable) else as_text(cell)
 
 
-def _choose_columns(
-    place: str, headings: list[str], stated: list[str], cells_at: list[list[Any]], schema: TableSchema, grid: Grid
-) -> dict[str, int]:
-    """Where each column is. The user's choice wins, then its own name, then a synonym; the losers are extra columns.
-
-    `stated` is the headings with their units from a row of units.
-    """
-    unwanted = COORDINATES if grid.points is not None else ()
-    claims: dict[str, list[tuple[int, int]]] = {}
-    for at, heading in enumerate(headings):
-        column, rank = schema.meaning(heading) or ("", 0)
-        if chosen := schema.chosen(heading):
-            schema.choices.used.update([chosen.column] if column not in unwanted else [])
-        elif heading in grid.foreign or (column == "id" and not any(map(as_text, cells_at[at]))):
-            continue
-        elif stated[at] != heading:
-            column, rank = schema.meaning(stated[at]) or ("", 0)
-        words = schema.words.get(column) if rank > 0 else None
-        if words and not any(as_word(as_text(cell) or "") in words for cell in cells_at[at]):
-            continue
-        if column and column not in unwanted:
-            claims.setdefault(column, []).append((rank, at))
-    for column, own in claims.items():
-        (rank, at), *rivals = own[:] = sorted(own)
-        for other_rank, other in rivals[:1]:
-            is_tie = rank == other_rank or (rank > 0 and column in schema.numbers)
-            if is_tie and (column != "id" or cells_at[at] != cells_at[other]):
-                way = "keep one" if rank == CHOSEN else "keep one, or pick one with --column"
-                raise InputError(
-                    f"{place}: the columns {headings[at]!r} and {headings[other]!r} both mean {column}; {way}"
-                )
-    absent = [column for column in schema.columns if column not in (*claims, *unwanted, *schema.choices.headings)]
-    for heading in headings:
-        if schema.meaning(heading) is None and heading not in grid.foreign:
-            _mind_near_miss(place, heading, absent, schema)
-    return {column: own[0][1] for column, own in claims.items()}
-
-
-def _mind_near_miss(place: str, heading: str, absent: list[str], schema: TableSchema) -> None:
-    """An extra column changes nothing, so a misspelt one would drop a rule in silence.
-
-    The advice is --column rather than a new name, which would lose the heading's unit.
-    """
-    word, absent = as_word(heading[:200]), [column for column in absent if column not in schema.optional]
-    for column in absent:
-        if column in word.split("_") and column in schema.numbers and column not in COORDINATES:
-            if column not in schema.unitless:  # The table's reader knows better what such a column is.
-                notice(f"{place}: the column {heading!r} is not used; to use it, give --column '{column}={heading}'")
-            return
-    for meant in get_close_matches(word, absent, n=1, cutoff=0.82):
-        if len(meant) > 3:
-            raise InputError(
-                f"{place}: unknown column {heading!r}; did you mean {meant!r}? If not, give --column {meant}="
-            )
-
-
 def _refuse_long_rows(lines: list[Line], width: int, delimiter: str) -> None:
     """A stray delimiter shifts cells to the right. An empty last cell can hide a decimal comma that did so."""
     others_fit = delimiter == "," and any(len(cells) == width for _, cells in lines)
-    for place, cells in (line for line in lines if len(line[1]) > width):
+    for place, cells in lines:
+        if len(cells) <= width:
+            continue
         is_suspect = others_fit and bool(re.search(r"(^|,) *-?\d+,\d+ *,", ",".join(cells)))
         if "".join(cells[width - is_suspect :]).strip():
             hint = "; a cell with a comma needs quotes" if delimiter == "," else ""

@@ -46,10 +46,12 @@ class Ids:
             )
         return node
 
-    def depots(self, names: Sequence[str], source: str) -> list[int]:
+    def separated(self, names: Sequence[str]) -> list[str]:
         """A name that is no id may be several, with commas between."""
-        parts = [part for name in names for part in ([name] if self.find(name) is not None else name.split(","))]
-        return [self.needed(part.strip(), f"{source}, --depot") for part in parts]
+        return [part.strip() for name in names for part in ([name] if self.find(name) is not None else name.split(","))]
+
+    def depots(self, names: Sequence[str], source: str) -> list[int]:
+        return [self.needed(name, f"{source}, --depot") for name in self.separated(names)]
 
 
 def _key(name: str) -> str:

@@ -33,12 +33,13 @@ def site_ids(tables: Sequence[Table]) -> tuple[list[str], dict[str, str]]:
             taken.add(name)
         ids.append(name)
     if nameless := [at for at, row in enumerate(rows) if names[at] is None and "id" in row.cells]:
-        more = f", and {len(nameless) - 1:,} more are numbered likewise" * (len(nameless) > 1)
+        more = f", and {len(nameless) - 1:,} more are numbered likewise" if len(nameless) > 1 else ""
         notice(f"{rows[nameless[0]].place}: this site has no name, so it is called {ids[nameless[0]]!r}{more}")
     shared = {name: f"{own[1]}: the name {name!r} is already used at {own[0]}" for name, own in places.items()}
-    for name in list(shared)[:1]:
+    if shared:
+        name = next(iter(shared))
         called = [ids[at] for at, own in enumerate(names) if own == name]
-        more = f"; {len(shared) - 1:,} more names are repeated" * (len(shared) > 1)
+        more = f"; {len(shared) - 1:,} more names are repeated" if len(shared) > 1 else ""
         notice(
             f"{shared[name]}; the {len(called)} sites that share it are called {called[0]!r} to {called[-1]!r}{more}"
         )

@@ -10,23 +10,26 @@ from typing import Any
 
 import numpy as np
 
+from ringwood.inputs import account
 from ringwood.inputs.builder import Sites, require_size
 from ringwood.inputs.geo.coordinates import locate
 from ringwood.inputs.loads import DemandUnit
 from ringwood.inputs.options import Reading
-from ringwood.inputs.tables.column_names import NODES, ROLES
+from ringwood.inputs.tables.column_choice import is_index
+from ringwood.inputs.tables.column_names import NODES
 from ringwood.inputs.tables.header_detection import Grid, Table, understand
 from ringwood.inputs.tables.ids import Ids
 from ringwood.inputs.tables.joining import joined
 from ringwood.inputs.tables.naming import site_ids
-from ringwood.inputs.tables.ratings import mind_unused_capacity, rated_power
+from ringwood.inputs.tables.ratings import rated_power, with_capacity
+from ringwood.inputs.tables.roles import site_roles
 from ringwood.inputs.tables.rows import Row, as_text, as_word, notice
-from ringwood.inputs.tables.units import unit_of
+from ringwood.inputs.tables.units import COUNT, unit_of
 from ringwood.inputs.tables.whole_costs import whole_cost_multiple
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Role
+from ringwood.model.rules import Rules
 
-_ROLES = {role.name.lower(): role for role in Role}
 _TAKERS = {
     "capacity": (Role.DEPOT, Role.FACILITY),
     "max_branches": (Role.DEPOT,),
@@ -35,7 +38,10 @@ _TAKERS = {
     "prize": (Role.CUSTOMER, Role.FACILITY),
     "must_open": (Role.FACILITY, Role.DEPOT),
 }
-_NAMES_SITES = re.compile(r"(id|name|label|ref|code|(^|_)(no|nr|number))$")
+_NAMES_SITES = re.compile(r"(id|name|label|ref|code|(^|_)(no|nr|num|number|key))$")
+_GRAPH = (
+    "graph"  # The source of a networkx graph's nodes. Its edges give the lengths, and its bare nodes are junctions.
+)
 
 
 def node_table(grids: Sequence[Grid], reading: Reading) -> Sites:
@@ -64,15 +70,19 @@ def node_table(grids: Sequence[Grid], reading: Reading) -> Sites:
         )
 
     ids, shared_names = site_ids(tables)
-    distances, extras = joined(tables, [locate(table, reading.crs, len(tables) == 1) for table in tables])
-    role = np.array([_role(row, grid) for grid, table in zip(grids, tables, strict=True) for row in table.rows])
-    role[_depots(reading.depots, ids, shared_names, extras.columns, source)] = Role.DEPOT
+    is_graph = source == _GRAPH and not grids[0].has_title
+    distances, extras = joined(tables, [locate(each, reading.crs, len(tables) == 1, not is_graph) for each in tables])
+    is_numbered = not any("id" in table.headings for table in tables) and "id" not in reading.columns.headings
+    depots = _depots(reading.depots, ids, shared_names, extras.columns, source, is_numbered)
+    role = site_roles(tables, [grid.role for grid in grids], depots, reading.rules)
+    demand_unit = DemandUnit(next((table.headings["demand"] for table in tables if "demand" in table.headings), None))
     ratings = []
-    for table, roles in zip(tables, np.split(role, np.cumsum(sizes)[:-1]), strict=True):
-        _refuse_misplaced(table, roles.tolist())
-        mind_unused_capacity(table, roles)
-        rated = rated_power(table, roles)
-        ratings.append(np.full(len(roles), math.nan) if rated is None else rated)
+    for at, roles in enumerate(np.split(role, np.cumsum(sizes)[:-1])):
+        tables[at] = with_capacity(tables[at], roles, grids[at], reading)
+        _refuse_misplaced(tables[at], roles.tolist())
+        if not is_graph:
+            _refuse_missing_demand(tables[at], roles.tolist(), demand_unit)
+        ratings.append(rated_power(tables[at], roles, grids[at], reading))
     rated = np.concatenate(ratings)
     extras = replace(
         extras,
@@ -80,7 +90,7 @@ def node_table(grids: Sequence[Grid], reading: Reading) -> Sites:
         chosen_columns=reading.columns.headings,
         rated_power=None if np.isnan(rated).all() else rated,
     )
-    demand_unit = DemandUnit(next((table.headings["demand"] for table in tables if "demand" in table.headings), None))
+    _enter_in_account(len(role), demand_unit, reading)
     limit_unit = DemandUnit(next((each.headings["max_load"] for each in tables if "max_load" in each.headings), None))
     return Sites(
         source,
@@ -106,31 +116,61 @@ def node_table(grids: Sequence[Grid], reading: Reading) -> Sites:
     )
 
 
-def _role(row: Row, grid: Grid) -> Role:
-    try:
-        return _ROLES[row.choice("role", _ROLES, grid.role or "customer", ROLES)]
-    except InputError as error:
-        raise InputError(f"{error} (if the column holds no roles, give --column role= and --depot)") from None
+def _enter_in_account(sites: int, demand: DemandUnit, reading: Reading) -> None:
+    entry = account.current()
+    entry.sites, entry.rated_power = sites, Rules.parse(dict(reading.rules)).rated_power
+    if demand.heading is not None:
+        entry.demand_unit = demand.load.name if demand.load else ""
 
 
 def _depots(
-    names: Sequence[str], ids: list[str], shared: Mapping[str, str], columns: Mapping[str, Sequence[Any]], source: str
+    names: Sequence[str],
+    ids: list[str],
+    shared: Mapping[str, str],
+    columns: Mapping[str, Sequence[Any]],
+    source: str,
+    is_numbered: bool,
 ) -> list[int]:
-    """The sites that --depot names: by id, or else by the one cell that says so in another column of ids or names."""
+    """The sites that --depot names: by id, or else by the one cell that says so in another column of ids or names.
+
+    `is_numbered` says that the ids are only the rows' numbers, which such a column may contradict.
+    """
     known, found = Ids(ids), []
-    for name in names:
+    naming = [heading for heading in columns if _NAMES_SITES.search(as_word(heading)) or is_index(heading)]
+    whole = {*shared, *(as_text(cell) for heading in naming for cell in columns[heading])} if names else set()
+    for name in (part for each in names for part in ([each] if each in whole else known.separated([each]))):
         if name in shared:
             raise InputError(f"{shared[name]}, so --depot cannot name it; give one such as {name + '-1'!r}")
-        cells = (
-            (heading, [at for at, cell in enumerate(column) if as_text(cell) == name])
-            for heading, column in columns.items()
-            if known.find(name) is None and _NAMES_SITES.search(as_word(heading))
-        )
-        heading, rows = next(((heading, rows) for heading, rows in cells if len(rows) == 1), ("", []))
-        if rows:
-            notice(f"{source}: no site has the id {name!r}; the depot is {ids[rows[0]]!r}, whose {heading!r} is that")
-        found += rows or known.depots([name], source)
+        own = known.find(name)
+        others: dict[int, str] = {}
+        for heading in naming if own is None or is_numbered else ():
+            rows = [at for at, cell in enumerate(columns[heading]) if as_text(cell) == name]
+            if len(rows) == 1 and rows[0] != own:
+                others.setdefault(rows[0], heading)
+        if not others:
+            found.append(known.needed(name, f"{source}, --depot"))
+            continue
+        (row, heading), *rivals = others.items()
+        if own is not None or rivals:
+            rival = f"the one whose {rivals[0][1]!r} is" if rivals else f"site number {name} from the top"
+            raise InputError(
+                f"{source}: --depot {name} may be the site whose {heading!r} is that, or {rival}; "
+                f"give --column 'id={heading}', or --column id= to number the rows"
+            )
+        notice(f"{source}: no site has the id {name!r}; the depot is {ids[row]!r}, whose {heading!r} is that")
+        found.append(row)
     return found
+
+
+def _refuse_missing_demand(table: Table, roles: list[int], unit: DemandUnit) -> None:
+    """An empty demand counts as one customer, which is no amount of power."""
+    if unit.load is None or unit.load.quantity == COUNT:
+        return
+    for row, role in zip(table.rows, roles, strict=True):
+        if role == Role.CUSTOMER and row.given("demand") is None:
+            raise row.error(
+                f"this customer has no demand, while others have one in {unit.load.name}; give it one, or 0"
+            )
 
 
 def _refuse_misplaced(table: Table, roles: list[int]) -> None:
@@ -141,9 +181,9 @@ def _refuse_misplaced(table: Table, roles: list[int]) -> None:
         for column, own in takers.items():
             if role not in own and _says_something(row, column):
                 names = " or a ".join(each.name.lower() for each in own)
-                hint = "; what a customer needs or makes is its demand: give --column demand=capacity" * (
-                    column == "capacity" and not has_demand
-                )
+                may_be_demand = column == "capacity" and not has_demand
+                hint = "; what a customer needs or makes is its demand: give --column demand=capacity"
+                hint = hint if may_be_demand else ""
                 raise row.error(f"{column} belongs on a {names}, not on a {Role(role).name.lower()}{hint}")
         if has_demand and role == Role.CUSTOMER and row.text("demand") != row.given("demand"):
             raise row.error(f"demand is {row.text('demand')!r}; give a number, or leave it empty for 1")

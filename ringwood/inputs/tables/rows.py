@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
@@ -11,6 +10,7 @@ from unicodedata import normalize
 
 import numpy as np
 
+from ringwood.inputs import account
 from ringwood.inputs.tables import number_parsing
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.rules import MAX_NUMBER
@@ -30,7 +30,7 @@ class Unreadable(NamedTuple):
 
 def notice(message: str) -> None:
     """Tells the user of something that was assumed."""
-    logging.getLogger("ringwood").warning("warning: %s", message)
+    account.warn(message)
 
 
 def as_text(cell: Any) -> str | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from ringwood.inputs.tables.rows import as_text, as_word
 
 COORDINATES = ("x", "y", "lat", "lon")
 CHOSEN = -1  # The rank of a heading that the user named with --column.
+INFERRED = 1000  # The rank of a heading that is no synonym, but whose words or unit tell what it holds.
 
 _IN_DEGREES = {"x": "lon", "y": "lat"}
 _BY_QUANTITY = {units.POWER: "power", units.APPARENT_POWER: "power", units.CURRENT: "current"}
@@ -27,6 +28,7 @@ class ColumnChoices:
     """What the user said with --column. It holds for every table that has both the column and the heading."""
 
     headings: Mapping[str, str] = field(default_factory=dict)  # By column. Empty: no heading means this column.
+    stated: Mapping[str, str] = field(default_factory=dict)  # By column: its name with the unit that the user gave.
     used: set[str] = field(default_factory=set)  # The columns whose heading some table has had so far.
 
 
@@ -42,6 +44,8 @@ class TableSchema:
     unitless: Collection[str] = ()  # With a unit, such a column is about something else.
     optional: Collection[str] = ()  # They change no network, so a heading that is nearly theirs is no concern.
     choices: ColumnChoices = field(default_factory=ColumnChoices)
+    # The column that any other heading speaks of. With it, of two columns of one meaning neither is passed over.
+    infer: Callable[[str], str | None] | None = None
 
     @cached_property
     def _meanings(self) -> dict[str, Meaning]:
@@ -52,14 +56,23 @@ class TableSchema:
         """The column that a heading names. Its unit has a say: `X_deg` is a longitude, `Rating (A)` a current."""
         text = (as_text(heading) or "")[:200]
         found = self.chosen(text) or self._by_name(text)
-        if found is None or self.choices.headings.get(found.column) == "":
+        if found is None and self.infer and (inferred := self.infer(text)):
+            found = Meaning(inferred, INFERRED)
+        if found is None:
             return None
-        unit, column = units.unit_of(text), found.column
+        unit, column = units.unit_of(self.with_unit(text)), found.column
         if unit.is_angle:
             column = _IN_DEGREES.get(column, column)
         if unit.load and column in ("capacity", "power", "current"):
             column = _BY_QUANTITY.get(unit.load.quantity, column)
+        if found.rank != CHOSEN and "" in (self.choices.headings.get(name) for name in (found.column, column)):
+            return None
         return found._replace(column=column) if column in self.columns else found
+
+    def with_unit(self, heading: str) -> str:
+        """The heading; or in its place, what the user stated with --column 'demand (kW)=HEADING'."""
+        chosen = self.chosen(heading)
+        return self.choices.stated.get(chosen.column, heading) if chosen else heading
 
     def chosen(self, heading: str) -> Meaning | None:
         for column, wanted in self.choices.headings.items():

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+from unicodedata import normalize
 
-from ringwood.inputs.tables.rows import as_word
+from ringwood.inputs.tables import unit_words as known
+from ringwood.inputs.tables.unit_words import APPARENT_POWER, COUNT, CURRENT, CUSTOMERS, POWER, Load
 
-POWER, APPARENT_POWER, CURRENT, ENERGY, COUNT = "power", "apparent power", "current", "energy", "count"
+__all__ = ["APPARENT_POWER", "COUNT", "CURRENT", "CUSTOMERS", "POWER", "Load"]
 
-
-class Load(NamedTuple):
-    """A unit of demand or capacity."""
-
-    name: str
-    quantity: str  # Only units of one quantity convert into each other.
-    size: float  # In MW, MVA, amperes, MWh or customers.
+_Value = TypeVar("_Value")
 
 
 class Unit(NamedTuple):
@@ -27,64 +25,74 @@ class Unit(NamedTuple):
     multiple: float = 1.0  # Of money or resistance: 1000 for kEUR.
     load: Load | None = None
     is_angle: bool = False
+    currency: str | None = None  # Its code; empty for a name that several currencies share, such as "kr".
+    kilovolts: float | None = None  # Of a voltage: 0.001 for V.
+    above: tuple[str, ...] = ()  # The words before "per" or a slash, without remarks such as "installed".
+    below: tuple[str, ...] = ()  # And those after it.
 
 
-MEGAWATT = Load("MW", POWER, 1.0)
-CUSTOMERS = Load("turbines or customers", COUNT, 1.0)
+class _Measure(NamedTuple):
+    """The words that the unit of one kind of column may have."""
+
+    above: frozenset[str]
+    below: frozenset[str]
+    examples: str
 
 
-def _each(words: str, value: float) -> dict[str, float]:
-    return dict.fromkeys(words.split(), value)
-
-
-_METRES = (
-    _each("m metre metres meter meters lm", 1.0)
-    | _each("km kms kilometre kilometres kilometer kilometers", 1000.0)
-    | _each("ft foot feet lf", 0.3048)
-    | _each("usft ftus", 1200 / 3937)
-    | _each("mi mile miles", 1609.344)
-    | _each("yd yard yards", 0.9144)
-    | {"kft": 304.8, "cm": 0.01, "mm": 0.001}
-)
-_PREFIXES = (("", "", 1e-6), ("k", "kilo", 1e-3), ("M", "mega", 1.0), ("G", "giga", 1e3))
-_LOADS = {
-    word: Load(short + symbol, quantity, size)
-    for symbol, quantity in (("W", POWER), ("Wp", POWER), ("VA", APPARENT_POWER), ("Wh", ENERGY))
-    for short, long, size in _PREFIXES
-    for word in ((short + symbol).lower(), *((f"{long}watt", f"{long}watts") if symbol == "W" else ()))
+_BY_LENGTH = frozenset((*known.METRES, "1", "100", "1000"))
+_LENGTH = _Measure(frozenset(known.METRES), frozenset(), "m, km or ft")
+_POSITION = _LENGTH._replace(above=frozenset((*known.METRES, *known.ANGLES)), examples="m, km, ft or deg")
+_ANGLE = _Measure(frozenset(known.ANGLES), frozenset(), "deg")
+_MONEY = _Measure(frozenset((*known.MONEY, *known.MULTIPLES, *known.METRES)), _BY_LENGTH, "EUR, kUSD or EUR/km")
+_LOAD = _Measure(frozenset(known.LOADS), frozenset(known.PERIODS), "kW, MVA, A, homes or fibres")
+_MEASURES = {
+    **dict.fromkeys(("x", "y"), _POSITION),
+    **dict.fromkeys(("lat", "lon"), _ANGLE),
+    **dict.fromkeys(("cost", "open_cost", "prize", "trench_cost"), _MONEY),
+    **dict.fromkeys(("demand", "capacity", "max_load", "power", "current"), _LOAD),
+    "length": _LENGTH,
+    "resistance": _Measure(frozenset((*known.OHMS, *known.METRES)), _BY_LENGTH, "ohm/km or mohm/m"),
+    "voltage": _Measure(frozenset(known.KILOVOLTS), frozenset(), "kV or V"),
 }
-_LOADS |= dict.fromkeys(("a", "amp", "amps", "ampere", "amperes"), Load("amperes", CURRENT, 1.0))
-_LOADS |= {"ka": Load("kA", CURRENT, 1000.0)}
-_LOADS |= dict.fromkeys(("turbines", "wtg", "wtgs", "wt"), CUSTOMERS)
-_CURRENCIES = "eur euro euros usd dollar dollars gbp dkk nok sek chf pln cad aud inr cny jpy brl zar"
-_MULTIPLES = {
-    prefix + currency: size
-    for currency in _CURRENCIES.split()
-    for prefix, size in (("", 1.0), ("k", 1e3), ("t", 1e3), ("m", 1e6))
-}
-_MULTIPLES |= _each("k thousand thousands tsd 000 000s", 1e3) | _each("million millions mio mn mln", 1e6)
-_MULTIPLES |= _each("ohm ohms ω", 1.0) | _each("mohm mω", 1e-3)
-_ANGLES = ("deg", "degree", "degrees", "dd", "ddm", "dms", "lon", "lat", "long", "longitude", "latitude")
-_PER = ("per", "pro", "par", "je")
-_FILLERS = ("in", "decimal", "coord", "coords", "coordinate", "wgs", "84", "wgs84", "unit", "units", "pcs", "us")
-_SIGNS = str.maketrans({"/": " per ", "€": "eur ", "$": "usd ", "£": "gbp ", "°": " deg "})
+_UNITS = frozenset((*known.PER, *known.FILLERS)).union(*(each.above for each in _MEASURES.values()), ("100", "1000"))
+
 _REMARK = re.compile(r"[(\[].*?[)\]]")
-_CAMEL_CASE = re.compile(r"(?<=[a-z]{2})(k?[A-Z])")
+_SPELLINGS = [  # Each is rewritten, in this order, before a heading is cut into words.
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"(?<=[a-z]{2})(k?[A-Z])", r" \1"),  # DemandKW
+        (r"(?i)\d+ ?(° ?C|deg ?C|Hz)\b", " "),  # The conditions of a rating.
+        (r"(?i)\b(milli|micro|kilo|m|μ|u)[- ](?=ohm|Ω)", r"\1"),
+        (r"\b(US|AU?|CA?|NZ|HK|R|S)\$", "$"),
+        (r"([€$£¥₹])(MM|M|m)\b", r"\1 million"),
+        (r"\b[x\N{MULTIPLICATION SIGN}]? ?(1[,.' ]?000|10\^3|1e3)(?!\d)", " 1000 "),
+        (r"\b[x\N{MULTIPLICATION SIGN}]? ?(10\^6|1e6)\b", " million "),
+        (r"\b(100)(k?m|ft)\b", r"\1 \2"),
+        (r"\b(k?m|ft)\^?[-\N{MINUS SIGN}]1\b", r"/\1"),
+        (r"(?<![^\W\d_])p\.a\.", "/year"),
+    )
+]
+_SIGNS = str.maketrans(
+    {"/": " per ", "€": "eur ", "$": "dollar ", "£": "gbp ", "¥": "yen ", "₹": "inr ", "°": " deg ", "%": " percent "}
+)
 
 
-def _words(text: str) -> list[str]:
-    spaced = re.sub(r"\b(10+)(k?m|ft)\b", r"\1 \2", _CAMEL_CASE.sub(r" \1", text).translate(_SIGNS))
-    return [word for word in as_word(spaced).split("_") if word]
+def words(text: str) -> list[str]:
+    """In lower case, with signs spelt out."""
+    text = normalize("NFKC", text)
+    for pattern, plain in _SPELLINGS:
+        text = pattern.sub(plain, text)
+    return re.findall(r"[^\W_]+", text.translate(_SIGNS).casefold())
 
 
-def _is_unit(word: str) -> bool:
-    known = (_METRES, _LOADS, _MULTIPLES, _ANGLES, _PER, _FILLERS, ("100", "1000"))
-    return any(word in words for words in known)
+def is_remark(word: str) -> bool:
+    """Whether a word beside a unit leaves it as it is, as "installed" and a year do."""
+    return word in known.REMARKS or word in known.FILLERS or bool(re.fullmatch(r"(19|20)\d\d", word))
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell holds nothing but a unit, as those of a row of units under the header do."""
-    return all(map(_is_unit, _words(text)))
+    return all(word in _UNITS or word in known.PERIODS or word in known.OTHER_UNITS for word in words(text))
 
 
 def without_remarks(heading: str) -> str:
@@ -93,26 +101,51 @@ def without_remarks(heading: str) -> str:
 
 @lru_cache(1024)
 def split(heading: str) -> tuple[str, Unit]:
-    """The heading's name, in the form of `as_word`, and the unit that follows it or stands in brackets."""
-    name, stated = _words(without_remarks(heading)), _words(" ".join(_REMARK.findall(heading)))
-    while len(name) > 1 and _is_unit(name[-1]):
-        stated.insert(0, name.pop())
-    per = next((at for at, word in enumerate(stated) if word in _PER), len(stated))
-    above, below = stated[:per], stated[per + 1 :]
-    multiple = 1.0
-    for word in above:
-        multiple *= _MULTIPLES.get(word, 1.0)
-    if any(word in _CURRENCIES.split() for word in above):  # Beside a currency, M is a million: "M EUR", "$M".
-        multiple *= 1e6 if "m" in above and (below or above[0] == "m") else 1e3 if "1000" in above else 1.0
-    per_metres = next((_METRES[word] for word in below if word in _METRES), None)
-    if per_metres and below[0] in ("100", "1000"):
-        per_metres *= int(below[0])
-    return "_".join(name), Unit(
-        next((_METRES[word] for word in above if word in _METRES), None),
-        per_metres,
-        multiple,
-        next((_LOADS[word] for word in above if word in _LOADS), None),
-        any(word in _ANGLES for word in above),
+    """The heading's name, as words with underscores between, and the unit that follows it or stands in brackets."""
+    name = words(without_remarks(heading))
+    start = len(name)
+    for at in range(len(name) - 1, 0, -1):
+        if name[at] in _UNITS:
+            start = at
+        elif not is_remark(name[at]) and not (name[at] in known.PERIODS and name[at - 1] in known.PER):
+            break
+    is_only_unit = start == 1 and name[0] in _UNITS and len(name[0]) > 1  # As "kV" or "EUR/m".
+    above, below = _fraction(name if is_only_unit else name[start:])
+    if not below and len(above) > 1 and above[-1] in known.METRES and above[-2] not in known.METRES:
+        below.append(above.pop())  # As in cost_eur_km, where a heading cannot hold a slash.
+    for remark in _REMARK.findall(heading):
+        upper, lower = _fraction(["inch"] if words(remark) == ["in"] else words(remark))
+        above, below = above + upper, below + lower
+    return "_".join(name[:start]), _unit(above, below)
+
+
+def _fraction(stated: list[str]) -> tuple[list[str], list[str]]:
+    stated = [word for word in stated if not is_remark(word)]
+    per = next((at for at, word in enumerate(stated) if word in known.PER), len(stated))
+    return stated[:per], [word for word in stated[per:] if word not in known.PER]
+
+
+def _unit(above: list[str], below: list[str]) -> Unit:
+    def first(sizes: Mapping[str, _Value], among: list[str]) -> _Value | None:
+        return next((sizes[word] for word in among if word in sizes), None)
+
+    money, load = first(known.MONEY, above), first(known.LOADS, above)
+    if money:  # Beside a currency, M is a million: "M EUR".
+        above = ["million" if word in ("m", "mm") else word for word in above]
+    multiple = math.prod(known.MULTIPLES.get(word, 1.0) * known.OHMS.get(word, 1.0) for word in above)
+    if load and (period := first(known.PERIODS, below)):
+        load = Load(f"{load.name}/{period}", f"{load.quantity}/{period}", load.size)
+    per_metres = first(known.METRES, below)
+    return Unit(
+        first(known.METRES, above),
+        per_metres and per_metres * math.prod(int(word) for word in below if word in ("100", "1000")),
+        multiple * (money.multiple if money else 1.0),
+        load,
+        any(word in known.ANGLES for word in above),
+        money.code if money else None,
+        first(known.KILOVOLTS, above),
+        tuple(above),
+        tuple(below),
     )
 
 
@@ -120,5 +153,24 @@ def unit_of(heading: str | None) -> Unit:
     return split((heading or "")[:200])[1]
 
 
+def complaint(column: str, heading: str) -> str | None:
+    """Why the unit in this heading is none for this column; None if it is one, or if the heading states none."""
+    unit, measure = unit_of(heading), _MEASURES.get(column)
+    if measure is None:
+        return None
+    odd = [word for word in unit.above if word not in measure.above]
+    odd += [word for word in unit.below if word not in measure.below]
+    if measure in (_POSITION, _ANGLE):  # Their brackets often name the reference system.
+        odd = [word for word in odd if not known.REFERENCE_SYSTEM.fullmatch(word)]
+    is_product = sum(word in known.METRES for word in unit.below) > 1 or (unit.per_metres and unit.metres)
+    if not odd and not is_product:
+        return None
+    stated = " ".join(remark[1:-1] for remark in _REMARK.findall(heading) if set(words(remark)) & set(odd))
+    return (
+        f"the unit {stated or ' '.join(odd or unit.below)!r} of the column {heading!r} is not understood as one of "
+        f"{column}; state one such as {measure.examples} in the heading, or with --column '{column} (UNIT)=HEADING'"
+    )
+
+
 def length_name(metres: float) -> str:
-    return next((name for name, size in _METRES.items() if size == metres), f"{metres:g} m")
+    return next((name for name, size in known.METRES.items() if size == metres), f"{metres:g} m")
