@@ -352,9 +352,9 @@ def test_no_locale_is_misread(tmp_path_factory, numbers, locale):
     cells = [f"{value:,.{places}f}".translate(marks) for value, (_, places) in zip(values, numbers, strict=True)]
     path = tmp_path_factory.getbasetemp() / "locale"
     path.write_text("\n".join([f"x{delimiter}y", *(f'"{cell}"{delimiter}0' for cell in [*cells, "7"])]))
-    assert ringwood.read(path, depot=1, decimal=decimal).extras.xy[:-1, 0].tolist() == values
+    assert ringwood.read(path, depot=1, crs="planar", decimal=decimal).extras.xy[:-1, 0].tolist() == values
     try:
-        assert ringwood.read(path, depot=1).extras.xy[:-1, 0].tolist() == values
+        assert ringwood.read(path, depot=1, crs="planar").extras.xy[:-1, 0].tolist() == values
     except InputError as error:
         assert "may mean" in str(error)
 
