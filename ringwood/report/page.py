@@ -13,6 +13,7 @@ from xml.etree.ElementTree import Element, tostring
 import numpy as np
 
 from ringwood.inputs.account import account_of
+from ringwood.model.input_extras import InputAccount
 from ringwood.model.problem import UNLIMITED, Problem
 from ringwood.model.result import TRENCH, Result
 from ringwood.model.result_tables import Inventory, Record
@@ -31,7 +32,7 @@ _VERDICTS = {"optimal": "Proven optimal", "feasible": "Meets every rule", "inval
 
 def page(problem: Problem, result: Result) -> str:
     inventory = Inventory(problem, result)
-    scene = Scene(inventory)
+    scene, account = Scene(inventory), account_of(problem)
     web_map, title = WebMap(scene), wording.title(inventory)
     style, script = (files(__package__).joinpath(name).read_text("utf-8") for name in ("page.css", "page.js"))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -49,8 +50,9 @@ def page(problem: Problem, result: Result) -> str:
     body = tag(
         "body",
         tag("header", tag("h1", title), tag(f"span.badge.{result.status}", _VERDICTS.get(result.status, "No network"))),
+        tag("p.rules", " · ".join(f"{name.capitalize()}: {text}" for name, text in input_facts(account)), id="input"),
         tag("p.rules", " · ".join(_rules(problem))),
-        _input(problem),
+        _assumptions(account),
         _warnings(result),
         tag("section.figures", *_figures(inventory)),
         web_map.element(),
@@ -105,14 +107,9 @@ def _holding(phrases: Mapping[str, bool]) -> list[str]:
     return [phrase for phrase, holds in phrases.items() if holds]
 
 
-def _input(problem: Problem) -> Element:
-    account = account_of(problem)
-    facts = input_facts(account) + [("warning", message) for message in account.warnings[:_MOST_ROWS]]
-    return _card("What was read", _definitions(facts), id="input")
-
-
-def _definitions(facts: Sequence[tuple[str, str]]) -> Element:
-    return tag("dl", *(part for name, text in facts for part in (tag("dt", name.capitalize()), tag("dd", text))))
+def _assumptions(account: InputAccount) -> Element | None:
+    items = [tag("li", warning) for warning in account.warnings[:_MOST_ROWS]]
+    return _card("Warnings about the input", tag("ul", *items), id="assumptions") if items else None
 
 
 def _warnings(result: Result) -> Element | None:
@@ -174,7 +171,8 @@ def _bill(scene: Scene) -> Element:
 
 
 def _facts(inventory: Inventory) -> Element:
-    return _card("Summary", _definitions(wording.facts(inventory, rounded)))
+    pairs = [(tag("dt", name.capitalize()), tag("dd", text)) for name, text in wording.facts(inventory, rounded)]
+    return _card("Summary", tag("dl", *(part for pair in pairs for part in pair)))
 
 
 def _branches(inventory: Inventory) -> Element | None:

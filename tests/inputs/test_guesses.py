@@ -73,6 +73,13 @@ def test_a_column_of_a_cable_table_is_refused_rather_than_ignored(cabled, table,
         cabled(table)
 
 
+def test_a_unit_may_follow_every_number(cabled):
+    table = "Rating;Price (EUR/km)\n300 A;1.000,5 €/km\n480A;2000 €/km"
+    assert [cable[1:] for cable in cabled(table, **FARM).cables] == [(2, pytest.approx(1.0005)), (3, 2)]
+    with pytest.raises(InputError, match="'2 €/m', which is not a number"):
+        cabled("capacity;Price (EUR/km)\n3;2 €/m")
+
+
 def test_the_user_may_pick_a_column_and_state_its_unit(cabled):
     table = "capacity,cost,Laid (Taler/Elle),current (A)\n5,1,2,300"
     assert cabled(table, column=["cost (kEUR/km)=Laid (Taler/Elle)", "current="]).cables == (("5", 5, 2),)

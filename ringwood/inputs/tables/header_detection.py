@@ -14,7 +14,7 @@ from ringwood.inputs.tables.decimal_marks import settle_marks
 from ringwood.inputs.tables.number_parsing import readings
 from ringwood.inputs.tables.rows import Row, Unreadable, as_text, as_word, notice
 from ringwood.inputs.tables.schema import COORDINATES, Meaning, TableSchema
-from ringwood.inputs.tables.units import is_unit
+from ringwood.inputs.tables.units import NUMBER_AND_UNIT, is_unit, unit_in_cells, unit_of
 from ringwood.model.errors import InputError
 
 TITLE_LINES = 100  # The header is among the first lines.
@@ -84,6 +84,9 @@ def understand(grid: Grid, schema: TableSchema, decimal: str | None = None) -> T
     for k, unit in enumerate(map(as_text, unit_cells[: len(header)])):
         stated[k] += f" ({unit})" if unit and unit != "-" else ""
     cells_at = [[cells[k] if k < len(cells) else None for _, cells in lines] for k in range(len(header))]
+    for k, heading in enumerate(stated):
+        if (meaning := schema.meaning(heading)) and meaning.column in schema.numbers:
+            stated[k], cells_at[k] = _with_unit_in_heading(meaning.column, heading, cells_at[k])
     unwanted = COORDINATES if grid.points is not None else ()
     chosen = choose_columns(place, headings, stated, cells_at, schema, unwanted, grid.foreign)
     named = {name: schema.with_unit(headings[k]) for name, k in chosen.items()}
@@ -131,7 +134,7 @@ def _refuse_data_as_header(place: str, header: Sequence[Any], schema: TableSchem
 def _has_content(cells: Sequence[Any]) -> bool:
     for at, cell in enumerate(cells):
         if (text := as_text(cell)) is not None:
-            return not (text.startswith("# ") and at == 0 and not any(map(as_text, cells[1:])))
+            return not (text.startswith(("# ", "```")) and at == 0 and not any(map(as_text, cells[1:])))
     return False
 
 
@@ -168,6 +171,17 @@ def _without_units_and_totals(
             account.count_left_out("row of totals", 1)
             return unit_cells, others
     return unit_cells, lines
+
+
+def _with_unit_in_heading(column: str, heading: str, cells: list[Any]) -> tuple[str, list[Any]]:
+    """Moves a unit that follows every number of a column into its heading."""
+    if not NUMBER_AND_UNIT.fullmatch(next(filter(None, map(as_text, cells)), "")):
+        return heading, cells
+    texts = [as_text(cell) or "" for cell in cells]
+    if (unit := unit_in_cells(column, heading, list(filter(None, texts)))) is None:
+        return heading, cells
+    bare = [NUMBER_AND_UNIT.sub(r"\1", text) for text in texts]
+    return heading if unit_of(heading).above else f"{heading} ({unit})", bare
 
 
 def _carried(cell: Any) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 from unicodedata import normalize
@@ -56,6 +56,7 @@ _MEASURES = {
 }
 _UNITS = frozenset((*known.PER, *known.FILLERS)).union(*(each.above for each in _MEASURES.values()), ("100", "1000"))
 
+NUMBER_AND_UNIT = re.compile(r"([-+]?\d[\d.,' ]{0,30}?) ?((?:[^\W\d_]|[€$£¥]).{0,20})")
 _REMARK = re.compile(r"[(\[].*?[)\]]")
 _SPELLINGS = [  # Each is rewritten, in this order, before a heading is cut into words.
     (re.compile(pattern), plain)
@@ -63,6 +64,7 @@ _SPELLINGS = [  # Each is rewritten, in this order, before a heading is cut into
         (r"(?<=[a-z]{2})(k?[A-Z])", r" \1"),  # DemandKW
         (r"(?i)\d+ ?(° ?C|deg ?C|Hz)\b", " "),  # The conditions of a rating.
         (r"(?i)\b(milli|micro|kilo|m|μ|u)[- ](?=ohm|Ω)", r"\1"),
+        (r"(?i)\b([kMG]) (W|Wh|VA?)\b", r"\1\2"),
         (r"\b(US|AU?|CA?|NZ|HK|R|S)\$", "$"),
         (r"([€$£¥₹])(MM|M|m)\b", r"\1 million"),
         (r"\b[x\N{MULTIPLICATION SIGN}]? ?(1[,.' ]?000|10\^3|1e3)(?!\d)", " 1000 "),
@@ -93,6 +95,17 @@ def is_remark(word: str) -> bool:
 def is_unit(text: str) -> bool:
     """Whether a cell holds nothing but a unit, as those of a row of units under the header do."""
     return all(word in _UNITS or word in known.PERIODS or word in known.OTHER_UNITS for word in words(text))
+
+
+def unit_in_cells(column: str, heading: str, cells: Sequence[str]) -> str | None:
+    """The unit that is typed after every number, as in "480 A", unless the heading states another."""
+    if column in ("lat", "lon") or not cells or not all(map(NUMBER_AND_UNIT.fullmatch, cells)):
+        return None
+    text, *others = {NUMBER_AND_UNIT.sub(r"\2", cell) for cell in cells}
+    own, stated = unit_of(f"{column} ({text})"), unit_of(heading)
+    if others or not own.above or own.is_angle or complaint(column, f"{column} ({text})"):
+        return None
+    return text if stated in (own, Unit()) else None
 
 
 def without_remarks(heading: str) -> str:
