@@ -33,6 +33,7 @@ def cabled(saved):
     ("heading", "a_metre"),
     [
         *((heading, 1) for heading in ("cost (kCZK/km)", "Cost per km (kEUR)", "cost_eur_m", "Price [US$/m]")),
+        *((heading, 1) for heading in ("Cost per metre (EUR/m)", "cost_per_km (kEUR/km)")),
         *((heading, 1) for heading in ("cost (€ m⁻¹)", "EUR/m", "Supply price (EUR/m, excl. VAT, 2024)")),
         *((heading, 1e3) for heading in ("cost (Mkr/km)", "cost (£m/km)", "Capex M€/km", "cost (Mio. EUR/km)")),
         ("cost ($1,000/mile)", 1000 / 1609.344),

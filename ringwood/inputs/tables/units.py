@@ -128,7 +128,8 @@ def split(heading: str) -> tuple[str, Unit]:
         below.append(above.pop())  # As in cost_eur_km, where a heading cannot hold a slash.
     for remark in _REMARK.findall(heading):
         upper, lower = _fraction(["inch"] if words(remark) == ["in"] else words(remark))
-        above, below = above + upper, below + lower
+        above += [word for word in upper if word not in above]  # The brackets may repeat what the name says.
+        below += [word for word in lower if word not in below]
     return "_".join(name[:start]), _unit(above, below)
 
 
@@ -174,8 +175,11 @@ def complaint(column: str, heading: str) -> str | None:
     odd = [word for word in unit.above if word not in measure.above]
     odd += [word for word in unit.below if word not in measure.below]
     if measure in (_POSITION, _ANGLE):  # Their brackets often name the reference system.
-        odd = [word for word in odd if not known.REFERENCE_SYSTEM.fullmatch(word)]
-    is_product = sum(word in known.METRES for word in unit.below) > 1 or (unit.per_metres and unit.metres)
+        odd = [word for word in odd if word in ("100", "1000") or not known.REFERENCE_SYSTEM.fullmatch(word)]
+    is_product = (
+        measure is not _ANGLE
+        and len({known.METRES[word] for word in (*unit.above, *unit.below) if word in known.METRES}) > 1
+    )
     if not odd and not is_product:
         return None
     stated = " ".join(remark[1:-1] for remark in _REMARK.findall(heading) if set(words(remark)) & set(odd))
