@@ -15,8 +15,9 @@ from ringwood.inputs.geo.area_layers import classified
 from ringwood.inputs.geo.areas import AreaFeature, placed
 from ringwood.inputs.geo.street_maps import StreetMap
 from ringwood.inputs.geo.street_rules import require_streets, street_rules
+from ringwood.inputs.listed_links import ListedLinks, unit_of_lengths
 from ringwood.inputs.loads import DemandUnit
-from ringwood.inputs.tables.link_table import LinkRow, apply_rows
+from ringwood.inputs.tables.link_table import LinkRow
 from ringwood.inputs.tables.rows import notice
 from ringwood.inputs.tables.units import unit_of
 from ringwood.model.arrays import Flags, Floats, Ints
@@ -62,7 +63,6 @@ class Sites:
     is_plain_benchmark: bool = False  # Its default capacity is for plain capacitated trees alone.
     defaults: Rules = field(default_factory=Rules)
     links: list[LinkRow] = field(default_factory=list)
-    lists_lengths: bool = False  # The numbers of `links` are lengths, to which the factors apply.
     streets: list[StreetMap] = field(default_factory=list)
     areas: list[AreaFeature] = field(default_factory=list)
     further_areas: list[AreaFeature] = field(default_factory=list)  # From --area, where a kind need not be stated.
@@ -85,15 +85,18 @@ class Sites:
         own_demand, demand_unit = self._demand(rules, is_customer)
         demand_unit = demand_unit._replace(voltage=rules.voltage, power_factor=rules.power_factor)
         demand = _own_or_common(own_demand, is_customer * 1.0, size) * np.isin(role, (Role.CUSTOMER, Role.FACILITY))
-        self._validate(ids, demand, needs_depot=rules.max_diameter is None and topology is not Topology.FACILITY)
+        has_loads = rules.max_diameter is None and topology is not Topology.FACILITY
+        self._validate(ids, demand, needs_depot=has_loads)
         for row in self.links:
-            for name in self.shared_names.keys() & {row.start, row.end}:
-                raise InputError(f"{self.shared_names[name]}, so {row.place} cannot name it")
+            if shared := self.shared_names.keys() & {row.start, row.end}:
+                raise InputError(f"{self.shared_names[min(shared)]}, so {row.place} cannot name it")
             if row.is_assignment and not topology.has_assignments:
                 raise InputError(f"{row.place}: an assignment is not supported with topology {topology.value!r}")
 
         plane, clearance = self._plane()
         extras = replace(self.extras, plane=plane)
+        if self.distances.is_sparse and extras.unit_metres is None:
+            extras = replace(extras, unit_metres=unit_of_lengths(self.links))
         extras = replace(extras, areas=placed(self.areas, extras) + classified(self.further_areas, extras))
         if rules.cables is not None:
             extras = replace(extras, cable_data=parse_cables(rules.cables, demand_unit, extras.unit_metres))
@@ -113,20 +116,24 @@ class Sites:
                     return self._with_cabinets(ids, extras, rules.facility_spacing).problem(chosen)
             if along_streets is None and extras.streets is not None:
                 distances = Costs(size, matrix=street_routing.distances(extras.streets))
-        link_costs, assignment_costs, required = apply_rows(
-            self.links,
-            ids,
-            self.role,
-            _scaled(distances, rules, rules.link_factor, self.lists_lengths),
-            _scaled(self.assignments or distances, rules, rules.assignment_factor, self.lists_lengths),
-            self.lists_lengths,
+        link_costs = _scaled(distances, rules, rules.link_factor)
+        cables, losses = () if rules.cables is None else useful_cables(extras.cable_data), None
+        if extras.electrical and extras.electrical.loss_price:
+            has_idle_links = topology.has_rings or bool((demand[~is_depot] == 0).any())
+            cables, losses = lifetime_cables(
+                extras.electrical, extras.cable_data, demand, has_idle_links, link_costs.factor
+            )
+            if losses.is_coarse and along_streets is not None:
+                raise InputError(
+                    "loss_price is not supported with so many different loads where routes along streets are "
+                    "decisions; round the demands"
+                )
+        listed = ListedLinks(self.links, ids, self.role, demand, demand_unit, rules, extras, cables, losses, has_loads)
+        link_costs, assignment_costs, required = listed.laid_over(
+            link_costs, _scaled(self.assignments or distances, rules, rules.assignment_factor)
         )
         if along_streets is not None and along_streets.has_joints and topology is Topology.FACILITY:
             link_costs = replace(link_costs, longest=math.inf)  # The limit is on drops: a feeder forks anywhere.
-        cables = () if rules.cables is None else useful_cables(extras.cable_data)
-        if extras.electrical and extras.electrical.loss_price:
-            has_idle_links = topology.has_rings or bool((demand[~is_depot] == 0).any())
-            cables = lifetime_cables(extras.electrical, extras.cable_data, demand, has_idle_links, link_costs.factor)
         runs_open = topology is Topology.RING and rules.ring_sizing != "fault"
         whole = layout_rules.network_rules(
             self.source, ids, is_depot, rules, self._max_load(demand, demand_unit), extras
@@ -254,16 +261,19 @@ class Sites:
         require_size(self.source, len(ids), self.distances.matrix is not None)
         if needs_depot and not (self.role == Role.DEPOT).any():
             raise InputError(f"{self.source}: no depot; give a node the role 'depot', or name one with --depot")
-        for node in np.flatnonzero(~((demand >= 0) & (demand <= MAX_NUMBER))):
+        if (wrong := ~((demand >= 0) & (demand <= MAX_NUMBER))).any():
+            node = wrong.argmax()
             raise InputError(f"{self.source}: node {ids[node]} has a demand of {demand[node]:g}")
         points, matrix = self.distances.points, self.distances.matrix
-        if points is not None:
-            for node in np.flatnonzero(~(np.abs(points) <= MAX_NUMBER).all(axis=1)):
-                raise InputError(f"{self.source}: node {ids[node]} has the coordinates {points[node].tolist()}")
+        if points is not None and (is_far := ~(np.abs(points) <= MAX_NUMBER).all(axis=1)).any():
+            node = is_far.argmax()
+            raise InputError(f"{self.source}: node {ids[node]} has the coordinates {points[node].tolist()}")
         if matrix is not None:
-            for start, end in np.argwhere(~((matrix >= 0) & ((matrix <= MAX_NUMBER) | np.isinf(matrix)))):
+            if (wrong := ~((matrix >= 0) & ((matrix <= MAX_NUMBER) | np.isinf(matrix)))).any():
+                start, end = np.argwhere(wrong)[0]
                 raise InputError(f"{self.source}: from {ids[start]} to {ids[end]} costs {matrix[start, end]:g}")
-            for start, end in np.argwhere(matrix != matrix.T):
+            if (wrong := matrix != matrix.T).any():
+                start, end = np.argwhere(wrong)[0]
                 costs = f"{matrix[start, end]:g} one way and {matrix[end, start]:g} the other"
                 raise InputError(
                     f"{self.source}: asymmetric costs are not supported ({ids[start]} - {ids[end]}: {costs})"
@@ -287,7 +297,7 @@ def _counts(limits: Floats) -> Ints:
     return np.minimum(limits, UNLIMITED).astype(np.int64)
 
 
-def _scaled(distances: Costs, rules: Rules, factor: float | None, lists_lengths: bool) -> Costs:
+def _scaled(distances: Costs, rules: Rules, factor: float | None) -> Costs:
     """Costs from distances, by the rules' rounding, factor and longest link. Listed pairs are distances too."""
     costs = replace(
         distances,
@@ -296,5 +306,5 @@ def _scaled(distances: Costs, rules: Rules, factor: float | None, lists_lengths:
         factor=1.0 if factor is None else factor,
         longest=math.inf if rules.max_link_length is None else rules.max_link_length,
     )
-    unit = (costs.factor or 1.0) if lists_lengths or len(costs.listed_pairs) else 1.0
+    unit = (costs.factor or 1.0) if len(costs.listed_pairs) else 1.0
     return replace(costs, listed_costs=costs.of_lengths(costs.listed_costs), listed_factor=unit)

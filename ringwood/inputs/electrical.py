@@ -10,20 +10,20 @@ from ringwood.model.arrays import Floats
 from ringwood.model.equipment import CAPACITY_SLACK, Cable, CableData
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
+from ringwood.model.link_terms import Losses
 from ringwood.model.rules import Rules
 from ringwood.model.wind.electrical import Electrical
 
-_MOST_LOADS = (
-    400  # Different loads that a link may carry. Each is a step of its price, which the kernels search in turn.
-)
+_MOST_LOADS = 400  # Up to so many different loads, each is a step of a link's price. Kernels search the steps in turn.
+_COARSE_STEPS = 64  # With more loads, the steps are floors under the price. More are closer to it, and slower.
 _MOST_OHMS_A_METRE = 0.003  # More than any power cable has; in ohms a kilometre, less than any has.
 
 
 def electrical_of(source: str, rules: Rules, demand: DemandUnit, extras: InputExtras) -> Electrical | None:
     """None without a voltage."""
     if rules.voltage is None:
-        for name in (name for name in ("power_factor", "loss_price") if getattr(rules, name) is not None):
-            raise InputError(f"{name} needs voltage")
+        if given := [name for name in ("power_factor", "loss_price") if getattr(rules, name) is not None]:
+            raise InputError(f"{given[0]} needs voltage")
         return None
     if (megawatts := demand.megawatts) is None:
         raise InputError(
@@ -42,8 +42,8 @@ def electrical_of(source: str, rules: Rules, demand: DemandUnit, extras: InputEx
     if len(resistance) < len(stated):
         raise InputError("cables: two types have the same name")
     if rules.loss_price is not None:
-        for name in [each.name for each in extras.cable_data if each.name not in resistance] or ():
-            raise InputError(f"cables: loss_price needs each type's resistance, and {name} has none")
+        if lacking := [each.name for each in extras.cable_data if each.name not in resistance]:
+            raise InputError(f"cables: loss_price needs each type's resistance, and {lacking[0]} has none")
         if not resistance or rules.cables is None:
             raise InputError("loss_price needs a table of cables with a column 'resistance'")
     return Electrical(rules.voltage, rules.power_factor or 1.0, megawatts, resistance, rules.loss_price or 0.0)
@@ -51,35 +51,44 @@ def electrical_of(source: str, rules: Rules, demand: DemandUnit, extras: InputEx
 
 def lifetime_cables(
     electrical: Electrical, types: tuple[CableData, ...], demand: Floats, has_idle_links: bool, link_factor: float
-) -> tuple[Cable, ...]:
-    """A step for each load that a link can have: the type of least cost with its losses, and that cost.
+) -> tuple[tuple[Cable, ...], Losses]:
+    """The steps of a link's price, each with the type of least cost with its losses; and the types' own figures.
 
+    There is a step for each load that a link can have. Where those are too many, a step has the rate of its least load.
     The link factor multiplies the whole step, but should apply to the cable's price alone.
     """
-    loads = _possible_loads(demand[demand > 0], max(each.capacity for each in types))
+    types, most = tuple(sorted(types, key=lambda each: each.name)), max(each.capacity for each in types)
+    loads = possible = _possible_loads(demand[demand > 0], most)
+    if possible is None:
+        most = min(most, float(demand.sum()))
+        even = np.linspace(0.0, most, _COARSE_STEPS + 1)[1:]
+        loads = np.union1d(even, [each.capacity for each in types if 0 < each.capacity < most]).tolist()
+    assert loads is not None
+    tops = [1e-9 * loads[0], *loads] if has_idle_links else loads
+    step_loads = [0.0, *tops[:-1]] if possible is None else tops
+
+    def losses_at(load: float, cable: CableData) -> float:
+        return electrical.loss_price * electrical.figures(load, 1.0, cable.name)["loss"] / (link_factor or 1.0)
+
     steps = []
-    for load in [1e-9 * loads[0]] * has_idle_links + loads:
-        watts = {each: electrical.figures(load, 1.0, each.name)["loss"] for each in types}
-        cost, name = min(
-            ((each.cost or 0.0) + electrical.loss_price * watts[each] / (link_factor or 1.0), each.name)
-            for each in types
-            if load <= each.capacity * CAPACITY_SLACK
-        )
-        steps.append(Cable(name, load, cost))
-    return tuple(steps)
+    for top, load in zip(tops, step_loads, strict=True):
+        fitting = (each for each in types if top <= each.capacity * CAPACITY_SLACK)
+        cost, name = min(((each.cost or 0.0) + losses_at(load, each), each.name) for each in fitting)
+        steps.append(Cable(name, top, cost))
+    capacities, prices, heats = np.array([(each.capacity, each.cost or 0.0, losses_at(1.0, each)) for each in types]).T
+    names = tuple(each.name for each in types)
+    losses = Losses(names, capacities, prices, heats, np.array(step_loads), np.empty(0), is_coarse=possible is None)
+    return tuple(steps), losses._replace(step_heats=heats[losses.choice(np.array(tops))])
 
 
-def _possible_loads(demands: Floats, most: float) -> list[float]:
-    """The sums of some of these demands, up to `most`, rising."""
+def _possible_loads(demands: Floats, most: float) -> list[float] | None:
+    """The sums of some of these demands, up to `most`, rising. None if there are too many."""
     sums = np.zeros(1)
     for value, count in zip(*np.unique(demands, return_counts=True), strict=True):
         sums = np.sort((sums[:, None] + value * np.arange(min(count, _MOST_LOADS + 1) + 1)).ravel())
         sums = sums[(sums <= most * CAPACITY_SLACK) & (np.diff(sums, append=np.inf) > 1e-11 * sums)]
         if len(sums) > _MOST_LOADS + 1:
-            raise InputError(
-                f"loss_price is not supported where a link may carry over {_MOST_LOADS} different loads; "
-                "round the demands"
-            )
+            return None
     if len(sums) == 1:
         raise InputError("loss_price needs a customer with a demand that some cable carries")
     return sums[1:].tolist()

@@ -45,7 +45,7 @@ def from_networkx(graph: Any, weight: str | None = None, **options: Any) -> Prob
     is_customer = sites.role == Role.CUSTOMER
     if sites.demand is not None:
         is_customer |= (sites.role == Role.FACILITY) & (sites.demand > 0)
-    sites.distances, sites.lists_lengths = Costs(len(nodes)), True
+    sites.distances = Costs(len(nodes))
     sites.links = _links(graph, weight, sites, is_customer, reading)
     has_facilities = rules.topology == Topology.FACILITY or Role.FACILITY in sites.role
     if has_facilities and all(row.status == "forbidden" for row in sites.links if row.is_assignment):
@@ -73,16 +73,18 @@ def _links(graph: Any, weight: str, sites: Sites, is_customer: Flags, reading: R
         return bool(is_customer[number[one]]) and roles != (Role.FACILITY, Role.CUSTOMER)
 
     for start, end, cells in graph.edges(data=True):
-        ways = [(start, end)] * (start != end)
+        ways = [(start, end)] if start != end else []
         if ways and cells.get("kind") == "assignment" and not (graph.is_directed() and can_assign(start, end)):
             ways = [way for way in ((start, end), (end, start)) if can_assign(*way)] or ways
-        own = {"cost": cells.get(weight), "kind": cells.get("kind"), "status": cells.get("status")}
+        own = {"length": cells.get(weight), "kind": cells.get("kind"), "status": cells.get("status")}
+        if cells.get("status") == "existing":
+            own |= {name: cells.get(name) for name in ("capacity", "cable")}
         edges += [(f"edge {start!r} - {end!r}", {"from": one, "to": other, **own}) for one, other in ways]
     rows, kept = link_table(from_records("graph", edges, LINKS), reading), {}
     for row in rows:
-        if row.cost is None and row.status in ("allowed", "required"):
+        if row.length is None and row.status in ("allowed", "required"):
             raise InputError(f"{row.place}: no {weight!r} attribute")
-    for row in sorted(rows, key=lambda row: (_PRECEDENCE.index(row.status), row.cost or 0.0), reverse=True):
+    for row in sorted(rows, key=lambda row: (_PRECEDENCE.index(row.status), row.length or 0.0), reverse=True):
         kept[(row.start, row.end) if row.is_assignment else frozenset((row.start, row.end))] = row
     return list(kept.values())
 
@@ -93,7 +95,7 @@ def _along_edges(sites: Sites, is_customer: Flags, rules: Rules) -> Costs:
 
     size, number = len(sites.role), {name: node for node, name in enumerate(sites.ids or ())}
     rows = (row for row in sites.links if not row.is_assignment)
-    edges = Pairs.of([(number[row.start], number[row.end], row.cost) for row in rows if row.cost is not None])
+    edges = Pairs.of([(number[row.start], number[row.end], row.length) for row in rows if row.length is not None])
     graph, customers = edges.graph(size), np.flatnonzero(is_customer)
     suppliers = np.flatnonzero(
         (sites.role == Role.FACILITY) | ((sites.role == Role.DEPOT) & bool(rules.assign_to_depot))

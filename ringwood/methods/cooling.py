@@ -62,6 +62,8 @@ def _soft_stage(problem: Problem, as_trees: bool, unevenness: float) -> list[Ope
     has_limits = problem.limits_hops or problem.limits_degrees or problem.limits_paths or problem.max_diameter
     if has_limits or problem.has_optional_nodes or problem.virtual.any() or problem.required:
         return []
+    if problem.link_costs.has_own_prices:
+        return []
     if as_trees or problem.topology is Topology.TREE:
         parameters = SoftCoolingParameters(kernel="ringwood.kernels.soft.trees", hot=0.3, cold=0.05)
         warmup_problem = warmup_problems.trees_in_plane

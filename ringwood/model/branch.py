@@ -15,7 +15,7 @@ from ringwood.model.crossings import any_cross
 from ringwood.model.equipment import CAPACITY_SLACK as CAPACITY_SLACK
 from ringwood.model.path_lengths import longest_path
 from ringwood.model.problem import ASSIGNMENT, RETURN, LinkKey, Problem, Role, Topology, plain
-from ringwood.model.wind.ring_loads import ring_loads
+from ringwood.model.wind.ring_loads import listed_ring_loads
 
 
 class Branch(NamedTuple):
@@ -76,6 +76,15 @@ def link_prices(problem: Problem, links: Collection[LinkKey]) -> Floats:
     return prices
 
 
+def link_loads(problem: Problem, branch: Branch, demand: Sequence[float]) -> list[float] | None:
+    """What each of `branch.links` carries; None if no cable can. A ring without cable types carries all its load."""
+    if problem.has_cabled_rings:
+        sized = listed_ring_loads(problem, branch.depot, branch.nodes)
+        return None if sized is None else sized.tolist()
+    loads, ring = branch.loads(demand), branch.ring_size
+    return [*[loads[0]] * ring, *loads[ring:], loads[0]] if ring else loads
+
+
 def assemble(problem: Problem, links: Collection[LinkKey]) -> list[Branch] | None:
     """The branches that these links form, or None if one would break a rule. O(links log links).
 
@@ -91,7 +100,7 @@ class _BrokenRuleError(Exception):
     pass
 
 
-def _demand(condition: object) -> None:
+def _require(condition: object) -> None:
     if not condition:
         raise _BrokenRuleError
 
@@ -125,10 +134,10 @@ class _Assembly:
         self.placed: set[int] = set()
         for one, other, kind in links:
             if kind == ASSIGNMENT:
-                _demand(problem.topology.has_assignments and one in self.customers)
+                _require(problem.topology.has_assignments and one in self.customers)
                 self.assigned[other].append(one)
             elif one in self.depots:
-                _demand(other not in self.depots)
+                _require(other not in self.depots)
                 self.gates[other].append(one)
             elif other in self.depots:
                 self.gates[one].append(other)
@@ -138,8 +147,8 @@ class _Assembly:
 
     def branches(self) -> list[Branch]:
         branches = [self._grow(gate) for gate in sorted(self.gates) if gate not in self.placed]
-        _demand(sum(len(branch.nodes) + (branch.ring_size > 0) for branch in branches) == len(self.price))
-        _demand(not (self.problem.no_crossings and any_cross(self.problem, self.price)))
+        _require(sum(len(branch.nodes) + (branch.ring_size > 0) for branch in branches) == len(self.price))
+        _require(not (self.problem.no_crossings and any_cross(self.problem, self.price)))
         return branches
 
     def _grow(self, gate: int) -> Branch:
@@ -156,11 +165,11 @@ class _Assembly:
             on_ring = set(ring)
             nodes = ring + [node for node in nodes if node not in on_ring]
         has_facilities = problem.topology is Topology.FACILITY
-        _demand(self.customers.isdisjoint(nodes) if has_facilities else problem.topology.has_trees or ring == nodes)
+        _require(self.customers.isdisjoint(nodes) if has_facilities else problem.topology.has_trees or ring == nodes)
         opened = [node for node in nodes if node in self.assigned] if has_facilities else []
         for facility in opened:
             load = sum(map(self.demand.__getitem__, self.assigned[facility]))
-            _demand(problem.role[facility] == Role.FACILITY and load <= problem.capacity[facility] * CAPACITY_SLACK)
+            _require(problem.role[facility] == Role.FACILITY and load <= problem.capacity[facility] * CAPACITY_SLACK)
 
         def attach(supplier: int) -> None:
             for customer in self.assigned.pop(supplier, ()):
@@ -169,38 +178,46 @@ class _Assembly:
 
         for supplier in ring + opened:
             attach(supplier)
-        _demand(sum(map(self.demand.__getitem__, nodes)) <= problem.capacity[depot] * CAPACITY_SLACK)
+        _require(sum(map(self.demand.__getitem__, nodes)) <= problem.capacity[depot] * CAPACITY_SLACK)
         if problem.assign_to_depot:
             attach(depot)
-        _demand(len(parent) == len(nodes) and self.placed.isdisjoint(nodes))
-        _demand(self.protected.isdisjoint(nodes[len(ring) :]))
+        _require(len(parent) == len(nodes) and self.placed.isdisjoint(nodes))
+        _require(self.protected.isdisjoint(nodes[len(ring) :]))
         self.placed.update(nodes)
         branch = Branch(depot, tuple(nodes), tuple(map(parent.__getitem__, nodes)), len(ring), 0.0)
-        prices = [self.price.get(link, math.inf) for link in branch.links(problem)]
-        _demand(math.inf not in prices)
+        links = branch.links(problem)
+        prices = [self.price.get(link, math.inf) for link in links]
+        _require(math.inf not in prices)
         if problem.limits_hops or problem.limits_degrees:
-            _demand(_keeps_shape(problem, branch))
+            _require(_keeps_shape(problem, branch))
         if problem.limits_paths:
-            _demand(longest_path(problem, *branch[:4]) <= problem.max_path_length * CAPACITY_SLACK)
-        if problem.has_cabled_rings:
-            loads = ring_loads(problem, nodes, prices)
-            _demand(loads is not None)
-            prices = (prices * problem.link_price.rate(np.asarray(loads))).tolist()
-        elif problem.cables and not problem.virtual[depot]:
-            prices = (prices * problem.link_price.rate(np.array(branch.loads(self.demand)))).tolist()
+            _require(longest_path(problem, *branch[:4]) <= problem.max_path_length * CAPACITY_SLACK)
+        if (problem.cables or problem.link_costs.is_floor) and not problem.virtual[depot]:
+            prices = self._at_loads(branch, links, prices)
         prices += [float(problem.open_cost[facility]) for facility in opened]
         return branch._replace(cost=sum(prices) + float(problem.branch_cost[depot]))
+
+    def _at_loads(self, branch: Branch, links: list[LinkKey], costs: list[float]) -> list[float]:
+        """What the branch's links, which have these costs, are priced at with the loads that they carry."""
+        problem, loads = self.problem, link_loads(self.problem, branch, self.demand)
+        if loads is None:
+            raise _BrokenRuleError
+        if not problem.link_costs.is_floor:
+            return (costs * problem.link_price.rate(np.array(loads))).tolist()
+        starts, ends, kinds = np.array(links).T
+        paid = problem.link_price.paid(problem.link_costs, starts, ends, np.array(loads))
+        return np.where(kinds == ASSIGNMENT, costs, paid).tolist()
 
     def _ring(self, nodes: list[int], parent: dict[int, int], depot: int) -> list[int]:
         """The path between the two links that these nodes have to their depot; empty if they have one."""
         ends = [(node, end) for node in nodes for end in self.gates.get(node, ())]
         if len(ends) == 1:
             return []
-        _demand(self.problem.topology.has_rings and len(ends) == 2 and ends[1][1] == depot)
+        _require(self.problem.topology.has_rings and len(ends) == 2 and ends[1][1] == depot)
         ring = [ends[1][0]]
         while parent[ring[-1]] != depot:
             ring.append(parent[ring[-1]])
-        _demand(len(ring) >= self.problem.min_ring_size)
+        _require(len(ring) >= self.problem.min_ring_size)
         return ring[::-1]
 
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from ringwood.model import network
-from ringwood.model.branch import Branch, link_prices
+from ringwood.model.branch import Branch, link_loads
 from ringwood.model.problem import ASSIGNMENT, RETURN, LinkKey, Problem, plain
-from ringwood.model.wind.ring_loads import ring_loads
 
 
 def named_links(
@@ -22,39 +23,48 @@ def named_links(
     """
     demand, ordered = problem.demand.tolist(), sorted(branches)
     rows: list[tuple[int, int, str, float, str | None]] = []
-    links = []
     for branch in ordered:
         depot, nodes, parents, ring_size = branch[:4]
-        own, loads, ring_type = branch.links(problem), branch.loads(demand), (ring_type_at or {}).get(depot)
+        own, loads, ring_type = (
+            branch.links(problem),
+            link_loads(problem, branch, demand),
+            (ring_type_at or {}).get(depot),
+        )
+        assert loads is not None, "a valid branch has cables for its loads"
         if ring_size:
-            links += [*own[:ring_size], own[-1], *own[ring_size:-1]]
             ring = pairwise([depot, *nodes[:ring_size], depot])
-            sized = ring_loads(problem, nodes, link_prices(problem, own)) if problem.has_cabled_rings else None
-            carried = [loads[0]] * (ring_size + 1) if sized is None else sized.tolist()
+            carried = [*loads[:ring_size], loads[-1]]
             rows += [(one, other, "ring", load, ring_type) for (one, other), load in zip(ring, carried, strict=True)]
-        else:
-            links += own
         rows += [
             (nodes[at], parents[at], "assignment" if own[at][2] == ASSIGNMENT else "tree", loads[at], None)
             for at in range(ring_size, len(nodes))
         ]
-    starts, ends, kinds = np.array(links, np.int64).reshape(-1, 3).T
-    prices, lengths = link_prices(problem, links), problem.link_costs.lengths(starts, ends)
-    assigned = kinds == ASSIGNMENT
-    lengths[assigned] = problem.assignment_costs.lengths(starts[assigned], ends[assigned])
-    cables = [None] * len(rows)
-    if problem.cables:
-        chosen = problem.link_price.step(np.array([row[3] for row in rows]))
-        prices = prices * problem.link_price.rates[chosen]
-        cables = np.array([cable.name for cable in problem.cables])[chosen].tolist()
-    ids, is_real = problem.ids, (~problem.virtual[starts] & ~problem.virtual[ends]).tolist()
+    named = priced_links(problem, [row[:4] for row in rows])
+    virtual = problem.virtual.tolist()
     return tuple(
-        network.Link(ids[one], ids[other], kind, price, load, length, cable, ring_type)
-        for (one, other, kind, load, ring_type), price, length, cable, real in zip(
-            rows, prices.tolist(), lengths.tolist(), cables, is_real, strict=True
-        )
-        if real
+        replace(link, ring_type=row[4]) if row[4] else link
+        for link, row in zip(named, rows, strict=True)
+        if not (virtual[row[0]] or virtual[row[1]])
     )
+
+
+def priced_links(problem: Problem, rows: Sequence[tuple[int, int, str, float]]) -> list[network.Link]:
+    """Links with their prices, lengths and cables, from their two ends, their kind and their load."""
+    starts, ends = np.array([row[:2] for row in rows], np.int64).reshape(-1, 2).T
+    loads, assigned = np.array([row[3] for row in rows]), np.array([row[2] == "assignment" for row in rows], bool)
+    prices, cables, is_kept = problem.link_price.itemised(problem.link_costs, problem.cables, starts, ends, loads)
+    lengths, drops = problem.link_costs.lengths(starts, ends), (starts[assigned], ends[assigned])
+    prices[assigned] = problem.assignment_costs.between(*drops)
+    lengths[assigned] = problem.assignment_costs.lengths(*drops)
+    ids, figures = problem.ids, (prices.tolist(), lengths.tolist(), cables, (is_kept & ~assigned).tolist())
+    return [
+        network.Link(ids[one], ids[other], kind, _if_finite(price), load, _if_finite(length), cable, existing=kept)
+        for (one, other, kind, load), price, length, cable, kept in zip(rows, *figures, strict=True)
+    ]
+
+
+def _if_finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
 def numbered_links(problem: Problem, links: Iterable[network.Link]) -> set[LinkKey]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringwood.model.arrays import Flags, Floats, Ints
+from ringwood.model.link_terms import LinkTerms
 from ringwood.model.metrics import Metric, euclidean
 
 _SCAN_LIMIT = 400_000  # Up to this many pairs, comparing them all beats importing a spatial index.
@@ -33,10 +34,22 @@ class Costs:
     listed_costs: Floats = field(default_factory=lambda: np.empty(0))  # The cost of each of those.
     listed_factor: float = 1.0  # Without distances: a listed pair's cost for a unit of its length.
     length_matrix: Floats | None = None  # (size, size) lengths, where `matrix` holds costs and lengths matter too.
+    terms: LinkTerms | None = None  # Of the listed links that exist, have a quote or state their length; and losses.
 
     @property
     def is_sparse(self) -> bool:
         return self.matrix is None and self.points is None
+
+    @property
+    def has_own_prices(self) -> bool:
+        """Whether some link is priced by its own terms, and not by its cost times the rate of its load."""
+        return self.terms is not None and self.terms.has_own_prices
+
+    @property
+    def is_floor(self) -> bool:
+        """Whether some link's cost times the rate of its load may fall short of its price."""
+        losses = self.terms and self.terms.losses
+        return self.has_own_prices or bool(losses and losses.is_coarse)
 
     def overriding(self, costs: Mapping[tuple[int, int], float]) -> Costs:
         """Lists these directed pairs at these costs, to which the factor does not apply."""
@@ -59,6 +72,7 @@ class Costs:
             matrix=None if self.matrix is None else self.matrix[np.ix_(old, old)],
             points=None if self.points is None else self.points[old],
             listed_pairs=starts * size + ends,
+            terms=self.terms and self.terms.taken(rows),
         )
         for node, like in enumerate(rows[self.size :].tolist(), self.size):
             if like >= 0:
@@ -70,12 +84,15 @@ class Costs:
         return costs
 
     def lengths(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
-        """The distance between each pair; its cost, where the input has no distances."""
+        """Each pair's stated length, or else its distance; its cost, where the input has neither."""
+        starts, ends = np.asarray(starts, np.int64), np.asarray(ends, np.int64)
         if self.length_matrix is not None:
-            return self.length_matrix[np.asarray(starts, np.int64), np.asarray(ends, np.int64)]
-        if self.is_sparse:
-            return self.between(starts, ends) / self.listed_factor
-        return self._distances(np.asarray(starts, np.int64), np.asarray(ends, np.int64))
+            return self.length_matrix[starts, ends]
+        lengths = self.between(starts, ends) / self.listed_factor if self.is_sparse else self._distances(starts, ends)
+        if self.terms is None or not len(self.terms.rows):
+            return lengths
+        row = self.terms.find(starts, ends)
+        return np.where(row >= 0, self.terms.rows["length"][row], lengths)
 
     def between(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
         """The cost of each pair; the arguments broadcast."""

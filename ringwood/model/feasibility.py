@@ -195,7 +195,7 @@ def _path_lengths(problem: Problem) -> None:
     """Where no detour is shorter than the direct link, that link must keep to the limit."""
     costs, depots = problem.link_costs, problem.depots[~problem.virtual[problem.depots]]
     is_metric = costs.points is not None and costs.metric in (euclidean, over_ground) and not costs.rounded
-    if not problem.limits_paths or not is_metric or problem.virtual.any():
+    if not problem.limits_paths or not is_metric or costs.terms is not None or problem.virtual.any():
         return
     nodes = np.flatnonzero(problem.mandatory)
     way = np.min([counted_lengths(problem, costs, nodes, depot) for depot in depots], axis=0)

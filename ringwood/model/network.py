@@ -29,3 +29,4 @@ class Link:
     current: float | None = field(default=None, repr=False)  # In amperes at full load, under a voltage.
     loss: float | None = field(default=None, repr=False)  # In watts at full load, if its cable has a resistance.
     voltage_drop: float | None = field(default=None, repr=False)  # In volts between phases, likewise.
+    existing: bool = field(default=False, repr=False, kw_only=True)  # Whether it was there, and is used as it is.

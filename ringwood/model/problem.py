@@ -216,7 +216,7 @@ class Problem:
     def needs_explicit_links(self) -> bool:
         """Whether it has trees whose best links need not be their nodes' minimum spanning tree."""
         has_rule = bool(self.cables) or self.limits_hops or self.limits_degrees or self.no_crossings
-        return self.topology is Topology.TREE and (has_rule or self.limits_paths)
+        return self.topology is Topology.TREE and (has_rule or self.limits_paths or self.link_costs.has_own_prices)
 
     @cached_property
     def mandatory(self) -> Flags:

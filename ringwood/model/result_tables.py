@@ -26,6 +26,8 @@ Record = dict[str, Any]  # One row of a table. An empty cell is None.
 def link_record(link: Link) -> Record:
     record = {"from": link.source, "to": link.target, "kind": link.kind, "cost": link.cost, "load": link.load}
     record |= {"length": link.length} | filled({"cable": link.cable, "ring_type": link.ring_type})
+    if link.existing:
+        record["status"] = "existing"
     if link.current is not None:
         record |= filled({"current": link.current, "loss": link.loss, "voltage_drop": link.voltage_drop})
     return record

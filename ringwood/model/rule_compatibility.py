@@ -52,7 +52,7 @@ _CLASHES = {
     **dict.fromkeys(("bends", _ROUND_CORNERS), (*_REFORMULATED, "max_path_length")),
     **dict.fromkeys(("balanced", "max_load", "max_feeders with several depots"), _REFORMULATED),
     _CABLED_RINGS: (*_REFORMULATED, "max_path_length", "a junction"),
-    "loss_price": ("a link with its own cost", "ring_sizing 'fault'"),
+    "loss_price": ("ring_sizing 'fault'",),
 }
 
 
@@ -144,8 +144,6 @@ def _rules_in_use(problem: Problem, chosen: Rules) -> dict[str, str]:
         _ROUND_CORNERS: whole and whole.is_routed and not whole.bends,
         _CABLED_RINGS: problem.has_cabled_rings,
         "max_feeders with several depots": whole and whole.max_feeders < UNLIMITED,
-        "a link with its own cost": np.isfinite(problem.link_costs.listed_costs).any()
-        and not problem.link_costs.is_sparse,
         "ring_sizing 'fault'": chosen.ring_sizing == "fault",
     }
     used |= {rule: "" for rule, applies in implied.items() if applies}

@@ -154,11 +154,13 @@ class Piece:
             own["height"][self.number[node]] = height
             own["max_degree"][self.number[node]] -= links * (whole.max_degree[node] < UNLIMITED)
         lengths, assignment_lengths = self._lengths(whole, frame, own) if whole.limits_paths else (None, None)
+        terms = whole.link_costs.terms if whole.link_costs.is_floor else None
+        terms = terms and terms.taken(nodes)
         return replace(
             whole,
             **own,
             fixed_segments=self._fixed_segments(whole, region, frame) if whole.no_crossings else None,
-            link_costs=Costs(size, link_costs, length_matrix=lengths),
+            link_costs=Costs(size, link_costs, length_matrix=lengths, terms=terms),
             assignment_costs=Costs(size, assignment_costs, length_matrix=assignment_lengths),
             required=frozenset(required),
         )
@@ -225,7 +227,8 @@ class _Frame:
                 leaves.append(host)
         inner = [node for node in adjacent if len(adjacent[node]) == 2 and node not in terminals]
         is_plain_ring = self.whole.topology is Topology.RING
-        needs_each_link = self.whole.cables or self.whole.limits_hops or (self.whole.limits_paths and not is_plain_ring)
+        prices_loads = self.whole.cables or self.whole.link_costs.is_floor
+        needs_each_link = prices_loads or self.whole.limits_hops or (self.whole.limits_paths and not is_plain_ring)
         for node in [] if needs_each_link else inner:
             if any(link[2] == ASSIGNMENT for link in adjacent[node].values()):
                 continue

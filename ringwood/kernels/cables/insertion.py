@@ -16,7 +16,7 @@ from ringwood.kernels.cables.state import (
     tests_each_link,
 )
 from ringwood.kernels.common.dense_instance import DenseInstance
-from ringwood.kernels.common.link_rates import rate_for
+from ringwood.kernels.common.link_rates import has_own_rate, link_rate, rate_for
 from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import uniform
 from ringwood.kernels.compiler.jit import routine, step, wide
@@ -40,6 +40,14 @@ def _rate(forest: LinkForest, load: float, smooth: float) -> float:
 
 
 @step
+def _link_cost(forest: LinkForest, node: int, host: int, load: float, rate: float) -> float:
+    """What scales with a link's cable, at the `rate` that this load usually has unless the link has its own."""
+    if has_own_rate(forest.own, node, host):
+        rate = link_rate(forest.price, forest.own, node, host, load)
+    return forest.length[node, host] * rate
+
+
+@step
 def _path_cost(instance: DenseInstance, forest: LinkForest, host: int, node: int, below: int, smooth: float) -> float:
     """The extra cost on the path from `host` to its depot if the node's subtree is attached there. O(depth).
 
@@ -49,17 +57,21 @@ def _path_cost(instance: DenseInstance, forest: LinkForest, host: int, node: int
     demand, height, load, gate, via = forest.node[node].load, wide(forest.node[node].height), 0.0, node, NONE
     if below != NONE:
         height, load = max(height, forest.node[below].height + 1), forest.node[below].load
-    steps = length = 0.0
+    steps = length = unsmoothed = 0.0
     excess_length = _excess_length(instance, forest, host, node, below) if instance.path_limit.applies else 0.0
     while host >= instance.depots:
         record = forest.node[host]
         if record.parent == NONE:
             return np.inf
-        steps += record.span * (rate_for(forest.price, record.load + demand) - record.rate)
-        length += record.span
+        rise = link_rate(forest.price, forest.own, host, record.parent, record.load + demand) - record.rate
+        if has_own_rate(forest.own, host, record.parent):
+            unsmoothed += record.span * rise
+        else:
+            steps += record.span * rise
+            length += record.span
         via, gate, load, height, host = gate, host, record.load, height + 1, wide(record.parent)
         forest.tally[0].work += 2
-    cost = (1.0 - smooth) * steps + smooth * length * forest.slope * demand
+    cost = (1.0 - smooth) * steps + smooth * length * forest.slope * demand + unsmoothed
     cost += forest.tally[0].overload_price * min(max(load + demand - instance.capacity[host], 0.0), demand)
     if forest.limits_loads:
         excess = forest.node[host].load + demand - forest.max_load[host]
@@ -117,10 +129,16 @@ def best_place(
             if is_splice:
                 old = forest.node[other]
                 cost = splicing + flat[other] + flat[host] - forest.flat[other, host]
-                cost += (length[other] - old.span) * _rate(forest, old.load, smooth)
-                cost += length[host] * _rate(forest, old.load + record.load, smooth)
+                usual, joint = _rate(forest, old.load, smooth), old.load + record.load
+                if len(forest.own.row):
+                    cost += _link_cost(forest, other, node, old.load, usual)
+                    cost -= _link_cost(forest, other, host, old.load, usual)
+                else:
+                    cost += (length[other] - old.span) * usual
+                cost += _link_cost(forest, node, host, joint, _rate(forest, joint, smooth))
             else:
-                cost = length[host] * rate + flat[host] + _entry_cost(instance, forest, host)
+                cost = _link_cost(forest, node, host, record.load, rate) + flat[host]
+                cost += _entry_cost(instance, forest, host)
             if cost < least:
                 cost += _path_cost(instance, forest, host, node, below, smooth)
             if prices_crossings and cost < least:
@@ -188,7 +206,8 @@ def _reparent_neighbours(instance: DenseInstance, forest: LinkForest, node: int,
         crossings -= forest.totals[0].crossings
         rate, gain = _rate(forest, forest.node[other].load, smooth), 0.0
         for host, sign in ((old, 1.0), (wide(node), -1.0)):
-            cost = forest.length[other, host] * rate + forest.flat[other, host] + _entry_cost(instance, forest, host)
+            cost = _link_cost(forest, other, host, forest.node[other].load, rate) + forest.flat[other, host]
+            cost += _entry_cost(instance, forest, host)
             cost += _path_cost(instance, forest, host, other, NONE, smooth)
             gain += sign * (cost if cost < np.inf else 0.0)
         if gain > 0.0 and not (tests_each_link(instance, forest) and crossings_of(instance, forest, other, node, NONE)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from ringwood.kernels.common.crossings import fixed_segments_met, margin_of, meet, straddles
 from ringwood.kernels.common.dense_instance import DenseInstance
-from ringwood.kernels.common.link_rates import rate_for
+from ringwood.kernels.common.link_rates import OwnRates, link_rate, scaled_links
 from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import new_state
 from ringwood.kernels.common.search_state import SEEN, new_tally
@@ -57,6 +57,7 @@ class LinkForest(NamedTuple):
     length: Floats  # (n, n): the part of a link's cost that scales with the cable; 0 for a missing or virtual link.
     flat: Floats  # (n, n): the rest of its cost, such as a branch's set-up cost, a forfeited prize or a penalty.
     price: LinkPrice  # The rate for each load.
+    own: OwnRates  # The rates of the links that have their own.
     slope: float  # The rise in rate for each unit of load, on a straight line from the first cable to the last.
     max_hops: Ints  # By depot: the most links on a path from it.
     own_height: Ints  # By node: the height of what hangs off it outside this subproblem.
@@ -86,8 +87,7 @@ class LinkForest(NamedTuple):
 def new_forest(problem: Problem, instance: DenseInstance, rng: np.random.Generator) -> LinkForest:
     """A forest in which every node is detached."""
     size, cables, virtual = len(problem), problem.cables, problem.virtual
-    length = problem.link_costs.among(np.arange(size))
-    length[np.isinf(length) | virtual | virtual[:, None]] = 0.0
+    length, flat, own = scaled_links(problem, instance.link)
     rates = problem.link_price.rates
     top = min(cables[-1].capacity, problem.demand.sum()) if cables else 0.0
     node = np.zeros(size, _NODE)
@@ -98,8 +98,9 @@ def new_forest(problem: Problem, instance: DenseInstance, rng: np.random.Generat
     totals["faults"] = instance.min_branches.sum()
     return LinkForest(
         length=length,
-        flat=instance.link - length,
+        flat=flat,
         price=problem.link_price,
+        own=own,
         slope=float((rates[-1] - rates[0]) / top) if top else 0.0,
         max_hops=problem.max_hops.copy(),
         own_height=problem.height.copy(),
@@ -204,7 +205,7 @@ def _add_load_upwards(instance: DenseInstance, forest: LinkForest, node: int, de
                 record.reach = max(record.reach, forest.node[child].reach + instance.path_limit.link[node, child])
                 child = forest.node[child].next
         if record.parent != NONE:
-            rate = rate_for(forest.price, record.load)
+            rate = link_rate(forest.price, forest.own, node, record.parent, record.load)
             forest.totals[0].cost += record.span * (rate - record.rate)
             record.rate = rate
             if record.parent < instance.depots:
@@ -236,7 +237,8 @@ def _count_link(instance: DenseInstance, forest: LinkForest, node: int, parent: 
 def attach(instance: DenseInstance, forest: LinkForest, node: int, parent: int, crossings: int) -> None:
     """Makes a detached node a child of `parent`. The caller supplies the new link's number of crossings."""
     record, host = _edit(forest, node), _edit(forest, parent)
-    record.parent, record.span, record.rate = parent, forest.length[node, parent], rate_for(forest.price, record.load)
+    record.parent, record.span = parent, forest.length[node, parent]
+    record.rate = link_rate(forest.price, forest.own, node, parent, record.load)
     record.next, record.previous, host.first_child = host.first_child, NONE, node
     if record.next != NONE:
         _edit(forest, record.next).previous = node

@@ -11,11 +11,25 @@ from ringwood.kernels.compiler.jit import kernel
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch_table import node_keys
 from ringwood.model.equipment import CAPACITY_SLACK
+from ringwood.model.link_price import OwnPrices
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
 
 _USELESS = 100.0  # A link that costs so many times a known network counts as missing. Below that it does no harm.
 _NEAR_JUNCTIONS = 8  # In each node's list. No move looks further.
 _HUGE = 1e5  # A link that costs so many times a typical one may be the user's way to say that it is missing.
+_LIGHT_SHARE = 0.7  # Of the guesses at a ring's load: those below its capacity. More keep more weak links free.
+
+
+class WeakLinks(NamedTuple):
+    """On rings without cable types: the existing links that must be built anew if their branch is too heavy.
+
+    Insertions go by a guess at each one's price, and a move is then accepted or not at the true prices.
+    """
+
+    row: Ints  # (n, n): each link's row in the other fields, or -1. Empty if there are none.
+    capacity: Floats  # The most load of its branch at which it is free.
+    price: Floats  # Beyond that.
+    guess: Floats  # What `DenseInstance.link` holds for it: 0 or the price.
 
 
 class DenseInstance(NamedTuple):
@@ -39,6 +53,7 @@ class DenseInstance(NamedTuple):
     max_branches: Ints  # (depots,): the most branches.
     plane: Plane  # The nodes' places, where links may not cross.
     path_limit: PathLimit  # The links' lengths, where rings and ways to the depot may be only so long.
+    weak: WeakLinks
     depots: int  # Their number.
     penalty: float  # The price of one broken rule: more than any network costs.
     min_ring_size: int  # The fewest nodes on a ring, besides its depot.
@@ -62,10 +77,12 @@ def dense_instance(
     assignment = cost_matrix(problem.assignment_costs, nodes) if problem.topology.has_assignments else link[:0].copy()
     if rng is not None:
         _drop_huge(problem, link, assignment, known_cost, rng)
+    own = problem.link_price.own_prices(problem.link_costs)
+    weak = _weak_links(problem, own, link, rng)
     set_up = problem.branch_cost[:depots, None] / (2 if problem.topology.has_rings else 1)
     link[:depots] += set_up
     link[:, :depots] += set_up.T
-    dearest = max(largest_finite(link), largest_finite(assignment))
+    dearest = max(largest_finite(link), largest_finite(assignment), largest_finite(own.new))
     penalty = 4.0 * len(problem) * (dearest or 1.0) * max(1.0, problem.link_price.rates[-1])
 
     np.fill_diagonal(link, 0.0)
@@ -102,6 +119,7 @@ def dense_instance(
         max_branches=problem.max_branches[:depots].astype(np.int32),
         plane=plane_of(problem),
         path_limit=path_limit(problem),
+        weak=weak,
         depots=depots,
         penalty=float(penalty),
         min_ring_size=int(problem.min_ring_size),
@@ -110,6 +128,20 @@ def dense_instance(
         assign_to_depot=bool(problem.assign_to_depot),
         is_plain=bool(is_complete and not optional.any() and not problem.required and is_uniform),
     )
+
+
+def _weak_links(problem: Problem, own: OwnPrices, link: Floats, rng: np.random.Generator | None) -> WeakLinks:
+    """Adds the guesses to `link`. Each is the price at a load drawn at random, which mostly is that of a full ring."""
+    if rng is None or not problem.topology.has_rings or problem.cables or not len(own.start):
+        return WeakLinks(np.empty((0, 0), np.int32), np.empty(0), np.empty(0), np.empty(0))
+    most = min(problem.capacity[problem.depots[~problem.virtual[problem.depots]]].max(), problem.demand.sum())
+    once = np.flatnonzero(own.start < own.end)
+    one, other, capacity, price = own.start[once], own.end[once], own.capacity[once], own.new[once, 0]
+    guess = price * (most * (rng.random(len(once)) / _LIGHT_SHARE).clip(max=1.0) > capacity)
+    row = np.full(link.shape, -1, np.int32)
+    row[one, other] = row[other, one] = np.arange(len(once))
+    link[one, other] = link[other, one] = link[one, other] + guess
+    return WeakLinks(row, capacity, price, guess)
 
 
 def _drop_huge(problem: Problem, link: Floats, assignment: Floats, known_cost: float, rng: np.random.Generator) -> None:

@@ -230,12 +230,26 @@ def open_branch(instance: DenseInstance, walk: SearchState, depot: int) -> int:
 
 
 @step
+def _true_cost(instance: DenseInstance, slots: Slots, slot: int) -> float:
+    """The slot's cost, with the weak links of its ring at their prices instead of the guesses."""
+    cost, weak, ring_size = slots.cost[slot], instance.weak, slots.ring_size[slot]
+    if len(weak.row) and slots.size[slot] and ring_size:
+        last = slots.depot[slot]
+        for at in range(ring_size + 1):
+            node = slots.nodes[slot, at] if at < ring_size else slots.depot[slot]
+            row, last = weak.row[last, node], node
+            if row >= 0:
+                cost += weak.price[row] * (slots.load[slot] > weak.capacity[row]) - weak.guess[row]
+    return cost
+
+
+@step
 def _penalised_cost(instance: DenseInstance, walk: SearchState, slots: Slots, slot: int) -> float:
     """The slot's cost plus the price of its overload."""
     if not slots.size[slot]:
         return 0.0
     over = slots.load[slot] - instance.capacity[slots.depot[slot]]
-    return slots.cost[slot] + walk.tally[0].overload_price * max(over, 0.0)
+    return _true_cost(instance, slots, slot) + walk.tally[0].overload_price * max(over, 0.0)
 
 
 @step
@@ -310,7 +324,7 @@ def accept(instance: DenseInstance, walk: SearchState) -> None:
     for slot in walk.touched[: tally.touched]:
         overloaded = _is_overloaded(instance, trial, slot)
         tally.overloaded += overloaded - _is_overloaded(instance, walk.current, slot)
-        tally.cost += trial.cost[slot] - walk.current.cost[slot]
+        tally.cost += _true_cost(instance, trial, slot) - _true_cost(instance, walk.current, slot)
         bucket = trial.key[slot] % np.uint64(SEEN)
         if trial.size[slot] and not overloaded and walk.seen[bucket] != trial.key[slot]:
             walk.seen[bucket] = trial.key[slot]

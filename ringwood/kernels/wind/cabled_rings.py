@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.common.dense_instance import DenseInstance
-from ringwood.kernels.common.link_rates import rate_for
+from ringwood.kernels.common.link_rates import OwnRates, has_own_rate, link_rate, scaled_links
 from ringwood.kernels.common.rng import below, uniform
 from ringwood.kernels.common.search_state import (
     SearchState,
@@ -30,7 +30,7 @@ from ringwood.kernels.common.search_state import (
 from ringwood.kernels.common.slots import UNPLACED, enter
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
 from ringwood.kernels.rings.crossings import more_crossings
-from ringwood.model.arrays import Floats, Keys
+from ringwood.model.arrays import Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.link_price import LinkPrice
@@ -50,11 +50,13 @@ class CabledRings(NamedTuple):
     length: Floats  # (n, n): the part of a link's cost that scales with the cable; 0 for a missing link.
     flat: Floats  # (n, n): the rest of its cost: a ring's set-up cost, or a penalty.
     price: LinkPrice  # The rate for each load.
+    own: OwnRates  # The rates of the links that have their own.
     most_load: float  # What the largest cable carries.
     runs_open: bool  # Whether rings are sized for running open, and not for a fault at either end.
     max_rings: int  # The most rings of all depots together.
     max_load: Floats  # By depot: the most demand of all its rings together. Insertions pay for more as for overload.
     span: Floats  # Scratch, by link of one ring: its `length`.
+    ends: Ints  # Scratch, by link of one ring: its two nodes.
     before: Floats  # Scratch, by link of one ring: the demand of the nodes before it.
     best: BranchTable
     harvest: BranchTable
@@ -63,18 +65,19 @@ class CabledRings(NamedTuple):
 
 
 def walk_for(problem: Problem, instance: DenseInstance, rng: np.random.Generator) -> CabledRings:
-    walk, length = new_walk(instance, rng), problem.link_costs.among(np.arange(len(problem)))
-    length[np.isinf(length)] = 0.0
+    walk, (length, flat, own) = new_walk(instance, rng), scaled_links(problem, instance.link)
     return CabledRings(
         walk,
         length,
-        instance.link - length,
+        flat,
         problem.link_price,
+        own,
         float(problem.cables[-1].capacity * CAPACITY_SLACK) if problem.cables else np.inf,
         bool(problem.cables) and problem.ring_sizing != "fault",
         len(problem),
         np.full(instance.depots, np.inf),
         np.zeros(len(problem) + 1),
+        np.zeros((len(problem) + 1, 2), np.int64),
         np.zeros(len(problem) + 1),
         walk.best,
         walk.harvest,
@@ -98,6 +101,7 @@ def _ring_cost(instance: DenseInstance, state: CabledRings, slot: int, node: int
         else:
             here = wide(trial.nodes[slot, at])
         span[at], before[at] = state.length[last, here], before[at - 1] + instance.demand[last] if at else 0.0
+        state.ends[at, 0], state.ends[at, 1] = last, here
         flat, last = flat + state.flat[last, here], here
     total, least = before[size], np.inf
     for cut in range(size + 1 if state.runs_open else 1):
@@ -105,7 +109,7 @@ def _ring_cost(instance: DenseInstance, state: CabledRings, slot: int, node: int
         cost = instance.penalty * (1.0 + excess / state.most_load) if excess > 0.0 else 0.0
         for at in range((size + 1) * (excess <= 0.0)):
             load = abs(before[at] - before[cut]) if state.runs_open else max(before[at], total - before[at])
-            cost += span[at] * rate_for(state.price, load)
+            cost += span[at] * link_rate(state.price, state.own, state.ends[at, 0], state.ends[at, 1], load)
             state.tally[0].work += 2
         least = min(least, cost)
     return least + flat + instance.penalty * (size < instance.min_ring_size)
@@ -175,8 +179,11 @@ def _depot_overload_cost(state: CabledRings, depot: int, demand: float) -> float
 
 
 @step
-def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: bool) -> bool:
-    """Inserts a node beside a near one, or as a new ring, where that costs least. False if it has no place."""
+def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: bool, is_last: bool) -> bool:
+    """Inserts a node beside a near one, or as a new ring, where that costs least. False if it has no place.
+
+    An existing link to a depot would always tempt the last node into a ring of its own, which would stay too small.
+    """
     walk, trial = state.walk, state.walk.trial
     least, best_slot, best_position, best_depot, tried = np.inf, wide(UNPLACED), 0, wide(UNPLACED), 0
     rings = 0
@@ -185,7 +192,10 @@ def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: boo
     for depot in range(instance.depots * (rings < state.max_rings)):
         cost = opening_cost(instance, walk, depot, node) + 2 * state.flat[depot, node]
         cost += _depot_overload_cost(state, depot, instance.demand[node])
-        cost += state.length[depot, node] * (rate_for(state.price, instance.demand[node]) + state.price.rates[0])
+        feeding = link_rate(state.price, state.own, depot, node, instance.demand[node])
+        cost += state.length[depot, node] * (feeding + link_rate(state.price, state.own, depot, node, 0.0))
+        if is_last and (state.length[depot, node] == 0.0 or has_own_rate(state.own, depot, node)):
+            cost += instance.penalty * (instance.min_ring_size > 1)
         if cost < least:
             least, best_depot = cost, depot
     for other in instance.near[node]:
@@ -228,8 +238,9 @@ def ruin_and_recreate(instance: DenseInstance, state: CabledRings, starting: boo
         _ruin(instance, state)
     order_removed(instance, walk)
     is_fresh, keep = not starting and uniform(walk.chance) < _FRESH_SHARE, True
-    for at in range(state.tally[0].removed):
-        keep = keep and _place(instance, state, wide(walk.removed[at]), is_fresh and at == 0)
+    count = state.tally[0].removed
+    for at in range(count):
+        keep = keep and _place(instance, state, wide(walk.removed[at]), is_fresh and at == 0, at == count - 1)
     return keep
 
 

@@ -10,9 +10,11 @@ from ringwood.model.checker import limits as check_limits
 from ringwood.model.checker import ring_cables
 from ringwood.model.checker.facilities import check_facilities
 from ringwood.model.checker.limits import TOLERANCE
+from ringwood.model.checker.prices import Prices
 from ringwood.model.checker.verdict import Verdict
 from ringwood.model.network import Link
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
+from ringwood.model.rules import MAX_NUMBER
 
 
 def check_links(problem: Problem, links: Sequence[Link]) -> Verdict:
@@ -52,8 +54,8 @@ class _Inspection:
         self.members: list[list[int]] = []  # By branch, like `depot`.
         self.depot: list[int | None] = []
         self.left_out: list[int] = []
-        self.prices: list[tuple[tuple[int, int], float]] = []
-        self.charges: list[float] = []  # All but the links.
+        self.costs: list[tuple[tuple[int, int], float]] = []  # Of the wires, before their cables.
+        self.charges: list[float] = []  # All but the wires.
 
     def name(self, nodes: list[int]) -> str:
         more = f" and {len(nodes) - 5} more" if len(nodes) > 5 else ""
@@ -87,24 +89,35 @@ class _Inspection:
                     self.violations.append(
                         f"{what} {self.ids[pair[0]]} - {self.ids[pair[1]]} is forbidden or does not exist"
                     )
+                elif what == "link":
+                    self.costs.append((pair, price))
                 else:
-                    self.prices.append((pair, price))
+                    self.charges.append(price)
 
     def cost(self) -> float:
-        factor = check_limits.cable_factors(self.problem, self.neighbours) if self.problem.cables else None
-        prices = (price if factor is None else price * factor.get(frozenset(pair), 1.0) for pair, price in self.prices)
-        return math.fsum([*prices, *self.charges])
+        """Without cable types, each link of a ring carries the demand of its whole branch."""
+        if not self.problem.cables and self.problem.link_costs.terms is None:
+            return math.fsum([*(cost for _, cost in self.costs), *self.charges])
+        prices, loads = Prices(self.problem), check_limits.tree_loads(self.problem, self.neighbours)
+        totals, paid = [math.fsum(self.demand[node] for node in members) for members in self.members], []
+        for pair, cost in self.costs:
+            sites = [node for node in pair if node not in self.depots]
+            is_ring = self.on_ring.issuperset(sites)
+            load = totals[self.branch_of[sites[0]]] if is_ring else loads.get(frozenset(pair), 0.0)
+            paid.append(prices.of(pair, cost, load))
+        return math.fsum([*paid, *self.charges])
 
     def cost_of_cabled_rings(self) -> float:
         """A link that lies on no ring, or on one that no cables fit, gets the largest cable."""
-        priced, costs = set(), []
+        prices, priced, costs = Prices(self.problem), set(), []
         for ring in ring_cables.rings_in(self.neighbours, sorted(self.depots)):
-            if (choice := ring_cables.sized(self.problem, ring)) is None:
+            if (choice := ring_cables.sized(self.problem, prices, ring)) is None:
                 self.violations.append(f"the ring of {self.name(ring[1:-1])} needs a larger cable than there is")
             else:
                 priced.update(ring[1:-1])
                 costs.append(choice[0])
-        costs += [price * self.problem.cables[-1].cost for pair, price in self.prices if priced.isdisjoint(pair)]
+        most = min(self.problem.cables[-1].capacity, MAX_NUMBER)
+        costs += [prices.of(pair, cost, most) for pair, cost in self.costs if priced.isdisjoint(pair)]
         return math.fsum([*costs, *self.charges])
 
     def branches(self) -> None:

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
+from ringwood.model.branches_to_links import priced_links
 from ringwood.model.checker.check import check_links
+from ringwood.model.checker.prices import Prices
 from ringwood.model.checker.ring_cables import sized
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
@@ -45,12 +45,12 @@ def _with_figures(problem: Problem, links: Sequence[Link]) -> tuple[Link, ...]:
     if problem.street_rules:
         return _routed(problem, links)
     if not problem.has_free_routes:
-        return _priced(problem, _directed(problem, links))
+        return tuple(priced_links(problem, _directed(problem, links)))
     from ringwood.model.checker.layout import Shapes
 
     shapes, node, found = Shapes(problem, links), {name: at for at, name in enumerate(problem.ids)}, []
     measured = shapes.measured()
-    for link in _priced(measured, _directed(measured, links)):
+    for link in priced_links(measured, _directed(measured, links)):
         ends = node[link.source], node[link.target]
         if (at := shapes.number.get(frozenset(ends))) is not None:
             line = shapes.lines[at] if shapes.ends[at] == ends else shapes.lines[at][::-1]
@@ -68,10 +68,14 @@ def _routed(problem: Problem, links: Sequence[Link]) -> tuple[Link, ...]:
 
     tracing, routes = Tracing(problem, links), defaultdict(list)
     for link, path, length in zip(links, tracing.paths, tracing.lengths.tolist(), strict=True):
-        route = link.route if path is None else tuple(tracing.graph.points[at] for at in path * (1 + (len(path) < 2)))
+        route = (
+            link.route
+            if path is None
+            else tuple(tracing.graph.points[at] for at in (path if len(path) > 1 else path * 2))
+        )
         routes[frozenset((link.source, link.target))].append((link.source, route, length))
     known, routed = measured(problem, links, tracing), []
-    for link in _priced(known, _directed(known, links)):
+    for link in priced_links(known, _directed(known, links)):
         source, route, length = routes[frozenset((link.source, link.target))].pop(0)
         cost = link.cost and link.length and link.cost * (length / link.length)
         routed.append(
@@ -106,10 +110,10 @@ def _directed(problem: Problem, links: Sequence[Link]) -> list[_Directed]:
             hanging.append(_Directed(leaf, parent, "tree", load[leaf]))
             if len(neighbours[parent]) == 1:
                 leaves.append(parent)
-    rings = []
+    rings, prices = [], Prices(problem)
     for walk in _walks(neighbours, depots):
         carried = math.fsum(load[node] for node in set(walk) - depots)
-        choice = sized(problem, walk) if problem.has_cabled_rings else None
+        choice = sized(problem, prices, walk) if problem.has_cabled_rings else None
         loads = [carried] * (len(walk) - 1) if choice is None else choice[1]
         rings += [_Directed(walk[at], walk[at + 1], "ring", own) for at, own in enumerate(loads)]
     return rings + hanging[::-1]
@@ -124,22 +128,3 @@ def _walks(neighbours: dict[int, list[int]], depots: set[int]) -> Iterator[list[
                 walk.append(neighbours[walk[-1]].pop(0))
                 neighbours[walk[-1]].remove(walk[-2])
             yield walk
-
-
-def _priced(problem: Problem, rows: list[_Directed]) -> tuple[Link, ...]:
-    starts, ends = np.array([row[:2] for row in rows], np.int64).reshape(-1, 2).T
-    assigned = np.array([row.kind == "assignment" for row in rows], bool)
-    wires, drops = problem.link_costs, problem.assignment_costs
-    costs = np.where(assigned, drops.between(starts, ends), wires.between(starts, ends))
-    lengths = np.where(assigned, drops.lengths(starts, ends), wires.lengths(starts, ends))
-    chosen = problem.link_price.step(np.array([row.load for row in rows])).tolist()
-    links = []
-    for row, cost, length, at in zip(rows, costs.tolist(), lengths.tolist(), chosen, strict=True):
-        cable, factor = problem.cables[at].name if problem.cables else None, float(problem.link_price.rates[at])
-        ends_named = problem.ids[row.start], problem.ids[row.end]
-        links.append(Link(*ends_named, row.kind, _if_finite(cost * factor), row.load, _if_finite(length), cable))
-    return tuple(links)
-
-
-def _if_finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None

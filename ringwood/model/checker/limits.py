@@ -74,15 +74,13 @@ def diameter_faults(problem: Problem, neighbours: Neighbours, node: int) -> Iter
         yield f"{problem.ids[one]} and {problem.ids[other]} are {hops} links apart, most is {problem.max_diameter}"
 
 
-def cable_factors(problem: Problem, neighbours: Neighbours) -> dict[frozenset[int], float]:
-    """The unit cost of each link's cable. One that is overloaded, as its branch then is, gets the largest."""
-    order = outwards(neighbours, problem.depots.tolist())
-    load, factors = problem.demand.tolist(), {}
-    for node, (before, _) in reversed(order.items()):
-        fitting = [cable.cost for cable in problem.cables if load[node] <= cable.capacity * (1 + TOLERANCE / 10)]
-        factors[frozenset((node, before))] = min(fitting, default=problem.cables[-1].cost)
+def tree_loads(problem: Problem, neighbours: Neighbours) -> dict[frozenset[int], float]:
+    """What each link of a tree carries: the demand of all the nodes beyond it."""
+    load, carried = problem.demand.tolist(), {}
+    for node, (before, _) in reversed(outwards(neighbours, problem.depots.tolist()).items()):
+        carried[frozenset((node, before))] = load[node]
         load[before] += load[node]
-    return factors
+    return carried
 
 
 def ring_type_choice(types: Sequence[RingType], loads: Sequence[float]) -> list[RingType] | None:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from ringwood.model.checker.limits import TOLERANCE
+from ringwood.model.checker.prices import Prices
 from ringwood.model.problem import Problem
 
 
@@ -24,23 +24,18 @@ def rings_in(neighbours: Mapping[int, Sequence[int]], depots: Sequence[int]) -> 
                 yield ring
 
 
-def sized(problem: Problem, ring: Sequence[int]) -> tuple[float, list[float]] | None:
+def sized(problem: Problem, prices: Prices, ring: Sequence[int]) -> tuple[float, list[float]] | None:
     """The least cost of a ring's links with their cables, and the load that each is sized for; None if none fit."""
     demands = problem.demand[list(ring[1:-1])].tolist()
-    prices = [float(problem.link_costs.between(*pair)) for pair in pairwise(ring)]
-    links = range(len(prices))
+    costs = [(pair, float(problem.link_costs.between(*pair))) for pair in pairwise(ring)]
+    links = range(len(costs))
     if problem.ring_sizing == "fault":
         choices = [[max(math.fsum(demands[:link]), math.fsum(demands[link:])) for link in links]]
     else:
         choices = [[math.fsum(demands[min(link, cut) : max(link, cut)]) for link in links] for cut in links]
     priced = []
     for loads in choices:
-        rates = [
-            min((cable.cost for cable in problem.cables if load <= cable.capacity * (1 + TOLERANCE)), default=math.inf)
-            for load in loads
-        ]
-        if math.inf not in rates:
-            priced.append(
-                (math.fsum(price * rate for price, rate in zip(prices, rates, strict=True) if price < math.inf), loads)
-            )
+        if prices.fits(max(loads)):
+            paid = (prices.of(*link, load) for link, load in zip(costs, loads, strict=True) if link[1] < math.inf)
+            priced.append((math.fsum(paid), loads))
     return min(priced, default=None)

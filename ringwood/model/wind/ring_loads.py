@@ -12,7 +12,22 @@ from ringwood.model.problem import Problem
 
 
 def ring_loads(problem: Problem, nodes: Sequence[int], prices: Sequence[float] | Floats) -> Floats | None:
-    """For each link from the depot round to the depot, given their own costs. None if no cable carries what one must.
+    """For each link from the depot round to the depot, given their costs. None if no cable carries what one must."""
+    choices = _sizings(problem, nodes)
+    return choices[np.argmin(problem.link_price.rate(choices) @ prices)] if len(choices) else None
+
+
+def listed_ring_loads(problem: Problem, depot: int, nodes: Sequence[int]) -> Floats | None:
+    """The same at the problem's own prices, with quotes, existing links and losses."""
+    costs, ends = problem.link_costs, ([depot, *nodes], [*nodes, depot])
+    if not costs.is_floor:
+        return ring_loads(problem, nodes, costs.between(*ends))
+    choices = _sizings(problem, nodes)
+    return choices[problem.link_price.paid(costs, *ends, choices).sum(axis=1).argmin()] if len(choices) else None
+
+
+def _sizings(problem: Problem, nodes: Sequence[int]) -> Floats:
+    """The links' loads, in a row for each way to run the ring that the cables allow.
 
     A ring that runs open is fed from both ends, and one link carries nothing: that which makes the ring cheapest.
     One that is sized for a fault can be fed from either end alone.
@@ -22,5 +37,4 @@ def ring_loads(problem: Problem, nodes: Sequence[int], prices: Sequence[float] |
         choices = np.maximum(before, before[-1] - before)[None]
     else:
         choices = np.abs(before[:, None] - before)
-    choices = choices[choices.max(axis=1) <= problem.cables[-1].capacity * CAPACITY_SLACK]
-    return choices[np.argmin(problem.link_price.rate(choices) @ prices)] if len(choices) else None
+    return choices[choices.max(axis=1) <= problem.cables[-1].capacity * CAPACITY_SLACK]

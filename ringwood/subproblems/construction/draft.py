@@ -62,6 +62,8 @@ def is_plainly_valid(problem: Problem, table: BranchTable) -> bool:
     has_shape_rules = problem.no_crossings or problem.limits_hops or problem.limits_degrees or problem.protected.any()
     if has_shape_rules or problem.limits_paths or problem.required or problem.min_branches.any():
         return False
+    if problem.link_costs.is_floor:  # The table's costs are then too low.
+        return False
     is_tree = (table.ring_size == 0) & problem.topology.has_trees
     return bool(
         np.isfinite(table.cost).all()

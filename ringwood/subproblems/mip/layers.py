@@ -15,6 +15,7 @@ from ringwood.model.problem import Problem
 _MOST_COLUMNS = 400_000  # Beyond this, loads go by cable type, and then depths go unseen. The model is then weaker.
 _MOST_LOADS = 24  # With more whole loads, an arc has a column for each cable type: a weaker model, but a smaller one.
 _DENOMINATORS = 12  # The largest in a balance cut's ratio. More find more cuts, and slow their separation.
+_MOST_OWN_RATIOS = 16  # Capacities of existing links that get a ratio. The trade is the same.
 
 
 class Split(NamedTuple):
@@ -68,14 +69,39 @@ def split_columns(
     row, band = np.nonzero(np.where(is_unsplit, np.arange(len(bands)) == 0, least <= most * CAPACITY_SLACK))
     least, most, at = least[row, band], np.maximum(most, least)[row, band], at[row]
 
-    cost = cost[column[at]]
+    cost, set_up = cost[column[at]], np.where(is_gate[at], problem.branch_cost[tail[at]], 0.0)
     if problem.cables:
         rates = problem.link_price.rate(bands[:, 1])
-        set_up = np.where(is_gate[at], problem.branch_cost[tail[at]], 0.0)
         cost = np.where(is_unsplit[row, 0], cost, (cost - set_up) * rates[band] + set_up)
     graph = graph.take(column[at])
     copies = graph.tail * (top + 1) + tail_layer[row], graph.head * (top + 1) + head_layer[row]
-    return graph, cost, Split(*copies, least, most, is_twin[row], top + 1, ratios)
+    split = Split(*copies, least, most, is_twin[row], top + 1, ratios)
+    if problem.link_costs.has_own_prices:
+        return _at_own_prices(problem, graph, cost, set_up, problem.link_price.step(bands[band, 1]), split)
+    return graph, cost, split
+
+
+def _at_own_prices(
+    problem: Problem, graph: ColumnGraph, cost: Floats, set_up: Floats, step: Ints, split: Split
+) -> tuple[ColumnGraph, Floats, Split]:
+    """Prices the links that have their own prices. A column whose loads pass such a link's capacity becomes two."""
+    own = problem.link_price.own_prices(problem.link_costs)
+    row_of = np.full((len(problem),) * 2, -1)
+    row_of[own.start, own.end] = np.arange(len(own.start))
+    row = np.where(graph.kind == ARC, row_of[graph.tail, graph.head], -1)
+    capacity = np.where(row >= 0, own.capacity[row], -np.inf)
+    fits = split.least <= capacity
+    halved = np.flatnonzero(fits & (split.most > capacity))
+    new = np.where(row >= 0, own.new[row, step] + set_up, cost)
+    cost = np.append(np.where(fits, own.kept[row, step] + set_up, new), new[halved])
+    least = np.append(split.least, capacity[halved] / CAPACITY_SLACK)
+    most = np.append(np.where(fits, np.minimum(split.most, capacity), split.most), split.most[halved])
+    binding = np.unique(capacity[halved])[:_MOST_OWN_RATIOS]
+    ratios = np.union1d(split.ratios, 1 / binding[binding > 0])
+    columns = np.append(np.arange(len(row)), halved)
+    order = np.argsort(columns, kind="stable")
+    split = split.take(columns[order])._replace(least=least[order], most=most[order], ratios=ratios)
+    return graph.take(columns[order]), cost[order], split
 
 
 def _steps(problem: Problem, hops: int) -> tuple[Ints, Flags]:
@@ -87,7 +113,8 @@ def _steps(problem: Problem, hops: int) -> tuple[Ints, Flags]:
         return np.full((1, 2), int(problem.virtual.any() and problem.max_diameter is None)), np.zeros(1, bool)
     steps = [(layer, layer - 1) for layer in range(hops - 1, 0, -1)]
     is_odd = bool((problem.max_diameter or 0) % 2)
-    steps += [(hops - 1, hops - 3)] * (is_odd and hops > 2)
+    if is_odd and hops > 2:
+        steps.append((hops - 1, hops - 3))
     return np.array(steps or [(0, 0)]), (np.arange(max(len(steps), 1)) == 0) & is_odd
 
 
@@ -99,7 +126,7 @@ def _bands(problem: Problem, capacity: float, room: int) -> tuple[Floats, Floats
     unit = math.gcd(*map(int, demand)) if not (demand % 1).any() else 0
     divisors = np.unique([*limits, *problem.capacity[problem.depots] * CAPACITY_SLACK])
     ratios = 1 / divisors[(divisors < demand.sum()) & (divisors >= demand[demand > 0].min(initial=np.inf))]
-    if not (limits and unit):
+    if not ((limits or problem.link_costs.has_own_prices) and unit):
         return np.stack([[0.0, *limits], [*limits, top]], axis=1), ratios
     if top // unit < min(room, _MOST_LOADS + 1):
         most = int(top // unit)
@@ -114,7 +141,8 @@ def is_dominated(problem: Problem, graph: ColumnGraph, cost: Floats) -> Flags:
     """The arcs whose head would be no dearer at a depot that can always take one more branch."""
     depots = problem.depots
     real = depots[~problem.virtual[depots]]
-    if problem.no_crossings or problem.limits_paths or problem.min_branches.any() or not len(real):
+    has_other_rules = problem.no_crossings or problem.limits_paths or problem.min_branches.any()
+    if has_other_rules or problem.link_costs.is_floor or not len(real):
         return np.zeros(len(cost), bool)
     is_ample = (graph.capacity[real] == graph.capacity[real].max()) & (problem.max_branches[real] >= len(problem))
     is_free = (problem.open_cost[real] == 0) & ((problem.branch_cost[real] == 0) | (not problem.cables))

@@ -78,7 +78,7 @@ class Annealer:
         if problem.topology.has_rings:
             return table
         has_limits = problem.limits_hops or problem.limits_degrees or problem.limits_paths
-        if not problem.cables or has_limits or problem.no_crossings or self.bonus:
+        if not problem.cables or has_limits or problem.no_crossings or self.bonus or problem.link_costs.has_own_prices:
             return table
         from ringwood.kernels.cables import subset_dp
 
@@ -180,7 +180,8 @@ class Annealer:
         if self.bonus:
             table = table._replace(cost=table.cost + self.instance.penalty * table.sums(self._required_share))
         legal = table.cost < 0.49 * self.instance.penalty
-        return table if legal.all() else table.take(np.flatnonzero(legal))
+        table = table if legal.all() else table.take(np.flatnonzero(legal))
+        return _repriced(self.piece.problem, table) if self.piece.problem.link_costs.is_floor else table
 
     def _typical_cost(self, table: BranchTable) -> float:
         """The mean cost of the branches' own links, with outliers capped. Links to a depot count only if all are."""
@@ -201,6 +202,33 @@ class Annealer:
             prices = np.take_along_axis(self.instance.link, near, 1).ravel()
             prices = prices[(prices > 0) & (prices < self.instance.penalty / 2)]
         return float(np.minimum(prices, 5 * np.median(prices[prices > 0])).mean()) if prices.any() else 1.0
+
+
+def _repriced(problem: Problem, table: BranchTable) -> BranchTable:
+    """The branches at their links' prices, of which a kernel may know only floors. Rings with cable types stay."""
+    from ringwood.kernels.construction.forests import subtree_sums
+
+    if problem.has_cabled_rings or not table.rows:
+        return table
+    first, entries = table.start[:-1], np.arange(table.start[-1])
+    nodes, parents, row = (
+        table.nodes[entries],
+        table.parents[entries],
+        np.repeat(np.arange(table.rows), np.diff(table.start)),
+    )
+    keys = row * len(problem) + nodes
+    order = np.argsort(keys)
+    above = order[np.searchsorted(keys[order], row * len(problem) + parents).clip(max=len(keys) - 1)]
+    above[parents == table.depot[row]] = len(entries)
+    loads = subtree_sums(above, entries, np.append(problem.demand[nodes], 0.0))[:-1]
+    on_ring = entries < (first + table.ring_size)[row]
+    price, costs = problem.link_price, problem.link_costs
+    paid = price.paid(costs, nodes, parents, np.where(on_ring, loads[first][row], loads))
+    if problem.topology.has_assignments:
+        paid = np.where(on_ring, paid, problem.assignment_costs.between(nodes, parents))
+    closing = price.paid(costs, nodes[first + table.ring_size - 1], table.depot, loads[first])
+    cost = np.add.reduceat(paid, first) + np.where(table.ring_size > 0, closing, 0.0) + problem.branch_cost[table.depot]
+    return table._replace(cost=np.where(problem.virtual[table.depot], table.cost, cost))
 
 
 @once_a_worker

@@ -24,7 +24,8 @@ def relaxation(problem: Problem) -> Problem:
     costs, rate = problem.link_costs, float(problem.link_price.rates[0])
     listed = costs.listed_costs.copy()
     listed[np.isfinite(listed)] *= rate
-    return replace(problem, cables=(), link_costs=replace(costs, factor=costs.factor * rate, listed_costs=listed))
+    costs = replace(costs, factor=costs.factor * rate, listed_costs=listed, terms=None)
+    return replace(problem, cables=(), link_costs=costs)
 
 
 @once_a_worker
