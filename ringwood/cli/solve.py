@@ -78,9 +78,22 @@ def solve(context: click.Context, **flags: Any) -> None:
     design(context, flags, simulated=False)
 
 
+def _time_limit_for_reading(flags: dict[str, Any]) -> float:
+    """The run's; or none, if it needs the matrix of distances along the streets however long that takes."""
+    from ringwood.settings import Settings, read_config
+
+    rules, options = read_config(flags["config"]) if flags["config"] else ({}, {})
+    given = rules | options | {name: value for name, value in flags.items() if value not in (None, ())}
+    # A checkpoint must fit the next run too, whose time limit may differ.
+    if given.keys() & {"links", "mix", "operators", "checkpoint"} or given.get("method", "auto") != "auto":
+        return math.inf
+    return Settings(time_limit=given.get("time_limit"), max_tasks=given.get("max_tasks")).seconds
+
+
 def design(context: click.Context, flags: dict[str, Any], simulated: bool) -> None:
     """Reads the input, searches, writes the files and prints the summary."""
     from ringwood.api import search, signals_set
+    from ringwood.inputs.geo.street_rules import reading_within
     from ringwood.report.progress import progress_display, show_warning
     from ringwood.report.summary import summary
     from ringwood.report.unsolved import why_unsolved
@@ -88,7 +101,8 @@ def design(context: click.Context, flags: dict[str, Any], simulated: bool) -> No
 
     start, out, quiet, verbose = flags["start"], flags["out"], flags["quiet"], flags["verbose"]
     flags = {name: value for name, value in flags.items() if name not in ("start", "out", "quiet", "verbose")}
-    problem, options = read_input(flags)
+    with reading_within(_time_limit_for_reading(flags)):
+        problem, options = read_input(flags)
     settings = Settings.parse(options)
     seconds = settings.seconds
     if (writing := require_outputs(out, problem, flags)) and seconds < math.inf:

@@ -114,7 +114,7 @@ def digest(problem: Problem) -> str:
     if whole := problem.network_rules:
         limits = None if whole.max_load is None else whole.max_load.tolist()
         rules += [*whole[:4], limits, f"{problem.bend_clearance:.6g}"]
-    rules += [problem.ring_sizing] * problem.has_cabled_rings
+    rules += [problem.ring_sizing] if problem.has_cabled_rings else []
     total = hashlib.sha256(json.dumps([problem.ids, sorted(problem.required), rules]).encode())
     parts = [problem.role, problem.demand, problem.protected, problem.capacity]
     parts += [problem.min_branches, problem.max_branches, problem.max_hops, problem.max_degree]

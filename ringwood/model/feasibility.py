@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
-from ringwood.model.arrays import Flags
+from ringwood.model.arrays import Flags, Floats
 from ringwood.model.branch import ends_of
 from ringwood.model.crossings import crossing_pairs
 from ringwood.model.equipment import CAPACITY_SLACK
@@ -41,6 +41,7 @@ def limits_in_words(problem: Problem) -> str:
         "max_diameter": problem.max_diameter is not None,
         "max_degree": problem.limits_degrees,
         "max_path_length": problem.limits_paths,
+        "disjoint": problem.street_rules and problem.street_rules.disjoint,
         "no_crossings": problem.no_crossings,
         "the area": problem.extras.terrain,
         "the coverage": problem.coverage,
@@ -53,7 +54,7 @@ def limits_in_words(problem: Problem) -> str:
 
 def _counts(problem: Problem) -> None:
     depots, customers = problem.depots, len(problem.customers)
-    for depot in depots[problem.min_branches[depots] > problem.max_branches[depots]]:
+    if (depot := _first((problem.role == Role.DEPOT) & (problem.min_branches > problem.max_branches))) is not None:
         limits = f"at least {problem.min_branches[depot]} branches and at most {problem.max_branches[depot]}"
         raise InfeasibleError(f"depot {problem.ids[depot]} must have {limits}")
     least = problem.min_branches[depots].sum()
@@ -73,7 +74,7 @@ def _demands(problem: Problem) -> None:
     depots = problem.depots[problem.max_branches[problem.depots] > 0]
     demand = problem.demand * problem.protected if problem.assign_to_depot else problem.demand
     largest = problem.capacity[depots].max(initial=0.0)
-    for customer in np.flatnonzero(demand > largest * CAPACITY_SLACK):
+    if (customer := _first(demand > largest * CAPACITY_SLACK)) is not None:
         raise InfeasibleError(
             f"customer {problem.ids[customer]} needs {demand[customer]:.12g}, capacity is {largest:.12g}"
         )
@@ -82,8 +83,7 @@ def _demands(problem: Problem) -> None:
         raise InfeasibleError(
             f"the customers need {demand.sum():.12g} in all, but the depots' "
             f"{problem.max_branches[depots].sum()} branches carry at most {total:.12g}"
-            + ", counting what coverage lets go"
-            * bool(problem.virtual.any())
+            + (", counting what coverage lets go" if problem.virtual.any() else "")
         )
 
 
@@ -95,7 +95,7 @@ def _required_links(problem: Problem) -> None:
     ids, is_depot = problem.ids, problem.role == Role.DEPOT
     if problem.no_crossings:
         links = sorted(problem.required)
-        for pair in zip(*crossing_pairs(problem, segments(problem, ends_of(links))), strict=True):
+        if pair := next(zip(*crossing_pairs(problem, segments(problem, ends_of(links))), strict=True), None):
             names = " and ".join(f"{ids[links[at][0]]} - {ids[links[at][1]]}" for at in pair)
             raise InfeasibleError(f"the required links {names} cross")
     forced, gates = networkx.Graph(), defaultdict(list)
@@ -109,7 +109,7 @@ def _required_links(problem: Problem) -> None:
             forced.add_node(gate)
             gates[gate].append(depot)
     for group in map(sorted, networkx.connected_components(forced)):
-        names = ", ".join(ids[node] for node in group[:8]) + ", ..." * (len(group) > 8)
+        names = ", ".join(ids[node] for node in group[:8]) + (", ..." if len(group) > 8 else "")
         ends = [depot for node in group for depot in gates[node]]
         load, capacity = problem.demand[group].sum(), problem.capacity[ends or problem.depots].max()
         if forced.subgraph(group).number_of_edges() >= len(group):
@@ -143,14 +143,14 @@ def _reach(problem: Problem) -> None:
         reached[found], hops[found] = True, hops[node] + 1
         frontier += found.tolist()
     most = problem.max_hops[problem.depots].max(initial=0)
-    for node in np.flatnonzero(problem.mandatory & (hops > most)):
+    if (far := _first(problem.mandatory & (hops > most))) is not None:
         raise InfeasibleError(
-            f"{problem.ids[node]} is at least {hops[node]} links from any depot, and max_hops is {most}"
+            f"{problem.ids[far]} is at least {hops[far]} links from any depot, and max_hops is {most}"
         )
     for node in np.flatnonzero(problem.mandatory & ~reached).tolist():
         if not _can_be_assigned(problem, node, reached):
             role = Role(problem.role[node]).name.lower()
-            short = f" by links of at most {costs.longest:g}" * (costs.longest < np.inf)
+            short = f" by links of at most {costs.longest:g}" if costs.longest < np.inf else ""
             raise InfeasibleError(f"{role} {problem.ids[node]} cannot be reached from any depot{short}")
 
 
@@ -160,7 +160,7 @@ def _shapes(problem: Problem) -> None:
         return
     needed, depots = int(problem.mandatory.sum()), problem.depots
     degree = min(int(problem.max_degree[problem.role != Role.DEPOT].max(initial=0)), needed + 1)
-    with_degree = f" and max_degree {degree}" * (degree <= needed)
+    with_degree = f" and max_degree {degree}" if degree <= needed else ""
 
     def room(hops: int) -> int:
         return sum(max(degree - 1, 0) ** level for level in range(min(hops, needed if degree < 3 else 64)))
@@ -174,7 +174,7 @@ def _shapes(problem: Problem) -> None:
         hops = int(problem.max_hops[depots].max())
         most = int(problem.max_branches[depots].sum()) * room(hops) * (degree > 0)
         if most < needed:
-            limits = f" with max_hops {hops}" * problem.limits_hops + with_degree
+            limits = (f" with max_hops {hops}" if problem.limits_hops else "") + with_degree
             raise InfeasibleError(f"the depots' branches{limits} hold at most {most} nodes, and {needed} need a place")
 
 
@@ -192,20 +192,44 @@ def _farm_limits(problem: Problem) -> None:
 
 
 def _path_lengths(problem: Problem) -> None:
-    """Where no detour is shorter than the direct link, that link must keep to the limit."""
-    costs, depots = problem.link_costs, problem.depots[~problem.virtual[problem.depots]]
-    is_metric = costs.points is not None and costs.metric in (euclidean, over_ground) and not costs.rounded
-    if not problem.limits_paths or not is_metric or costs.terms is not None or problem.virtual.any():
+    """Each node's shortest way to a depot must keep to the limit; on a ring, twice that."""
+    if not problem.limits_paths or problem.virtual.any():
         return
-    nodes = np.flatnonzero(problem.mandatory)
-    way = np.min([counted_lengths(problem, costs, nodes, depot) for depot in depots], axis=0)
-    on_ring = problem.protected[nodes] | (problem.topology is Topology.RING)
-    for at in np.flatnonzero(way * (1 + on_ring) > problem.max_path_length * CAPACITY_SLACK):
-        what = f"a ring through {problem.ids[nodes[at]]}" if on_ring[at] else f"the way to {problem.ids[nodes[at]]}"
+    on_ring = problem.protected | (problem.topology is Topology.RING)
+    most = np.where(problem.mandatory, problem.max_path_length * CAPACITY_SLACK / (1 + on_ring), np.inf)
+    way = _least_ways(problem, most)
+    if (node := _first(way > most)) is not None:
+        what = f"a ring through {problem.ids[node]}" if on_ring[node] else f"the way to {problem.ids[node]}"
         raise InfeasibleError(
-            f"{what} is at least {way[at] * (1 + on_ring[at]):.10g} long, "
+            f"{what} is at least {way[node] * (1 + on_ring[node]):.10g} long, "
             f"and max_path_length is {problem.max_path_length:.10g}"
         )
+
+
+def _least_ways(problem: Problem, most: Floats) -> Floats:
+    """For each node, a length that no way from a depot is below; or one within `most`, which proves nothing."""
+    every = np.arange(len(problem))
+    kinds = [problem.link_costs, problem.assignment_costs] if problem.topology.has_assignments else [problem.link_costs]
+
+    def lengths_to(node: int) -> Floats:
+        return np.min([counted_lengths(problem, costs, every, node) for costs in kinds], axis=0)
+
+    way = np.min([lengths_to(depot) for depot in problem.depots], axis=0)
+    way[problem.depots] = 0.0
+    if len(problem) > _SEARCH_LIMIT:
+        is_metric = all(
+            each.points is not None and each.metric in (euclidean, over_ground) and not each.rounded for each in kinds
+        )
+        return way if is_metric and all(each.terms is None for each in kinds) else np.zeros(len(problem))
+    waiting = problem.role != Role.DEPOT
+    while (way > most).any() and waiting.any():  # Dijkstra's algorithm, since a detour may be shorter than a link.
+        node = int(every[waiting][np.argmin(way[waiting])])
+        waiting[node], way = False, np.minimum(way, way[node] + lengths_to(node))
+    return way
+
+
+def _first(flags: Flags) -> int | None:
+    return int(np.argmax(flags)) if flags.any() else None
 
 
 def _diameter(problem: Problem, most: int) -> None:
@@ -216,7 +240,8 @@ def _diameter(problem: Problem, most: int) -> None:
 
     hops = csgraph.shortest_path(np.isfinite(costs.among(nodes)), unweighted=True)
     needed = problem.mandatory[nodes]
-    for one, other in np.argwhere((hops > most) & needed & needed[:, None]):
+    if len(too_far := np.argwhere((hops > most) & needed & needed[:, None])):
+        one, other = too_far[0]
         apart = f"at least {hops[one, other]:g} links apart, and max_diameter is {most}"
         cause = apart if hops[one, other] < np.inf else "joined by no path"
         raise InfeasibleError(f"{problem.ids[one]} and {problem.ids[other]} are {cause}")

@@ -15,7 +15,8 @@ from ringwood.model.problem import Problem
 if TYPE_CHECKING:
     from ringwood.model.streets.trenches import Exposure, Trench, Trenches
 
-EXISTING, TRENCH, CABINETS, LOSSES = "existing", "trench", "cabinets", "losses"  # Lines of the bill of materials.
+# Lines of the bill of materials.
+EXISTING, TRENCH, DUCT, CABINETS, LOSSES = "existing", "trench", "duct", "cabinets", "losses"
 
 
 @dataclass

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import math
+from itertools import pairwise
 
-import numpy as np
-
+from ringwood.model.checker.check import check_links
 from ringwood.model.feasibility import limits_in_words
-from ringwood.model.problem import UNLIMITED, Problem, Topology
+from ringwood.model.network import Link
+from ringwood.model.problem import Problem, Topology
 from ringwood.model.result import Result
 from ringwood.report.wording import counted
+
+_MOST_SITES, _MOST_ROUTED_SITES = 20_000, 200  # For which a network is checked in a moment, after the time is up.
 
 
 def why_unsolved(problem: Problem, result: Result) -> str:
@@ -41,22 +43,17 @@ def why_unsolved(problem: Problem, result: Result) -> str:
 
 
 def _surely_has_network(problem: Problem) -> bool:
-    """Whether a star of links to the depots is valid; or, without capacities, one ring through all customers."""
-    costs, depots = problem.link_costs, problem.depots
-    has_every_link = (
-        not costs.is_sparse
-        and costs.longest == math.inf
-        and np.isfinite(costs.listed_costs).all()
-        and (costs.matrix is None or np.isinf(costs.matrix).sum() == np.isinf(costs.matrix.diagonal()).sum())
+    """Whether the checker accepts a star of links to the depots; or, with rings, one ring through all customers."""
+    is_slow_to_check = len(problem) > (
+        _MOST_ROUTED_SITES if problem.street_rules or problem.no_crossings else _MOST_SITES
     )
-    limits = (
-        problem.topology is Topology.FACILITY,
-        problem.topology.has_rings and (np.isfinite(problem.capacity[depots]).any() or problem.limits_hops),
-        problem.min_branches.any() or (problem.max_branches[depots] < UNLIMITED).any(),
-        problem.max_diameter is not None,
-        problem.limits_degrees,
-        problem.no_crossings,
-        problem.required,
-        problem.ring_types,
+    if is_slow_to_check or not len(problem.depots) or problem.topology is Topology.FACILITY:
+        return False
+    ids, customers, depots = problem.ids, problem.customers, problem.depots
+    if problem.topology.has_rings:
+        stops = [ids[node] for node in (depots[0], *customers, depots[0])]
+        return bool(check_links(problem, [Link(*ends) for ends in pairwise(stops)]))
+    nearest = problem.link_costs.nearest(customers, depots, 1)[:, 0]
+    return bool(
+        check_links(problem, [Link(ids[one], ids[other]) for one, other in zip(customers, nearest, strict=True)])
     )
-    return bool(has_every_link) and not any(limits)

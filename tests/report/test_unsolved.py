@@ -19,7 +19,7 @@ POINTS = [[0, 0], [1, 0], [2, 0], [3, 1]]
     [
         ({"max_branches": 2}, "time_limit", 9, 0, "in time, after 8 attempts", True),
         ({"max_link_length": 2}, "max_tasks", 2, 0, "allow more tasks", True),
-        ({"topology": "ring", "capacity": 3}, "exhaustion", 4, 0, "nothing left to try", True),
+        ({"topology": "ring", "capacity": 2}, "exhaustion", 4, 0, "nothing left to try", True),
         ({"capacity": 2}, "time_limit", 9, 0, "these rules allow one", False),
         ({"max_branches": 2}, "time_limit", 1, 0, "no attempt to build one was finished", False),
         ({"max_branches": 2}, "time_limit", 3, 3, "3 of 3 tasks failed, in construct", False),

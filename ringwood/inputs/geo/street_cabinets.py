@@ -45,6 +45,7 @@ def with_candidates(extras: InputExtras, spacing: float, given: Ints) -> InputEx
         edges=np.vstack([streets.edges + len(chosen) * (streets.edges >= sites), spurs]),
         lengths=np.append(streets.lengths, np.zeros(len(chosen))),
         sites=sites + len(chosen),
+        spare_spurs=streets.spare_spurs + np.array([0, len(chosen)]),
         street=np.append(np.asarray(streets.street), np.full(len(chosen), -1)),
         trench_costs=np.append(np.asarray(streets.trench_costs), np.zeros(len(chosen))),
     )
@@ -90,6 +91,7 @@ def _spread_out(streets: Streets, gap: float, given: Ints) -> Ints:
     index, chosen = KDTree(streets.plane), []
     for vertex in [*given.tolist(), *order[is_free[order]].tolist()]:
         if is_free[vertex] or vertex < streets.sites:
-            chosen += [vertex] * (vertex >= streets.sites)
+            if vertex >= streets.sites:
+                chosen.append(vertex)
             is_free[index.query_ball_point(streets.plane[vertex], gap)] = False
     return np.array(chosen, np.int64)

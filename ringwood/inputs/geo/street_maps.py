@@ -11,6 +11,7 @@ import numpy as np
 
 from ringwood.inputs.geo.features import LINES, POLYGONS, Feature, Layer, leave_out, with_geometry
 from ringwood.inputs.geo.layers import street_layers
+from ringwood.inputs.geo.street_tags import Tags, is_own_trench, other_than_street, tag, tags_of
 from ringwood.inputs.geo.wkt import wkt_layer
 from ringwood.inputs.options import Reading
 from ringwood.inputs.tables.column_names import SHAPES, STREETS
@@ -23,34 +24,6 @@ from ringwood.model.errors import InputError
 from ringwood.model.metrics import euclidean
 from ringwood.model.rules import MAX_NUMBER
 
-# OpenStreetMap's keys for lines that are no streets, and the words for such lines in other data's column of classes.
-_OTHER_KEYS = (
-    "waterway",
-    "railway",
-    "power",
-    "barrier",
-    "boundary",
-    "natural",
-    "aerialway",
-    "aeroway",
-    "building",
-    "landuse",
-)
-_CLASS_KEYS = ("route", "man_made", "fclass", "class", "type", "kind", "category")
-_OTHER_CLASSES = (
-    "river",
-    "stream",
-    "canal",
-    "ditch",
-    "drain",
-    "rail",
-    "railway",
-    "ferry",
-    "pipeline",
-    "coastline",
-    "contour",
-)
-
 
 class StreetMap(NamedTuple):
     """Straight pieces between points."""
@@ -60,10 +33,12 @@ class StreetMap(NamedTuple):
     edges: Ints  # The two points of each piece.
     crs: str | None
     lengths: Floats  # Of each piece; NaN where it follows from the points.
-    levels: Ints | None  # Of each piece. Those on one level join where they cross. None: only the edges join anything.
-    street: Ints  # Of each piece: the feature or graph edge that it is part of, as a place in the two below.
+    is_graph: bool  # Then only its edges join anything, and not lines that cross.
+    street: Ints  # Of each piece: the feature or graph edge that it is part of, as a place in the three below.
     properties: tuple[Mapping[str, Any], ...]
+    tags: tuple[Tags, ...]
     trench_costs: Floats  # Of each street, as its `trench_cost` property says; NaN without one.
+    in_first_layout: bool = False  # Whether it is to be laid out as `street_first_layout` says.
 
 
 def street_map(source: str, streets: Any, reading: Reading) -> StreetMap:
@@ -79,10 +54,10 @@ def street_map(source: str, streets: Any, reading: Reading) -> StreetMap:
 
 
 def from_layers(source: str, layers: Sequence[Layer], reading: Reading) -> StreetMap:
-    chosen = street_layers(source, layers, reading)
+    chosen = street_layers(source, (not reading.layers and _own_trenches(layers)) or layers, reading)
     if len({layer.crs for layer in chosen}) > 1:
         raise InputError(f"{source}: its layers of streets are in different reference systems; pick one with --layer")
-    streets = _streets_among(with_geometry([each for layer in chosen for each in layer.features]))
+    streets, tags = _streets_among(with_geometry([each for layer in chosen for each in layer.features]))
     lines = [(line, number) for number, feature in enumerate(streets) for line in feature.lines()]
     if not lines:
         raise InputError(f"{source}: it has no lines")
@@ -91,51 +66,50 @@ def from_layers(source: str, layers: Sequence[Layer], reading: Reading) -> Stree
     starts = np.delete(np.arange(sizes.sum()), sizes.cumsum() - 1)
     edges = np.column_stack([vertex[starts], vertex[starts + 1]])
     street = np.repeat([number for _, number in lines], sizes - 1)
-    levels: dict[tuple[str, ...], int] = {}
-    level = np.array([levels.setdefault(_level(feature.cells), len(levels)) for feature in streets])
+    costs = _trench_costs(source, [Row(each.place, each.cells) for each in streets], reading, chosen[0].delimiter)
     return StreetMap(
         source,
         np.column_stack([places.real, places.imag]),
         edges,
         chosen[0].crs,
         np.full(len(edges), np.nan),
-        level[street],
+        False,
         street,
         tuple(feature.cells for feature in streets),
-        _trench_costs(source, [Row(each.place, each.cells) for each in streets], reading, chosen[0].delimiter),
+        tuple(tags),
+        np.where(np.isnan(costs) & np.array([is_own_trench(each) for each in tags]), 0.0, costs),
     )
 
 
-def _streets_among(features: Sequence[Feature]) -> list[Feature]:
-    """The lines, and the outlines of polygons with a `highway` tag.
+def _own_trenches(layers: Sequence[Layer]) -> list[Layer]:
+    """Of a result that ringwood wrote, the layer of trenches. Its links lie in these, and add nothing."""
+    firsts = [tags_of(layer.features[0].cells) if layer.features else {} for layer in layers]
+    is_result = all(is_own_trench(tags) or {"from", "to"} <= tags.keys() or "role" in tags for tags in firsts)
+    return [layer for layer, tags in zip(layers, firsts, strict=True) if is_result and is_own_trench(tags)]
 
-    Rivers, railways and the like count only if all lines are such.
+
+def _streets_among(features: Sequence[Feature]) -> tuple[list[Feature], list[Tags]]:
+    """The lines, and the outlines of polygons with a `highway` tag; and the tags of each.
+
+    Rivers, railways and the like count only if all lines are such, as in a file of pole lines.
     """
-    is_line = [each.shape in LINES or (each.shape in POLYGONS and _tag(each.cells, "highway")) for each in features]
-    lines = list(compress(features, is_line))
+    tags = [tags_of(each.cells) for each in features]
+    is_line = [
+        each.shape in LINES or (each.shape in POLYGONS and bool(tag(own, "highway")))
+        for each, own in zip(features, tags, strict=True)
+    ]
+    lines, tags = list(compress(features, is_line)), list(compress(tags, is_line))
     others = [each for each, counts in zip(features, is_line, strict=True) if not counts]
-    if lines and others:
+    if lines and others and not any(map(is_own_trench, tags)):
         leave_out(others, f"a {others[0].shape}", "only lines count")
-    tags = [_non_street_tag(each.cells) for each in lines]
-    if lines and all(tags):
-        notice(f"{lines[0].place}: a line tagged {tags[0]} is used as a street, since no line is a street")
-        return lines
-    leave_out(list(compress(lines, tags)), f"a line tagged {next(filter(None, tags), '')}", "it is no street")
-    return [each for each, tag in zip(lines, tags, strict=True) if not tag]
-
-
-def _tag(cells: Mapping[str, Any], key: str) -> str:
-    """The value of an OpenStreetMap tag; empty for none, or for one that says no."""
-    value = (as_text(cells.get(key, cells.get(key.upper()))) or "").lower()
-    return "" if value in ("no", "false", "f", "0") else value
-
-
-def _non_street_tag(cells: Mapping[str, Any]) -> str | None:
-    if _tag(cells, "highway") or as_text(cells.get("trench_cost")):
-        return None
-    keys = [key for key in _OTHER_KEYS if _tag(cells, key)]
-    keys += [key for key in _CLASS_KEYS if _tag(cells, key) in _OTHER_CLASSES]
-    return f"{keys[0]}={_tag(cells, keys[0])[:40]}" if keys else None
+    is_osm = any("highway" in own for own in tags)
+    reasons = [other_than_street(own, is_osm) for own in tags]
+    if lines and all(reasons):
+        notice(f"{lines[0].place}: a line tagged {reasons[0]} is used as a street, since no line is a street")
+        return lines, tags
+    leave_out(list(compress(lines, reasons)), f"a line tagged {next(filter(None, reasons), '')}", "it is no street")
+    is_street = [reason is None for reason in reasons]
+    return list(compress(lines, is_street)), list(compress(tags, is_street))
 
 
 def _trench_costs(source: str, rows: Sequence[Row], reading: Reading, delimiter: str | None) -> Floats:
@@ -152,11 +126,6 @@ def _trench_costs(source: str, rows: Sequence[Row], reading: Reading, delimiter:
     return (
         np.array([row.number("trench_cost", math.nan) for row in table.rows]) * unit.multiple / (unit.per_metres or 1.0)
     )
-
-
-def _level(cells: Mapping[str, Any]) -> tuple[str, ...]:
-    """By OpenStreetMap's tags."""
-    return tuple(_tag(cells, key) for key in ("layer", "bridge", "tunnel"))
 
 
 def _from_graph(source: str, graph: Any, reading: Reading) -> StreetMap:
@@ -189,8 +158,18 @@ def _from_graph(source: str, graph: Any, reading: Reading) -> StreetMap:
     has_degrees = any("lat" in cells and "x" not in cells for _, cells in graph.nodes(data=True))
     crs = as_text(graph.graph.get("crs")) or ("EPSG:4326" if has_degrees else None)
     properties, costs = tuple(row.cells for row in rows), _trench_costs(source, rows, reading, None)
+    tags = tuple(map(tags_of, properties))
     return StreetMap(
-        source, np.array(points), np.array(edges), crs, np.array(lengths), None, np.array(street), properties, costs
+        source,
+        np.array(points),
+        np.array(edges),
+        crs,
+        np.array(lengths),
+        True,
+        np.array(street),
+        properties,
+        tags,
+        costs,
     )
 
 

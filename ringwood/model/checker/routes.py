@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
@@ -27,10 +28,12 @@ class Tracing:
     """
 
     def __init__(self, problem: Problem, links: Sequence[Link]) -> None:
-        self.graph = graph = street_graph(problem)
-        self.extras, self.faults = problem.extras, list[str]()
-        is_planar = problem.extras.degrees is None
-        self._near = _NEAR_SHARE * float(np.ptp(graph.plane, axis=0).max()) if is_planar else _NEAR_METRES
+        self.extras, self.faults, streets = problem.extras, list[str](), problem.extras.streets
+        assert streets is not None
+        self._near = (
+            _NEAR_SHARE * float(np.ptp(streets.plane, axis=0).max()) if streets.degrees is None else _NEAR_METRES
+        )
+        self.graph = graph = street_graph(_with_spurs_of(problem, links, self._near))
         self._used = np.union1d(graph.ends, graph.vertex)
         self._at = {graph.points[vertex]: vertex for vertex in self._used.tolist()}
         self._vertex = dict(zip(problem.ids, graph.vertex.tolist(), strict=False))
@@ -135,3 +138,24 @@ class Tracing:
                     path.append(int(before[path[-1]]))
                 return path
         return None
+
+
+def _with_spurs_of(problem: Problem, links: Sequence[Link], near: float) -> Problem:
+    """The problem in which each site has the spur that its routes take, if that is one of its spare ones."""
+    streets = problem.extras.streets
+    assert streets is not None
+    beside = {link.source: link.route[1] for link in links if link.route}
+    beside |= {link.target: link.route[-2] for link in links if link.route}
+    if not beside or not len(streets.spare_spurs) or problem.street_rules is None:
+        return problem
+    sites, feet = streets.spare_spurs.T
+    points = np.array([beside.get(problem.ids[site], (np.nan, np.nan)) for site in sites.tolist()], float)
+    points, own = in_plane(problem.extras, points), np.flatnonzero(streets.edges[:, 0] < streets.sites)
+    spur = own[np.argsort(streets.edges[own, 0])][sites]
+    off_spare, off_own = (np.hypot(*(points - streets.plane[ends]).T) for ends in (feet, streets.edges[spur, 1]))
+    taken = (off_spare <= near) & (off_own > off_spare)
+    if not taken.any():
+        return problem
+    edges, lengths = streets.edges.copy(), streets.lengths.copy()
+    edges[spur[taken], 1], lengths[spur[taken]] = feet[taken], streets.spare_lengths[taken]
+    return replace(problem, extras=replace(problem.extras, streets=streets._replace(edges=edges, lengths=lengths)))

@@ -17,6 +17,7 @@ from ringwood.model.costs import Costs
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem, Role, Topology
 from ringwood.model.streets.joints import with_joints
+from ringwood.model.streets.streets import FIRST_LAYOUT
 
 
 def check_routes(
@@ -86,7 +87,8 @@ def rings_of(problem: Problem, links: Sequence[Link]) -> list[list[int]]:
         for number in list(at[leaf]):
             for end in (links[number].source, links[number].target):
                 at[end].discard(number)
-                leaves += [end] * (len(at[end]) == 1 and end not in depots)
+                if len(at[end]) == 1 and end not in depots:
+                    leaves.append(end)
     beside: dict[int, list[int]] = defaultdict(list)
     for name, own in at.items():
         for number in own:
@@ -99,34 +101,44 @@ def rings_of(problem: Problem, links: Sequence[Link]) -> list[list[int]]:
     return rings
 
 
-def ring_pieces(rings: list[list[int]], tracing: Tracing) -> Iterator[tuple[Ints, Ints]]:
-    """For each ring: the pieces of street that it uses, and how often."""
-    link, piece = tracing.steps
-    first = np.searchsorted(link, np.arange(len(tracing.paths) + 1))
-    for ring in rings:
-        yield np.unique(np.concatenate([piece[first[at] : first[at + 1]] for at in ring]), return_counts=True)
-
-
 def _needless_sharing(problem: Problem, links: Sequence[Link], tracing: Tracing) -> Iterator[str]:
-    """A piece that a ring uses twice has a way round if it lies on a cycle of such pieces and unused ones.
+    """A piece that a ring uses twice has a way round if it is on a cycle of such pieces, unused ones, and one link's.
 
-    The ring could then use each piece of that cycle once, and still pass all its sites.
+    The ring could then take that cycle's unused pieces and give up one use of each other, and still pass all its sites.
     """
-    from scipy.cluster.hierarchy import DisjointSet
     from scipy.sparse.csgraph import connected_components
 
-    graph, rings = tracing.graph, rings_of(problem, links)
-    for ring, (pieces, times) in zip(rings, ring_pieces(rings, tracing), strict=True):
-        others = np.delete(np.arange(len(graph.ends)), pieces)
-        part = connected_components(graph.matrix(np.ones(len(others)), others), directed=False)[1]
-        ends = part[graph.ends[pieces[times > 1]]]
-        joined = DisjointSet(ends.ravel().tolist())
-        needless = [
-            piece for piece, pair in zip(pieces[times > 1], ends.tolist(), strict=True) if not joined.merge(*pair)
-        ]
-        if needless:
-            link, (x, y) = links[ring[0]], graph.points[graph.ends[needless[0], 0]]
+    graph, (link, piece) = tracing.graph, tracing.steps
+    first = np.searchsorted(link, np.arange(len(links) + 1))
+    # A network of the first layout was held to the cycles of doubled and unused pieces alone.
+    may_reroute = problem.extras.streets is not None and problem.extras.streets.layout != FIRST_LAYOUT
+    for ring in rings_of(problem, links):
+        routes = [piece[first[at] : first[at + 1]] for at in ring]
+        times = np.bincount(np.concatenate(routes), minlength=len(graph.ends))
+        doubled, unused = np.flatnonzero(times > 1), np.flatnonzero(times == 0)
+        if not len(doubled):
+            continue
+        part = connected_components(graph.matrix(np.ones(len(unused)), unused), directed=False)[1]
+        given_up = [route[times[route] == 1] for route in routes] if may_reroute else [piece[:0]]
+        needless = _on_a_cycle(part[graph.ends[doubled]], [part[graph.ends[own]] for own in given_up])
+        if needless is not None:
+            named, (x, y) = links[ring[0]], graph.points[graph.ends[doubled[needless], 0]]
             yield (
-                f"the ring of link {link.source} - {link.target} uses a street twice that has a way round, "
+                f"the ring of link {named.source} - {named.target} uses a street twice that has a way round, "
                 f"at ({x:.10g}, {y:.10g})"
             )
+
+
+def _on_a_cycle(edges: Ints, further: list[Ints]) -> int | None:
+    """The row of an edge that is on a cycle of the edges and any one of the further sets; None if there is none."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    pairs = edges.tolist()
+    for others in further:
+        joined = DisjointSet(np.append(edges, others).tolist())
+        for pair in others.tolist():
+            joined.merge(*pair)
+        for row, pair in enumerate(pairs):
+            if not joined.merge(*pair):
+                return row
+    return None

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ringwood.model.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from ringwood.model.problem import Problem
+
+# The ways in which lines have been turned into streets. Results and checkpoints name theirs, except the first.
+FIRST_LAYOUT, LAYOUT = 1, 2
 
 
 class Streets(NamedTuple):
@@ -18,9 +24,14 @@ class Streets(NamedTuple):
     edges: Ints  # Two vertices each, the lower first.
     lengths: Floats  # Of each edge.
     sites: int  # How many vertices are sites.
-    street: Ints | None = None  # Of each edge: its place in `properties`; -1 for a spur, or a gap that was closed.
+    street: Ints | None = None  # Of each edge: its place in `properties`; -1 for a spur, or a connector.
     properties: tuple[Mapping[str, Any], ...] = ()  # Of each street, as its file has them.
     trench_costs: Floats | None = None  # Of each edge, for a unit of length; NaN where its street states none.
+    # The site and the foot of each spur to another street near it. The search takes none, but a given network may.
+    spare_spurs: Ints = np.empty((0, 2), np.int64)
+    spare_lengths: Floats = np.empty(0)  # Of each of those.
+    layout: int = LAYOUT
+    in_first_layout: Callable[[], Problem] | None = None  # Builds the problem again, for a network that was made so.
 
     def graph(self) -> Any:
         from scipy.sparse import csr_array

@@ -17,7 +17,17 @@ from ringwood.model.checker.streets import rings_of
 from ringwood.model.network import Link, Route
 from ringwood.model.problem import Problem, Role
 
-_NAME_KEYS = ("name", "NAME", "Name", "ref", "id", "@id", "osm_id", "highway")  # The first that a street has names it.
+_NAME_KEYS = (
+    "name",
+    "NAME",
+    "Name",
+    "street",
+    "ref",
+    "id",
+    "@id",
+    "osm_id",
+    "highway",
+)  # The first that a street has names it.
 
 
 class Trench(NamedTuple):

@@ -32,8 +32,9 @@ def street_bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
     if problem.topology is Topology.FACILITY:
         bound = trench + _cabinets_and_drops(problem, max(task.best_cost - trench, 0.0), budget, rng)
     else:
-        rates = [problem.rate * problem.link_price.rates[0], *[problem.drop_rate] * problem.topology.has_assignments]
-        with_one_cable = dual_ascent(problem, stretches.trench + min(rates) * stretches.length, budget, rng).bound
+        rate = problem.rate * problem.link_price.rates[0]
+        rate = min(rate, problem.drop_rate) if problem.topology.has_assignments else rate
+        with_one_cable = dual_ascent(problem, stretches.trench + rate * stretches.length, budget, rng).bound
         cables = _carrying(problem) if problem.has_joints else _links(problem, budget)
         bound = max(trench + cables, with_one_cable)
     bound = bound * (1 - _ROUNDING) if np.isfinite(bound) else 0.0

@@ -101,20 +101,27 @@ def routed_branches(form: StreetForm, routes: Routes) -> list[Branch] | None:
 
 
 def shares_needlessly(form: StreetForm, branch: Branch) -> bool:
-    """Under `disjoint`: whether a stretch that the ring uses twice is on a cycle of such and unused stretches."""
+    """Under `disjoint`: whether a doubled stretch is on a cycle of doubled ones, unused ones, and one link's."""
     if not form.disjoint or not branch.ring_size:
         return False
     from scipy.sparse.csgraph import connected_components
 
     stretches, routes = form.stretches, routes_of(branch)
-    times = np.bincount(np.concatenate([*routes[: branch.ring_size], routes[-1]]), minlength=len(stretches.length))
-    if stretches.is_bridge[times > 1].all():
+    routes = [*routes[: branch.ring_size], routes[-1]]
+    times = np.bincount(np.concatenate(routes), minlength=len(stretches.length))
+    doubled = (times > 1) & ~stretches.is_bridge
+    if not doubled.any():
         return False
-    apart, joined = (
-        connected_components(as_matrix(stretches, stretches.length, allowed), directed=False)[0]
-        for allowed in (times == 0, times != 1)
-    )
-    return bool(apart - joined < (times > 1).sum())
+    for route in routes:
+        free = times == 0
+        free[route] = times[route] == 1
+        apart, joined = (
+            connected_components(as_matrix(stretches, stretches.length, allowed), directed=False)[0]
+            for allowed in (free, free | doubled)
+        )
+        if apart - joined < doubled.sum():
+            return True
+    return False
 
 
 class CableTree(NamedTuple):

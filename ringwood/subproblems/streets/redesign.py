@@ -188,7 +188,8 @@ def _batches(branches: list[Branch]) -> Iterator[list[Branch]]:
         if sum(len(each.nodes) for each in batch) >= _BATCH:
             yield batch
             batch = []
-    yield from [batch] * bool(batch)
+    if batch:
+        yield batch
 
 
 def _region_of(form: StreetForm, branches: list[Branch]) -> Region:
@@ -214,7 +215,7 @@ def _untangled(
     """
     surcharge = street_arrays(form).surcharge
     seconds = task.seconds * sum(len(each.nodes) for each in rings) / len(form)
-    for _ in range(_UNTANGLING_ROUNDS * form.disjoint):
+    for _ in range(_UNTANGLING_ROUNDS if form.disjoint else 0):
         if cost_of(rings) < surcharge.min(initial=np.inf, where=surcharge > 0):
             break
         rings = annealed(form, rings, paid, budget, seconds / _UNTANGLING_ROUNDS, _heat(form, rings, task, rng), rng)

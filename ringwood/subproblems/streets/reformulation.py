@@ -253,9 +253,10 @@ def _refuse_if_out_of_reach(form: StreetForm) -> None:
         return
     way = PathTree.of(stretches, stretches.length, every, roots(form)).cost[stretches.vertex]
     way *= 1 + (form.protected | (form.topology is Topology.RING))
-    for node in needed[np.isinf(way[needed])]:
+    node = needed[np.argmax(way[needed])]
+    if np.isinf(way[node]):
         raise InfeasibleError(f"no street joins {ids[node]} to a depot")
-    for node in needed[(way[needed] > form.max_path_length * CAPACITY_SLACK) & ~form.virtual.any()]:
+    if way[node] > form.max_path_length * CAPACITY_SLACK and not form.virtual.any():
         limit = f"max_path_length is {form.max_path_length:.10g}"
         raise InfeasibleError(f"{ids[node]} needs at least {way[node]:.10g} along the streets, and {limit}")
     if form.topology is not Topology.FACILITY or not len(form.customers):
@@ -266,10 +267,12 @@ def _refuse_if_out_of_reach(form: StreetForm) -> None:
     if form.demand.sum() > form.capacity[cabinets].sum() * CAPACITY_SLACK:
         served = f"the facilities serve at most {form.capacity[cabinets].sum():.12g}"
         raise InfeasibleError(f"the customers need {form.demand.sum():.12g} in all, but {served}")
-    for node in customers[form.demand[customers] > form.capacity[cabinets].max() * CAPACITY_SLACK]:
+    node = customers[np.argmax(form.demand[customers])]
+    if form.demand[node] > form.capacity[cabinets].max() * CAPACITY_SLACK:
         most = f"capacity is {form.capacity[cabinets].max():.12g}"
         raise InfeasibleError(f"customer {ids[node]} needs {form.demand[node]:.12g}, {most}")
     drop = PathTree.of(stretches, stretches.length, every, stretches.vertex[cabinets]).cost[stretches.vertex]
-    for node in customers[drop[customers] > form.longest_drop * CAPACITY_SLACK]:
+    node = customers[np.argmax(drop[customers])]
+    if drop[node] > form.longest_drop * CAPACITY_SLACK:
         limit = f"max_link_length is {form.longest_drop:.10g}"
         raise InfeasibleError(f"customer {ids[node]} is {drop[node]:.10g} from the nearest facility, and {limit}")
