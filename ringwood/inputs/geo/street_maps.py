@@ -83,6 +83,10 @@ def from_layers(source: str, layers: Sequence[Layer], reading: Reading) -> Stree
 
 def _own_trenches(layers: Sequence[Layer]) -> list[Layer]:
     """Of a result that ringwood wrote, the layer of trenches. Its links lie in these, and add nothing."""
+    names = {layer.names[-1]: layer for layer in layers if layer.names}
+    if "TRENCHES" in names and any(name.startswith("LINKS_") for name in names):  # A drawing has no attributes.
+        ducts = [each._replace(cells={**each.cells, "trench_cost": 0}) for each in names["TRENCHES"].features]
+        return [names["TRENCHES"]._replace(features=ducts)]
     firsts = [tags_of(layer.features[0].cells) if layer.features else {} for layer in layers]
     is_result = all(is_own_trench(tags) or {"from", "to"} <= tags.keys() or "role" in tags for tags in firsts)
     return [layer for layer, tags in zip(layers, firsts, strict=True) if is_result and is_own_trench(tags)]
