@@ -26,6 +26,7 @@ MAX_AREA_SITES, MAX_AREA_VERTICES = 5_000, 5_000  # Every pair of sites and corn
 _DEFAULT_CLEARANCE = 1e-5  # Of the sites' extent.
 _SLACK = 1e-7  # Of the sites' extent: the precision of the area's boundary.
 _ON_LINE, _ON_BUFFER = 1e-5, 1e-3  # Of the sites' extent, and of the buffer: how far rounding may displace a site.
+_CRAMPED, _ROOM_AT_CORNER = 3e-5, 2e-4  # Of the sites' extent: 3 default clearances, and room for some 10 cables.
 _MAX_CORNERS = 10_000  # With those of buffers and openings.
 _LEAST_CLEARANCE = 1e-6  # Of the sites' extent. Less would be lost in that precision.
 _ROOM = 2.5  # Clearances between two sites, so that a cable can leave each, and one can pass.
@@ -62,7 +63,8 @@ def in_area(
         raise InputError(f"{source}: the area has {vertices:,} vertices, but the limit is {MAX_AREA_VERTICES:,}")
     buffer = rules.buffer and rules.buffer * ground.scale
     slack = _SLACK * extent + 1e-14 * float(np.abs(plane).max())
-    precision = Precision(slack, max(_ON_LINE * extent, _ON_BUFFER * (buffer or 0.0)))
+    on_line = max(_ON_LINE * extent, _ON_BUFFER * (buffer or 0.0))
+    precision = Precision(slack, on_line, _CRAMPED * extent, _ROOM_AT_CORNER * extent)
     space = free_space(source, extras.areas, buffer, plane, ids, is_depot, precision)
     clearance = 0.0 if rules.bends or rules.no_crossings else bend_clearance(rules, plane)
     terrain, corners = terrain_of(space, plane, buffer or 0.0, precision, clearance)

@@ -200,3 +200,15 @@ def test_thousands_of_sites_need_little_more_than_their_matrix():
     assert peak < 1.7 * costs.matrix.nbytes
     nodes = np.arange(len(points))
     assert (costs.nearest(nodes[:50], nodes, 8) == costs.matrix[:50].argsort()[:, 1:9]).all()
+
+
+def test_feeders_leave_a_depot_on_a_corner_of_a_buffered_border():
+    border = shapely.Polygon(
+        [(0, 0), (400, 0), (400, 500), (500, 501), (600, 500), (600, 0), (1000, 0), (1000, 1000), (0, 1000)]
+    )
+    points = [(500, 501), (620, 100), (700, 50), (800, 10), (990, 5), (380, 100), (200, 2)]
+    problem = Problem.from_arrays(points=points, area=area_of(border), buffer=40, capacity=1, bends=True)
+    lines = lines_of(problem, solved(problem, 2))
+    assert len(lines) == 6
+    assert meet_only_at_shared_ends(lines)
+    assert border.buffer(0.25).covers(lines).all()

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from ringwood.inputs.geo.free_space import FreeSpace
-from ringwood.inputs.geo.zones import grown, kept_distance, narrowed, rings_of, rings_round
+from ringwood.inputs.geo.zones import Need, grown, narrowed, need_of, rings_of, rings_round
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.wind.terrain import NO_OPENING, Openings, Precision, Terrain, edges_of
 
@@ -60,8 +60,8 @@ def _openings(
     index, places = shapely.STRtree(closed), shapely.points(sites[strays])
     needs = defaultdict(list)
     for at, zone in sorted(index.query(places, "dwithin", precision.slack).T.tolist()):
-        needs[int(strays[at])].append((zone, kept_distance(zones[zone], places[at], buffer, precision)))
-    numbers: dict[tuple[tuple[int, float], ...], int] = {}
+        needs[int(strays[at])].append((zone, need_of(zones[zone], places[at], buffer, precision)))
+    numbers: dict[tuple[tuple[int, Need], ...], int] = {}
     of_site = np.full(len(sites), NO_OPENING)
     for site, need in needs.items():
         of_site[site] = numbers.setdefault(tuple(need), len(numbers))
@@ -73,13 +73,12 @@ def _openings(
     frame = grown(shapely.box(*frame), shapely.box(*frame).length)
     changes, corners = [], []
     for number, changed in enumerate(map(dict, numbers)):
-        shapes = {zone: narrowed(zones[zone], distance) for zone, distance in changed.items()}
-        shapes = {
-            zone: grown(shape, 0 if zones[zone].is_outside else precision.slack) for zone, shape in shapes.items()
-        }
+        shapes = {zone: narrowed(zones[zone], need, precision) for zone, need in changed.items()}
         own_solid = solid.copy()
         own_solid[list(shapes)] = grown(list(shapes.values()), -precision.slack)
-        changes.append({zone: (changed[zone], _walls_round(own_solid[zone])) for zone in changed})
+        # Of two needs at one distance, that with room counts as the narrower.
+        kept_by = {zone: need.distance - (precision.slack if need.room_at else 0.0) for zone, need in changed.items()}
+        changes.append({zone: (kept_by[zone], _walls_round(own_solid[zone])) for zone in changed})
         others = range(len(zones)) if copies_all else np.unique(index.query(closed[list(changed)], "intersects")[1])
         own = _corners_of(rings_round(list(shapes.values())), clearance)
         own = _joined([own, *(zone_corners[zone] for zone in others if zone not in changed)])

@@ -17,7 +17,6 @@ from ringwood.model.input_extras import BORDER, Area
 from ringwood.model.wind.terrain import Precision, edges_of
 
 _NEAR = 0.02  # Of the sites' extent. An area that leaves no site this near to free ground is a mistake.
-_CRAMPED, _ROOM = 3e-5, 2e-4  # Of the sites' extent: 3 default clearances from a corner, and room for some 10 cables.
 
 
 class FreeSpace(NamedTuple):
@@ -69,7 +68,7 @@ def free_space(
     region = _reaching(free, places, precision.on_line * (2 if buffer else 1), slack)
     shapely.prepare(region)
     is_stray = ~shapely.intersects(region, places)
-    region = _with_room(region, places[~is_stray], extent)
+    region = _with_room(region, places[~is_stray], precision)
     if is_stray.any() and region is not free:
         gained = shapely.difference(region, free)
         zones = [zone._replace(closed=zone.closed.difference(gained)) for zone in zones]
@@ -129,16 +128,15 @@ def _reaching(region: Any, places: Any, near: float, slack: float) -> Any:
     return shapely.union_all([region, *patches])
 
 
-def _with_room(region: Any, places: Any, extent: float) -> Any:
+def _with_room(region: Any, places: Any, precision: Precision) -> Any:
     """Cuts back each corner that nearly touches a site, since no bend would fit between the two."""
     corners = []
     for ring in (ring @ [1, 1j] for ring in rings_of(region)):
         corners += ring[np.angle((np.roll(ring, -1) - ring) / (ring - np.roll(ring, 1))) < -1e-3].tolist()
     tips = shapely.multipoints([(corner.real, corner.imag) for corner in corners]) if corners else None
-    cramped = places[shapely.dwithin(tips, places, _CRAMPED * extent)]
-    return (
-        shapely.union_all([region, *shapely.buffer(cramped, _ROOM * extent, quad_segs=2)]) if len(cramped) else region
-    )
+    cramped = places[shapely.dwithin(tips, places, precision.cramped)]
+    rooms = shapely.buffer(cramped, precision.room, quad_segs=2)
+    return shapely.union_all([region, *rooms]) if len(cramped) else region
 
 
 def _joined(source: str, region: Any, places: Any, is_depot: Flags) -> Any:

@@ -38,10 +38,17 @@ def shortest_ways(
     first_legs, last_legs = legs & (is_own | (stage != _LEAVING)), legs & (is_own | (stage != _ARRIVING))
     is_onward = (stage[:, None] < stage) | ((stage[:, None] == stage) & (opening[:, None] == opening))
     is_arc = is_onward & (is_useful[count:] & is_useful[count:].T)[np.ix_(corner, corner)]
-    reach = np.where(first_legs.T, [straight.lengths(np.arange(count), each) for each in point] or np.inf, np.inf)
+    reach = np.full((len(corner), count), np.inf)
+    for at, starts in enumerate(map(np.flatnonzero, first_legs.T)):
+        reach[at, starts] = straight.lengths(starts, point[at])
     before = np.full((count, count + len(corner)), DIRECT, np.int16)
     before[:, count:] = _round_corners(reach, is_arc, straight, point).T
-    lengths = _between_sites(sees, straight, reach, point, last_legs, before)
+    lengths = _straight_lengths(sees[:count, :count], straight)
+    free, stray = np.flatnonzero(of_site == NO_OPENING), np.flatnonzero(of_site != NO_OPENING)
+    for starts, usable in ((free, last_legs & (stage != _LEAVING)), (stray, last_legs)):
+        _add_last_legs(lengths, before, starts, reach.take(starts, axis=1), usable, straight, point)
+    mirror(lengths)
+    mirror(before[:, :count])
     own = {"corners": corners.point[corner], "outwards": corners.outwards[corner], "turns": corners.turn[corner]}
     return terrain._replace(before=before, **own), lengths  # type: ignore[arg-type]
 
@@ -85,21 +92,28 @@ def _round_corners(reach: Floats, is_arc: Flags, straight: Costs, point: Ints) -
     return previous
 
 
-def _between_sites(sees: Flags, straight: Costs, reach: Floats, point: Ints, last_legs: Flags, before: Ints) -> Floats:
-    """The matrix of lengths. It also writes each way's last corner to `before`. A way starts at its lower site."""
-    count, points = len(last_legs), np.asarray(straight.points)
-    lengths = np.zeros((count, count))
-    for end in range(1, count):
-        lengths[end, :end] = straight.metric(points[end], points[:end])
-        hidden, last = np.flatnonzero(~sees[end, :end]), np.flatnonzero(last_legs[end])
-        if not len(last):
-            lengths[end, hidden] = np.inf
-        elif len(hidden):
-            ways = reach[last, :end].take(hidden, axis=1)
-            ways += straight.metric(points[end], points[point[last]])[:, None]
-            lengths[end, hidden] = least = ways.min(axis=0)
-            # The number of a corner that gives the least length; far quicker than `argmin` along this axis.
-            before[end, hidden] = ((ways == least) * last.astype(np.int16)[:, None]).max(axis=0)
-    mirror(lengths)
-    mirror(before[:, :count])
+def _straight_lengths(sees: Flags, straight: Costs) -> Floats:
+    """The lower triangle of the sites' matrix; infinite where they do not see each other."""
+    lengths, points = np.zeros(sees.shape), np.asarray(straight.points)
+    for end in range(1, len(sees)):
+        lengths[end, :end] = np.where(sees[end, :end], straight.metric(points[end], points[:end]), np.inf)
     return lengths
+
+
+def _add_last_legs(
+    lengths: Floats, before: Ints, starts: Ints, reach: Floats, last_legs: Flags, straight: Costs, point: Ints
+) -> None:
+    """Writes the ways from these starts to the later sites that they do not see, with their last corners.
+
+    `reach` has a column for each start. Both tables get their lower triangle.
+    """
+    points = np.asarray(straight.points)
+    for end, earlier in enumerate(np.searchsorted(starts, np.arange(len(lengths))).tolist()):
+        if not earlier or not len(last := np.flatnonzero(last_legs[end])):
+            continue
+        hidden = np.flatnonzero(np.isinf(lengths[end].take(starts[:earlier])))
+        ways = reach[last, :earlier].take(hidden, axis=1)
+        ways += straight.metric(points[end], points[point[last]])[:, None]
+        lengths[end][starts[hidden]] = least = ways.min(axis=0)
+        # The number of a corner that gives the least length; far quicker than `argmin` along this axis.
+        before[end][starts[hidden]] = ((ways == least) * last.astype(np.int16)[:, None]).max(axis=0)

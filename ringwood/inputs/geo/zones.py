@@ -39,8 +39,21 @@ def zone_of(core: Any, is_outside: bool, buffer: float, places: Any, precision: 
     return Zone(core, closed, is_outside)
 
 
-def kept_distance(zone: Zone, place: Any, buffer: float, precision: Precision) -> float:
-    """What the links of a site in the closed zone keep from its core. If negative, how far they may enter that.
+class Need(NamedTuple):
+    """What a site in a closed zone needs of it."""
+
+    distance: float  # That its links keep from the core. If negative, how far they may enter that.
+    room_at: tuple[float, float] | None  # The site's place, if a corner must be cut back from it.
+
+
+def need_of(zone: Zone, place: Any, buffer: float, precision: Precision) -> Need:
+    distance = _kept_distance(zone, place, buffer, precision)
+    is_cramped = distance > -math.inf and shapely.extract_unique_points(zone.core).dwithin(place, precision.cramped)
+    return Need(distance, (place.x, place.y) if is_cramped else None)
+
+
+def _kept_distance(zone: Zone, place: Any, buffer: float, precision: Precision) -> float:
+    """What the links of a site in the closed zone keep from its core.
 
     Within the buffer they keep at least half of the site's own distance, and outside the border they stray at most
     twice as far as the site. An obstacle that holds the site is open to them.
@@ -55,11 +68,15 @@ def kept_distance(zone: Zone, place: Any, buffer: float, precision: Precision) -
     return -math.inf
 
 
-def narrowed(zone: Zone, distance: float) -> Any:
-    """What stays closed to links that keep this distance from the zone's core."""
-    if distance > 0:
-        return _buffered(zone.core, distance, _ARC_PIECES[0]).intersection(zone.closed)
-    return shapely.Polygon() if distance == -math.inf else zone.core.buffer(distance, quad_segs=_ARC_PIECES[0])
+def narrowed(zone: Zone, need: Need, precision: Precision) -> Any:
+    """What stays closed to the links of a site with this need."""
+    if need.distance == -math.inf:
+        return shapely.Polygon()
+    if need.distance > 0:
+        shape = _buffered(zone.core, need.distance, _ARC_PIECES[0]).intersection(zone.closed)
+    else:
+        shape = zone.core.buffer(need.distance, quad_segs=_ARC_PIECES[0])
+    return shape.difference(shapely.Point(need.room_at).buffer(precision.room, quad_segs=2)) if need.room_at else shape
 
 
 def grown(region: Any, distance: float) -> Any:

@@ -37,12 +37,13 @@ def trespasses(extras: InputExtras, lines: Any) -> Iterator[tuple[int, str, Floa
     barriers = _barriers(extras.areas, lines) if suspects else []
     index = shapely.STRtree([barrier.shape for barrier in barriers])
     for at in suspects:
-        rest, ends = shapely.difference(lines[at], region), shapely.get_point(lines[at], [0, -1])
-        for near in sorted(index.query(rest, "dwithin", terrain.buffer + terrain.precision.slack)):
+        outside, ends = shapely.difference(lines[at], region), shapely.get_point(lines[at], [0, -1])
+        for near in sorted(index.query(outside, "dwithin", terrain.buffer + terrain.precision.slack)):
             name, shape, is_outside = barrier = barriers[near]
             least = min(_least_distance(barrier, end, terrain) for end in ends)
             if least == -math.inf:
                 continue
+            rest = _beyond_room(outside, shape, ends, terrain)
             entered = rest.intersection(shape if least > 0 else shape.buffer(least))
             if not entered.is_empty:
                 middle = shapely.get_coordinates(shapely.get_parts(entered)[0])[:2].mean(axis=0)
@@ -57,9 +58,17 @@ def trespasses(extras: InputExtras, lines: Any) -> Iterator[tuple[int, str, Floa
                 break
 
 
+def _beyond_room(line: Any, shape: Any, ends: Any, terrain: Terrain) -> Any:
+    """The line, but for the room that a site gets if it all but touches a corner of the shape."""
+    import shapely
+
+    cramped = ends[shapely.dwithin(shapely.extract_unique_points(shape), ends, terrain.precision.cramped / _KEPT)]
+    return line.difference(shapely.union_all(shapely.buffer(cramped, 1.01 * terrain.precision.room)))
+
+
 def _least_distance(barrier: _Barrier, site: Any, terrain: Terrain) -> float:
     """What a link that ends at this site must keep from the barrier. If negative, how far it may enter."""
-    shape, buffer, (slack, on_line) = barrier.shape, terrain.buffer, terrain.precision
+    shape, buffer, (slack, on_line, *_) = barrier.shape, terrain.buffer, terrain.precision
     distance = -shape.boundary.distance(site) if shape.area and shape.contains(site) else shape.distance(site)
     if distance >= buffer + on_line:
         return max(_KEPT * buffer, slack)

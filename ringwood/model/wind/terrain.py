@@ -15,6 +15,8 @@ NO_OPENING = -1  # In `Openings.of_site`: the site lies in the region.
 class Precision(NamedTuple):
     slack: float  # How far outside the region a link may stray: the precision of its boundary.
     on_line: float  # A site that strays no farther than this lies on the boundary, and opens nothing.
+    cramped: float  # No bend fits between a site and a corner that is this near.
+    room: float  # Such a corner is cut back to this distance from the site.
 
 
 class Openings(NamedTuple):

@@ -26,6 +26,7 @@ _REORDERINGS = 6  # The most links that get a try at a higher priority. Each try
 _PATIENCE = 2e-3  # Seconds of work for each link, after which no new order is tried. Only a tangle takes so long.
 _ROOM_GROWTH = 1.15  # Room for one more nested cable over that for the last. Polygons need 1.1; more wastes cable.
 _NESTING = 30  # Clearances. A route that the others lengthen by less is only nested, and gets no second try.
+_ON_WALL = 20  # Times the slack: the farthest that a wall's end lies from its corner.
 _SECONDS_A_STEP, _SECONDS_A_SEARCH = 4e-9, 2e-4  # What a repeatable task is charged.
 
 
@@ -88,10 +89,8 @@ class _Router:
         pivot, walls = sites if rules.bends else sites[:0], np.empty((0, 2), complex)
         facing, turn = np.zeros_like(pivot), np.full(len(pivot), 2 * np.pi)
         if terrain is not None:
-            corners = terrain.corners @ [1, 1j]
-            own = np.sort(np.unique(corners, return_index=True)[1])  # Openings repeat corners.
-            pivot, facing = np.append(pivot, corners[own]), np.append(facing, terrain.outwards[own] @ [1, 1j])
-            turn, walls = np.append(turn, terrain.turns[own]), terrain.walls @ [1, 1j]
+            pivot, facing = np.append(pivot, terrain.corners @ [1, 1j]), np.append(facing, terrain.outwards @ [1, 1j])
+            turn, walls = np.append(turn, terrain.turns), terrain.walls @ [1, 1j]
         if terrain is not None and terrain.blocks_links:
             self.is_blocked = terrain.before[ends.min(axis=1), ends.max(axis=1)] != DIRECT
             for link in np.flatnonzero(self.is_blocked).tolist():
@@ -104,6 +103,7 @@ class _Router:
         self._straight = np.concatenate([self.chords[~is_bending], points])
         self._field = new_field(pivot, facing, turn, walls, problem.bend_clearance, 4 * (len(ends) + len(sites)))
         self._terrain, self._ends = terrain, ends
+        self._opened: dict[frozenset[int], Field] = {}  # By the openings of a link's two sites.
         self._alone: dict[int, _Draft] = {}
         self._searches = 0
 
@@ -185,7 +185,7 @@ class _Router:
         if (bends := self._route(link, laid, longest)) is None:
             return None
         segments = self._segments(link, bends)
-        taut = pulled_taut(np.append(segments[:, 0], segments[-1, 1]), self._field.pivot, self.clearance)
+        taut = pulled_taut(np.append(segments[:, 0], segments[-1, 1]), self._field_for(link).pivot, self.clearance)
         return _Draft(bends, segments, taut, legs_of(taut))
 
     def _room(self, contact: Contact, cables: int) -> np.ndarray:
@@ -207,9 +207,9 @@ class _Router:
 
     def _route(self, link: int, laid: np.ndarray, longest: float) -> np.ndarray | None:
         """The bends of the link's shortest route among these segments, unless it is longer than `longest`."""
-        if len(laid) > len(self._field.near_laid):
-            self._field = self._field._replace(near_laid=np.zeros(2 * len(laid), np.int32))
-        least, field = float(self.least[link]), self._field_for(link, self._terrain)
+        least, field = float(self.least[link]), self._field_for(link)
+        if len(laid) > len(field.near_laid):
+            field = field._replace(near_laid=np.zeros(len(laid), np.int32))
         slack = _FIRST_SLACK * least + 4 * self.clearance
         for _ in range(_SEARCHES):
             self._searches += 1
@@ -217,7 +217,7 @@ class _Router:
             if count >= 0:
                 bends = field.bends[:count][::-1].copy()
                 # By returning to an opening, a route can undercut its link's shortest way, on which the bounds rest.
-                return bends if field is self._field or self._length(link, bends) >= least * (1 - 1e-12) else None
+                return None if self._opened and self._length(link, bends) < least * (1 - 1e-12) else bends
             if len(self._sites) > _MOST_IN_REACH:
                 ways = np.abs(self._sites[:, None] - self.chords[link]).sum(axis=1)
                 longest = min(longest, max(np.partition(ways, _MOST_IN_REACH)[_MOST_IN_REACH], _SURE_REACH * least))
@@ -226,17 +226,30 @@ class _Router:
             slack *= _WIDENING
         return None
 
-    def _field_for(self, link: int, terrain: Terrain | None) -> Field:
-        """The field with the walls that hold for this link: those that the openings of its two sites leave."""
+    def _field_for(self, link: int) -> Field:
+        terrain = self._terrain
         if terrain is None or terrain.openings is None:
             return self._field
-        openings = terrain.openings.of_site[self._ends[link]]
-        if (openings == NO_OPENING).all():
-            return self._field
-        vertices = self._field.walls[:, [0, 0]]  # As walls of no length, which only keep bends at the clearance.
-        walls = np.concatenate([terrain.openings.walls_for(*openings.tolist()) @ [1, 1j], vertices])
-        return self._field._replace(walls=np.ascontiguousarray(walls), near_walls=np.zeros(len(walls), np.int32))
+        openings = frozenset(terrain.openings.of_site[self._ends[link]].tolist()) - {NO_OPENING}
+        if openings not in self._opened:
+            walls = terrain.openings.walls_for(*openings) if openings else terrain.walls
+            self._opened[openings] = _among(self._field, terrain, walls)
+        return self._opened[openings]
 
     def _length(self, link: int, bends: np.ndarray) -> float:
         start, end = self.chords[link].tolist()
         return sum(abs(there - here) for here, there in pairwise([start, *bends.tolist(), end]))
+
+
+def _among(field: Field, terrain: Terrain, walls: Floats) -> Field:
+    """The field with these walls, and of the terrain's corners only theirs, each once."""
+    from scipy.spatial import KDTree
+
+    sites = len(field.pivot) - len(terrain.corners)
+    corners = np.sort(np.unique(field.pivot[sites:], return_index=True)[1])
+    gaps = KDTree(walls[:, 0]).query(terrain.corners[corners])[0]
+    kept = np.append(np.arange(sites), sites + corners[gaps <= _ON_WALL * terrain.precision.slack])
+    # The region's vertices stay, as walls of no length, since every bend keeps the clearance from them.
+    own = np.concatenate([walls, terrain.walls[:, [0, 0]]]) @ [1, 1j]
+    pivots = {"pivot": field.pivot[kept], "facing": field.facing[kept], "spread": field.spread[kept]}
+    return field._replace(walls=own, near_walls=np.zeros(len(own), np.int32), **pivots)  # type: ignore[arg-type]
