@@ -15,9 +15,9 @@ from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.wind.terrain import NO_OPENING, Openings, Precision, Terrain, edges_of
 
 _STRAIGHT = 1e-9  # Radians. A vertex at which the boundary turns less is no corner.
-# Each opening gets its own copy of every corner while that makes no more than this many, so that a way may leave the
-# opening and return. Beyond it, an opening gets only the corners that lie in it.
-_MOST_COPIES = 1_000
+# Each opening gets its own copy of every corner, so that a way may leave the opening and return. Beyond so many copies,
+# or so many pairs of a site and a copy, that takes too long, and an opening gets only the corners that lie in it.
+_MOST_COPIES, _MOST_PAIRS = 2_000, 300_000
 
 
 class Corners(NamedTuple):
@@ -68,7 +68,8 @@ def _openings(
 
     solid = grown(closed, -precision.slack)
     zone_corners = [_corners_of(rings_round([shape]), clearance) for shape in closed]
-    copies_all = len(numbers) * sum(len(each.point) for each in zone_corners) <= _MOST_COPIES
+    copies = len(numbers) * sum(len(each.point) for each in zone_corners)
+    copies_all = copies <= min(_MOST_COPIES, _MOST_PAIRS / len(sites))
     frame = shapely.total_bounds([space.region, *places, *(zone.core for zone in zones if not zone.is_outside)])
     frame = grown(shapely.box(*frame), shapely.box(*frame).length)
     changes, corners = [], []
