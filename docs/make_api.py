@@ -21,6 +21,7 @@ from ringwood.bench.facility_generators import random_graph
 from ringwood.cli import commands
 from ringwood.methods import warmup_problems
 from ringwood.methods.catalogue import family_of, reformulated
+from ringwood.model.conveniences import Constructors
 from ringwood.model.problem import Problem, Topology
 from ringwood.model.rules import Rules
 from ringwood.settings import Settings
@@ -75,7 +76,7 @@ def _class(kind: type) -> Iterator[str]:
     yield inspect.getdoc(kind) or ""
     members = {name: getattr(kind, name) for name in vars(kind) if not name.startswith("_")}
     if kind is Problem:
-        members = {name: member for name, member in members.items() if name.startswith("from_")}
+        members = {name: getattr(kind, name) for name in vars(Constructors) if name.startswith("from_")}
     elif dataclasses.is_dataclass(kind):
         comments = _field_comments(kind)
         rows = [(each.name, each.type, comments[each.name]) for each in dataclasses.fields(kind)]

@@ -298,7 +298,7 @@ def _laid_again(problem: Problem, links: list[Link], may_mend: bool) -> Sequence
     bare = [replace(link, route=None) for link in links]
     if not problem.is_routed and not problem.no_crossings:
         return bare
-    is_sound = check_links(replace(problem, network_rules=None, no_crossings=False), bare)
+    is_sound = check_links(replace(problem, routing=None, no_crossings=False).without_depot_limits(), bare)
     return laid_again(reformulated(problem), bare, may_mend) if is_sound else None
 
 

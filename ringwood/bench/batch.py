@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -139,8 +138,6 @@ def require_history(location: str) -> None:
     """Refuses, before the runs, a history that could not be kept."""
     from ringwood.bench import history
 
-    if find_spec("matplotlib") is None:
-        raise InputError("the history's plots need matplotlib; install ringwood with its 'bench' extra")
     files.require_writable(location)
     history.load(location)
 

@@ -99,13 +99,15 @@ def _own_cost(routed: Any, ground: Ground) -> float:
 
 def _constraints(problem: Problem) -> dict[str, Any]:
     """The problem's rules as OptiWindNet names them. It balances only a fixed number of feeders."""
-    rules, constraints = problem.network_rules, dict[str, Any]()
+    constraints = dict[str, Any]()
     constraints["feeder_route"] = "segmented" if problem.is_routed else "straight"
     if problem.limits_degrees:
         constraints["topology"] = "radial"
-    feeders = min(rules.max_feeders, problem.max_branches[problem.depots].sum()) if rules else UNLIMITED
-    if rules and feeders < UNLIMITED:
-        constraints |= {"feeders": int(feeders), "balanced": True} if rules.balanced else {"max_feeders": int(feeders)}
+    feeders = min(problem.max_feeders, problem.max_branches[problem.depots].sum())
+    if feeders < UNLIMITED and (problem.is_routed or problem.limits_depots):
+        constraints |= (
+            {"feeders": int(feeders), "balanced": True} if problem.balanced else {"max_feeders": int(feeders)}
+        )
     return constraints
 
 
@@ -130,7 +132,7 @@ def main() -> None:
         parser.add_argument(name, action="store_true")
     rules = vars(parser.parse_args())
     if find_spec("optiwindnet") is None:
-        print("OptiWindNet is not installed; install ringwood with its 'optiwindnet' extra", file=sys.stderr)
+        print('OptiWindNet is not installed; in the clone, run pip install ".[optiwindnet]"', file=sys.stderr)
         sys.exit(2)
     settings, out = tomllib.loads(Path(rules.pop("config")).read_text()), Path(rules.pop("out"))
     problem = ringwood.read(rules.pop("path"), **rules)

@@ -33,7 +33,7 @@ def main() -> None:
         parser.add_argument(name)
     arguments = parser.parse_args()
     if find_spec("pyvrp") is None:
-        print("PyVRP is not installed; install ringwood with its 'bench' extra", file=sys.stderr)
+        print('PyVRP is not installed; in the clone, run pip install ".[bench]"', file=sys.stderr)
         sys.exit(2)
     settings = tomllib.loads(Path(arguments.config).read_text())
     cores = settings.get("workers", usable_cores())

@@ -7,79 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ringwood.model.rules import RULES, Rules
+from ringwood.model.rules.catalogue import SECTIONS
+
 if TYPE_CHECKING:
     from ringwood.model.problem import Problem
 
-_SECTIONS = {  # Of --help, each with its options. Any other option is about the search.
-    "Input": "sites layer column depot crs links streets area instance decimal encoding config",
-    "Network": "topology capacity max_branches min_branches min_ring_size ring_types assign_to_depot coverage",
-    "Limits on links": "max_hops max_diameter max_degree max_link_length max_path_length no_crossings bends clearance",
-    "Along streets": "trench_cost taps disjoint facility_spacing snap",
-    "Wind farms and grids": "buffer max_feeders balanced rated_power voltage power_factor loss_price",
-    "Costs": "cables ring_sizing link_factor assignment_factor branch_cost open_cost round no_round",
-    "Search": "",
-    "Output": "out quiet verbose help",
-}
-_INPUT_OPTIONS = (
-    click.argument("source", metavar="INPUT"),
-    click.option(
-        "--topology",
-        metavar="NAME",
-        help="tree, ring, ring-star, ring-tree or facility. Default: as the input suggests.",
-    ),
-    click.option("--capacity", type=float, metavar="Q", help="Most demand on one branch."),
-    click.option("--max-branches", type=int, metavar="M", help="Most branches at each depot."),
-    click.option("--min-branches", type=int, metavar="M", help="Fewest branches at each depot."),
-    click.option(
-        "--min-ring-size",
-        type=int,
-        metavar="K",
-        help="Fewest nodes on a ring, besides its depot. Default: 2.",
-    ),
-    click.option("--link-factor", type=float, metavar="A", help="A link costs its length times this."),
-    click.option("--assignment-factor", type=float, metavar="B", help="An assignment costs its length times this."),
-    click.option(
-        "--assign-to-depot",
-        is_flag=True,
-        default=None,
-        help="Customers may be assigned to a depot that has a ring.",
-    ),
-    click.option("--cables", metavar="TYPES", help="CAPACITY:COST,... a unit of length, as 3:1,8:1.9; or a table."),
-    click.option("--max-hops", type=int, metavar="H", help="Most links between a depot and any node."),
-    click.option("--max-diameter", type=int, metavar="D", help="Most links between any two nodes of one tree."),
-    click.option("--max-degree", type=int, metavar="K", help="Most links at a customer; 2 gives radial strings."),
-    click.option("--max-link-length", type=float, metavar="L", help="No longer link is built."),
-    click.option("--max-path-length", type=float, metavar="L", help="Longest way to a depot; a ring's length."),
-    click.option("--trench-cost", type=float, metavar="C", help="Paid once for each unit of length that is dug."),
-    click.option("--taps", is_flag=True, default=None, help="A tree may fork at any point of a street."),
-    click.option("--disjoint", is_flag=True, default=None, help="No ring uses a street twice, if it has a way round."),
-    click.option("--facility-spacing", type=float, metavar="M", help="Propose facilities about this far apart."),
-    click.option("--open-cost", type=float, metavar="C", help="Paid for opening a facility that states no cost."),
-    click.option("--no-crossings", is_flag=True, default=None, help="Straight links meet only at a shared end."),
-    click.option("--bends", is_flag=True, default=None, help="As --no-crossings, but links may go round each other."),
-    click.option(
-        "--clearance",
-        type=float,
-        metavar="M",
-        help="What a bend keeps from sites, corners and cables. Default: 1/100,000 of the sites' extent.",
-    ),
-    click.option("--area", metavar="FILE", multiple=True, help="Borders to stay inside, and obstacles. Repeatable."),
-    click.option("--buffer", type=float, metavar="M", help="What every route keeps from obstacles and the border."),
-    click.option("--snap", type=float, metavar="M", help="Dig across gaps between lines up to this. Default: 5 m."),
-    click.option("--max-feeders", type=int, metavar="N", help="Most branches of all depots together."),
-    click.option("--balanced", is_flag=True, default=None, help="A depot's branches differ by at most one customer."),
-    click.option("--ring-sizing", metavar="NAME", help="Size a ring's cables to run open (default), or for a fault."),
-    click.option("--rated-power", type=float, metavar="MW", help="The power of every customer."),
-    click.option("--voltage", type=float, metavar="KV", help="Turns amperes into MW, and loads into currents."),
-    click.option("--power-factor", type=float, metavar="F", help="With --voltage. Default: 1."),
-    click.option("--loss-price", type=float, metavar="P", help="Lifetime cost of one watt lost at full load."),
-    click.option("--coverage", type=float, metavar="SHARE", help="Connect at least this share of demand, from 0 to 1."),
-    click.option("--branch-cost", type=float, metavar="COST", help="Paid for setting up each branch."),
-    click.option("--ring-types", metavar="TYPES", help="CAPACITY:COUNT:COST,... at each depot; or a table."),
-    click.option("--links", metavar="TABLE", multiple=True, help="Prices, forbids or requires links. Repeatable."),
-    click.option("--streets", metavar="FILE", multiple=True, help="Links follow these lines. Repeatable."),
-    click.option("--round", is_flag=True, default=None, help="Round distances to the nearest whole number."),
-    click.option("--no-round", is_flag=True, default=None, help="Unrounded lengths, whatever a benchmark file says."),
+_READING_OPTIONS = (
     click.option("--sites", metavar="[ROLE=]FILE", multiple=True, help="A further layer of sites. Repeatable."),
     click.option("--layer", metavar="[ROLE=]NAME", multiple=True, help="A layer or KML folder to read. Repeatable."),
     click.option(
@@ -87,8 +21,9 @@ _INPUT_OPTIONS = (
     ),
     click.option("--depot", metavar="ID", multiple=True, help="This site is a depot. Repeatable."),
     click.option("--crs", metavar="CODE", help="What x and y are in, such as EPSG:25832. Lengths are then metres."),
-    click.option("--decimal", metavar="MARK", help="point or comma, where 1,234 could mean either."),
-    click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, such as cp1250. Default: a guess."),
+    click.option("--links", metavar="TABLE", multiple=True, help="Prices, forbids or requires links. Repeatable."),
+    click.option("--streets", metavar="FILE", multiple=True, help="Links follow these lines. Repeatable."),
+    click.option("--area", metavar="FILE", multiple=True, help="Borders to stay inside, and obstacles. Repeatable."),
     click.option(
         "--instance",
         "--sheet",
@@ -96,8 +31,24 @@ _INPUT_OPTIONS = (
         metavar="NAME_OR_NUMBER",
         help="Pick one from a file that holds several, or a workbook's sheet.",
     ),
+    click.option("--decimal", metavar="MARK", help="point or comma, where 1,234 could mean either."),
+    click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, such as cp1250. Default: a guess."),
     click.option("--config", metavar="FILE.toml", help="Rules and run options. Flags win over it."),
 )
+_SECTION_OF = {  # In --help. Any other option is about the search.
+    **dict.fromkeys(("sites", "layer", "column", "depot", "crs", "links", "streets", "area", "instance"), "Input"),
+    **dict.fromkeys(("decimal", "encoding", "config"), "Input"),
+    **{name: RULES[name].section for name in Rules.names()},
+    **dict.fromkeys(("out", "quiet", "verbose", "help"), "Output"),
+}
+
+
+def _rule_option(name: str) -> Callable[..., Any]:
+    rule, flag = RULES[name], f"--{name.replace('_', '-')}"
+    assert rule.values is not None
+    if rule.values.kind is bool:
+        return click.option(flag, is_flag=True, default=None, help=rule.meaning)
+    return click.option(flag, type=rule.values.kind or str, metavar=rule.metavar, help=rule.meaning)
 
 
 class SectionedCommand(click.Command):
@@ -118,9 +69,8 @@ class SectionedCommand(click.Command):
         return super().parse_args(context, args)
 
     def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
-        home = {name: title for title, names in _SECTIONS.items() for name in names.split()}
-        for title in _SECTIONS:
-            own = (each for each in self.get_params(context) if home.get(each.name or "", "Search") == title)
+        for title in ("Input", *SECTIONS, "Search", "Output"):
+            own = (each for each in self.get_params(context) if _SECTION_OF.get(each.name or "", "Search") == title)
             if rows := [
                 row for each in own if isinstance(each, click.Option) and (row := each.get_help_record(context))
             ]:
@@ -133,7 +83,8 @@ def _takes_one_file(option: click.Option) -> bool:
 
 
 def input_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in reversed(_INPUT_OPTIONS):
+    options = (click.argument("source", metavar="INPUT"), *_READING_OPTIONS, *map(_rule_option, Rules.names()))
+    for option in reversed(options):
         command = option(command)
     return command
 
@@ -154,7 +105,6 @@ def read_input(flags: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """
     from ringwood import formats
     from ringwood.inputs.options import FILE_OPTIONS, INPUT_OPTIONS
-    from ringwood.model.rules import Rules
     from ringwood.settings import read_config
 
     given = {name: value for name, value in flags.items() if value is not None and value != ()}

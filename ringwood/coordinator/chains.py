@@ -7,14 +7,18 @@ import numpy as np
 from ringwood.coordinator.incumbent import Merge
 from ringwood.coordinator.rounds import Round
 from ringwood.model.arrays import Floats, Ints
+from ringwood.model.depot_limits import spread_of
+from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.plan import Change, Plan
-from ringwood.subproblems.operator import Outcome, Region
+from ringwood.model.problem import Role
+from ringwood.subproblems.construction.prizes import Slack
+from ringwood.subproblems.operator import PRICES, Outcome, Region
 
 
 class Chain:
     """One network that is being annealed. There are several only if one has too few regions for the workers.
 
-    Under soft capacities its branches may break rules. It counts as a network again once all have been checked.
+    In the soft stage its branches may break rules. It counts as a network again once all have been checked.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -23,14 +27,19 @@ class Chain:
         self.held = np.zeros(size, bool)  # By node: whether a task may change its links now.
         self.visited = np.zeros(size, np.int64)  # By node: the number of the last task that held it.
         self.unchecked = np.zeros(size, bool)  # By node: whether its branch may break a rule.
-        self.prices = np.full(size, np.nan, np.float32)  # By node: the price of capacity; NaN until a task sets it.
-        self.soft_tasks: set[int] = set()  # Those in flight that belong to the stage under soft capacities.
+        self.prices = np.full(
+            (size, PRICES), np.nan, np.float32
+        )  # By node, in the soft stage; NaN until a task sets it.
+        self.soft_tasks: set[int] = set()  # Those in flight that belong to the soft stage.
         self.round = Round()  # The latest, if its regions are drawn all at once.
+        self._slack = Slack.of(plan.problem)
+        self._beyond_limits = np.zeros(0, int)  # The nodes at depots that carry too much, or are out of balance.
         self._regions: dict[int, Ints] = {}  # By task in flight: the nodes that it holds, in its region's order.
 
     def copy(self) -> Chain:
         twin = Chain(self.plan)
         twin.unchecked[:], twin.prices[:] = self.unchecked, self.prices
+        twin._beyond_limits = self._beyond_limits
         return twin
 
     @property
@@ -43,7 +52,12 @@ class Chain:
 
     @property
     def is_valid(self) -> bool:
-        return not self.unchecked.any()
+        return not self.unchecked.any() and not len(self._beyond_limits)
+
+    def to_repair(self) -> Ints:
+        """The free nodes that may break a rule: those not yet checked, and after them those of overloaded depots."""
+        nodes = np.flatnonzero(self.unchecked) if self.unchecked.any() else self._beyond_limits
+        return nodes[~self.held[nodes]]
 
     def hold(self, region: Region, task: int, is_soft: bool) -> None:
         if is_soft:
@@ -51,21 +65,51 @@ class Chain:
         self._regions[task] = nodes = np.array(region.free or region.nodes(), np.int32)
         self.held[nodes], self.visited[nodes] = True, task
 
-    def prices_for(self, task: int) -> Floats:
-        return self.prices[self._regions[task]]
+    def prices_for(self, task: int, region: Region) -> Floats:
+        return self.prices[self._priced(task, region)]
+
+    def _priced(self, task: int, region: Region) -> Ints:
+        return np.append([share.depot for share in region.depots], self._regions[task])
 
     def take_soft(self, task: int, region: Region, outcome: Outcome) -> Merge:
-        """Applies the result of a task under soft capacities. It has a `change` only if it keeps to the rules."""
+        """Applies the result of a task of the soft stage. It has a `change` only if its branches keep to the rules."""
         plan, nodes, change = self.plan, self._regions[task], outcome.change
-        is_checked = change is not None and plan.admits(change)
+        is_checked = change is not None and (plan.crossings is None or plan.crossings.admits(change))
         if change is None:
             assert outcome.table is not None
             change = Change(list(region.branches), outcome.table.branches())
-        if not (is_checked or plan.keeps_depot_limits(change)):
+        if not plan.depots.keeps_counts(change):
             return Merge("stale")
-        plan.apply(change)
-        self.unchecked[nodes], self.prices[nodes] = not is_checked, outcome.prices
+        plan.apply(self._with_slack(change, nodes))
+        self.unchecked[nodes] = False
+        self.unchecked[[node for branch in change.new for node in branch.nodes]] = not is_checked
+        self.prices[self._priced(task, region)] = outcome.prices
+        self._beyond_limits = self._nodes_beyond_limits()
         return Merge("applied")
+
+    def _with_slack(self, change: Change, held: Ints) -> Change:
+        """The change, with the slack branch that takes the held customers whom it leaves out."""
+        if self._slack is None:
+            return change
+        problem, old = self.plan.problem, self.plan.branches[self.plan.gate_of[self._slack.junctions[0]]]
+        is_out = self.plan.gate_of == old.nodes[0]
+        is_out[held] = True
+        is_out[[node for branch in change.new for node in branch.nodes]] = False
+        new = self._slack.branch(problem, np.flatnonzero(is_out & (problem.role == Role.CUSTOMER)).tolist())
+        return Change([*change.old, old], [*change.new, new])
+
+    def _nodes_beyond_limits(self) -> Ints:
+        """Of a depot that is out of balance, those of its lightest and heaviest branch."""
+        plan, problem, gates = self.plan, self.plan.problem, list[int]()
+        for depot in plan.depots.overloaded():
+            loads = plan.depots.gates_at[depot]
+            ranked = sorted(loads, key=loads.__getitem__)
+            gates += [ranked[0], ranked[-1]] if loads[ranked[-1]] - loads[ranked[0]] > spread_of(problem) else ranked
+        if self._slack is not None:
+            is_out = plan.gate_of == plan.gate_of[self._slack.junctions[0]]
+            if problem.demand[is_out].sum() > problem.capacity[self._slack.depot] * CAPACITY_SLACK:
+                return np.flatnonzero((plan.gate_of >= 0) & ~is_out)
+        return np.flatnonzero(np.isin(plan.gate_of, gates)) if gates else np.zeros(0, int)
 
     def release(self, task: int) -> None:
         self.round.close()  # A region that began now would keep the other workers waiting.

@@ -18,6 +18,7 @@ from ringwood.model.errors import InputError
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem
 from ringwood.model.result import OperatorStatistics
+from ringwood.model.rules import RULES
 from ringwood.model.streets.street_form import StreetForm, flat_routes
 from ringwood.subproblems.operator import Cut
 
@@ -111,9 +112,10 @@ def digest(problem: Problem) -> str:
     """A hash of the problem's nodes, costs and rules. It is part of the format, so an old problem's must not change."""
     rules: list[Any] = [problem.topology.value, int(problem.min_ring_size), bool(problem.assign_to_depot)]
     rules += [[cable[1:] for cable in problem.cables], problem.max_diameter, problem.no_crossings]
-    if whole := problem.network_rules:
-        limits = None if whole.max_load is None else whole.max_load.tolist()
-        rules += [*whole[:4], limits, f"{problem.bend_clearance:.6g}"]
+    if problem.is_routed or problem.limits_depots:
+        limits = None if problem.max_load is None else problem.max_load.tolist()
+        rules += [problem.is_routed, "bends" in problem.features, problem.balanced, problem.max_feeders, limits]
+        rules += [f"{problem.bend_clearance:.6g}"]
     rules += [problem.ring_sizing] if problem.has_cabled_rings else []
     total = hashlib.sha256(json.dumps([problem.ids, sorted(problem.required), rules]).encode())
     parts = [problem.role, problem.demand, problem.protected, problem.capacity]
@@ -137,6 +139,8 @@ def digest(problem: Problem) -> str:
             trench.round(2),
             vertex,
         ]
+    for rule in (RULES[name] for name in sorted(problem.features)):
+        parts += [] if rule.fingerprint is None else [np.asarray(rule.fingerprint(problem))]
     for part in parts:
         total.update(np.ascontiguousarray(part, "<f8").tobytes())
     return total.hexdigest()

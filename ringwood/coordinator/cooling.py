@@ -13,8 +13,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from ringwood.coordinator.chains import Chain
 from ringwood.coordinator.rounds import Round
 from ringwood.coordinator.schedule import OperatorState
@@ -22,7 +20,7 @@ from ringwood.coordinator.stopping import Limits
 from ringwood.model.plan import Plan
 from ringwood.subproblems.operator import CoolingStage, Method, Region
 from ringwood.subproblems.regions import RegionFinder
-from ringwood.subproblems.search.cooling_regions import partition
+from ringwood.subproblems.search.cooling_regions import partition, soft_region
 
 # With so many nodes, half of a run is shared cooling. With fewer, many short anneals and set partitioning do better.
 _EVEN_SIZE = 300
@@ -161,7 +159,7 @@ class SharedCooling:
         if soft:
             entry, progress, share = soft, self._progress / self._soft_share, self._soft_share
         elif self._soft and not chain.is_valid:
-            finder.centres = np.flatnonzero(chain.unchecked & ~chain.held)
+            finder.centres = chain.to_repair()
             if chain.soft_tasks or not len(finder.centres):
                 return None
             entry, progress, share, size = self._soft, 1.0, self._soft_share, int(self._soft.size)
@@ -212,7 +210,7 @@ class SharedCooling:
                 seconds = max(seconds, _ROUND_SECONDS + _ROUND_TURN_SECONDS * allowed)
                 chain.round = Round(partition(finder, count - chain.tasks)[:own], seconds, self._now)
             if taken := chain.round.take(self._now):
-                region, seconds = finder.region(taken[0], ()), taken[1]
+                region, seconds = soft_region(finder, taken[0]), taken[1]
                 stage = CoolingStage(self._progress / self._soft_share, effort, effort * region.size / seconds, True)
                 return Step(soft, chain, region, stage, seconds)
         return None

@@ -255,7 +255,7 @@ class Dispatcher:
             cuts=self._pools.cuts.near(region) if operator.needs_cuts else (),
             state=self.schedule.state_for(entry, self.issued, self._workers),
             cooling=stage,
-            prices=step.chain.prices_for(self.issued) if step and operator.is_soft else None,
+            prices=step.chain.prices_for(self.issued, region) if step and operator.is_soft else None,
             migrants=entry.migrants,
             best_cost=self._networks.best_cost,
             eliminated_links=self._pools.eliminated_links if operator.needs_cuts else None,

@@ -33,7 +33,7 @@ def merge(
     if change is None or (region.is_whole and not even_if_dearer):
         if patch is None:
             assert verified is not None
-            patch = verified.patch(plan.problem)
+            patch = Patch.of(plan.problem, verified)
         change = change or plan.fit(patch)
         if change is None and verified is not None and not region.is_whole:
             return Merge("stale", leftovers=tuple(verified.new))

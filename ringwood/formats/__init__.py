@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from ringwood.formats import benchmarks
 from ringwood.formats.benchmarks import cable_routing
+from ringwood.formats.catalogue_files import with_catalogues
 from ringwood.formats.files import Location
 from ringwood.formats.input_file import File, is_location, open_grid
 from ringwood.formats.networks import read_network
@@ -24,13 +23,10 @@ from ringwood.inputs.geo.street_maps import StreetMap, from_layers, street_map
 from ringwood.inputs.geo.wkt import wkt_layer
 from ringwood.inputs.options import Reading, one_or_several, with_roles
 from ringwood.inputs.sources import SiteSource, in_memory, in_table, sites_of
-from ringwood.inputs.tables.column_names import CABLES, NODES, RING_TYPES, SHAPES
-from ringwood.inputs.tables.frames import is_table
-from ringwood.inputs.tables.header_detection import understand
+from ringwood.inputs.tables.column_names import NODES, SHAPES
 from ringwood.inputs.tables.ids import Ids
 from ringwood.inputs.tables.link_rows import link_table
 from ringwood.inputs.tables.link_table import LINKS
-from ringwood.inputs.tables.schema import TableSchema
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.problem import Problem, Role
@@ -78,10 +74,7 @@ def _read(
     path: Any, links: Any, streets: Any, sites: Any, area: Any, instance: str | int | None, rules: dict[str, Any]
 ) -> Problem:
     reading = Reading.take(rules)
-    for name, schema in (("cables", CABLES), ("ring_types", RING_TYPES)):
-        if _is_catalogue_table(rules.get(name)):
-            rules[name] = _catalogue(name, rules[name], reading.schema(schema), reading)
-    chosen = Rules.parse(rules)
+    chosen = with_catalogues(rules, reading)
     given = [(role, File(each, reading.encoding) if is_location(each) else each) for role, each in with_roles(sites)]
     further = [
         (
@@ -100,22 +93,6 @@ def _read(
     found.further_areas = [polygon for each in one_or_several(area) for polygon in _areas(each, reading, found.extras)]
     reading.refuse_unused(found.source)
     return found.problem(chosen)
-
-
-def _catalogue(name: str, given: Any, schema: TableSchema, reading: Reading) -> Any:
-    if name == "cables" and is_location(given) and (file := File(given, reading.encoding)).suffix == ".cbl":
-        return cable_routing.parse_cables(file.source, file.text)
-    table = understand(open_grid(name, given, schema, reading.encoding), schema, reading.decimal)
-    if not table.rows:
-        raise InputError(f"{table.source}: the table has no rows")
-    return table
-
-
-def _is_catalogue_table(given: Any) -> bool:
-    """A file or a data frame, as opposed to text such as "3:1,8:1.9", a list or a dict."""
-    if isinstance(given, str):
-        return ":" not in given or PurePath(given).suffix[1:].isalpha()
-    return is_location(given) or (is_table(given) and not isinstance(given, Mapping))
 
 
 def _site_source(file: File, instance: str | int | None, reading: Reading, role: str | None = None) -> SiteSource:

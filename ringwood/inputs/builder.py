@@ -27,8 +27,8 @@ from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.metrics import UNROUNDED, earth_centred, flattened, over_ground
 from ringwood.model.problem import UNLIMITED, Problem, Role, Topology
-from ringwood.model.rule_compatibility import refuse_unsupported
 from ringwood.model.rules import MAX_NUMBER, Rules
+from ringwood.model.rules.compatibility import refuse_unsupported
 
 MAX_NODES = 250_000
 MAX_MATRIX_NODES = 5_000
@@ -135,9 +135,7 @@ class Sites:
         if along_streets is not None and along_streets.has_joints and topology is Topology.FACILITY:
             link_costs = replace(link_costs, longest=math.inf)  # The limit is on drops: a feeder forks anywhere.
         runs_open = topology is Topology.RING and rules.ring_sizing != "fault"
-        whole = layout_rules.network_rules(
-            self.source, ids, is_depot, rules, self._max_load(demand, demand_unit), extras
-        )
+        routing = layout_rules.routing(self.source, ids, rules, extras)
         most_branches = _own_or_common(self.own_max_branches, rules.max_branches, size)
         depots = [ids[node] for node in np.flatnonzero(role == Role.DEPOT)]
         problem = Problem(
@@ -168,13 +166,17 @@ class Sites:
             ring_types=() if rules.ring_types is None else parse_ring_types(rules.ring_types, depots, demand_unit),
             max_diameter=rules.max_diameter,
             coverage=rules.coverage or 0.0,
-            no_crossings=bool(rules.no_crossings) and not (whole and whole.is_routed),
+            no_crossings=bool(rules.no_crossings) and routing is None,
             plane=plane,
             clearance=clearance,
             max_path_length=rules.max_path_length or math.inf,
             stop_length=self.stop_length if rules.max_path_length and chosen.max_path_length is None else None,
             street_rules=along_streets,
-            network_rules=whole,
+            routing=routing,
+            max_load=self._max_load(demand, demand_unit),
+            # With one depot it is only that depot's `max_branches`.
+            max_feeders=UNLIMITED if rules.max_feeders is None or len(depots) < 2 else rules.max_feeders,
+            balanced=bool(rules.balanced),
             bend_clearance=layout_rules.bend_clearance(rules, plane),
             ring_sizing=rules.ring_sizing or "open",
             extras=extras,

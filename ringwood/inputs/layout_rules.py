@@ -1,4 +1,4 @@
-"""From the area and the rules on routes to the terrain, the lengths of the shortest ways, and `NetworkRules`."""
+"""From the area and the rules on routes to the terrain, the lengths of the shortest ways, and `Routing`."""
 
 from __future__ import annotations
 
@@ -11,10 +11,9 @@ from ringwood.model.arrays import Flags, Floats
 from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
-from ringwood.model.problem import UNLIMITED
 from ringwood.model.rules import Rules
 from ringwood.model.wind.ground import Ground
-from ringwood.model.wind.network_rules import NetworkRules
+from ringwood.model.wind.routing import Routing
 from ringwood.model.wind.terrain import Precision
 from ringwood.model.wind.way_costs import WayCosts
 
@@ -94,21 +93,16 @@ def _blocks_nothing(space: FreeSpace, corners: Corners) -> bool:
     return is_convex and (has_only_border or not space.is_stray.any())
 
 
-def network_rules(
-    source: str, ids: tuple[str, ...], is_depot: Flags, rules: Rules, max_load: Floats | None, extras: InputExtras
-) -> NetworkRules | None:
-    """None if no rule binds the branches together. With one depot, `max_feeders` is only its `max_branches`."""
+def routing(source: str, ids: tuple[str, ...], rules: Rules, extras: InputExtras) -> Routing | None:
+    """None unless links bend so as not to cross."""
     if rules.buffer is not None and extras.streets is not None:
         raise InputError("buffer is not supported together with streets")
     if rules.buffer is not None and not extras.areas:
         raise InputError("buffer needs an area: give borders or obstacles with --area")
-    is_routed = bool(rules.bends or (rules.no_crossings and extras.terrain and extras.terrain.blocks_links))
-    max_feeders = UNLIMITED if rules.max_feeders is None or is_depot.sum() < 2 else rules.max_feeders
-    if is_routed:
-        _require_room(source, ids, rules, extras.plane)
-    if not (is_routed or rules.balanced or max_feeders < UNLIMITED or max_load is not None):
+    if not (rules.bends or (rules.no_crossings and extras.terrain and extras.terrain.blocks_links)):
         return None
-    return NetworkRules(is_routed, bool(rules.bends), bool(rules.balanced), max_feeders, max_load)
+    _require_room(source, ids, rules, extras.plane)
+    return Routing(bool(rules.bends))
 
 
 def _require_room(source: str, ids: tuple[str, ...], rules: Rules, plane: Floats | None) -> None:

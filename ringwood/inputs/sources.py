@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ringwood.inputs.builder import Sites
 from ringwood.inputs.geo.areas import AreaFeature
 from ringwood.inputs.geo.layers import site_grids
+from ringwood.inputs.geo.osm_sites import site_layers
 from ringwood.inputs.geo.wkt import wkt_layer
 from ringwood.inputs.options import Reading
 from ringwood.inputs.tables.column_names import NODES, SHAPES
@@ -30,7 +31,7 @@ class SiteSource(NamedTuple):
 
 def in_memory(name: str, table: Any, reading: Reading) -> SiteSource:
     if (layer := layer_of(name, table)) is not None:
-        return SiteSource(*site_grids(name, [layer], reading))
+        return SiteSource(*site_grids(name, site_layers([layer], reading, None, False), reading))
     grid = grid_of(name, table, reading.schema(NODES))
     return in_table(lambda schema: grid, reading)
 
@@ -43,7 +44,7 @@ def in_table(grid_for: Callable[[TableSchema], Grid], reading: Reading) -> SiteS
     if not find_header(grid, located)[0] or reading.columns.headings.get("wkt"):
         layer = wkt_layer(grid_for(reading.schema(SHAPES)), reading)
         if layer is not None:
-            return SiteSource(*site_grids(layer.source, [layer], reading))
+            return SiteSource(*site_grids(layer.source, site_layers([layer], reading, None, False), reading))
     return SiteSource([grid], [])
 
 

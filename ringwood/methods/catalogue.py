@@ -46,7 +46,7 @@ def reformulated(problem: Problem) -> Reformulation:
         from ringwood import presolve
 
         return presolve.reformulate(problem)
-    if problem.network_rules is not None:
+    if problem.routing is not None:
         from ringwood.subproblems.wind import pricing
 
         refuse_if_impossible(problem)
@@ -59,7 +59,7 @@ def reformulated(problem: Problem) -> Reformulation:
 def family_of(problem: Problem, as_trees: bool = False) -> Family:
     if isinstance(problem, StreetForm):
         return streets.family(problem)
-    if problem.network_rules is not None or problem.has_cabled_rings:
+    if problem.is_routed or problem.has_cabled_rings:
         from ringwood.methods import wind
 
         return wind.family(problem, family_of)
@@ -70,13 +70,8 @@ def family_of(problem: Problem, as_trees: bool = False) -> Family:
     own = cables.family(problem) if problem.needs_explicit_links else own
     if problem.has_open_costs:
         own += shared.relocation(own.operators[0])
-    return (
-        own
-        + cooling.family(problem, as_trees)
-        + bounds.family(problem)
-        + published.family(problem)
-        + long_rings.family(problem)
-    )
+    own += cooling.family(problem, as_trees) + bounds.family(problem) + published.family(problem)
+    return cooling.with_mending(problem, own + long_rings.family(problem))
 
 
 def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, tuning: Tuning | None = None) -> Method:

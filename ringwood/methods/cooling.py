@@ -2,17 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ringwood.methods import cables, warmup_problems
 from ringwood.methods.family import Family
-from ringwood.model.problem import Problem, Topology
+from ringwood.model.plan import Plan
+from ringwood.model.problem import UNLIMITED, Problem, Topology
+from ringwood.model.rules import supporting
 from ringwood.subproblems.operator import Operator
+from ringwood.subproblems.regions import nothing_built
 from ringwood.subproblems.search.cooling_regions import unheld_branches, unheld_region
 from ringwood.subproblems.search.parameters import SharedCoolingParameters, SoftCoolingParameters
 
+SOFT_RULES = supporting(
+    *("cables", "no_crossings", "max_hops", "max_degree", "max_path_length", "max_load", "max_feeders", "balanced"),
+    *("junctions", "prizes", "required", "own_prices", "protected"),
+)
+_BUILT_DIRECTLY = supporting(
+    "cables", "junctions", "prizes", "protected"
+)  # The sparse constructions always keep these.
+_LEAST_MENDED = 100  # Nodes. With fewer, the dense construction anneals its own faults away.
+_MENDED: dict[object, Callable[[], Plan]] = {  # From the soft stage's warm-up problem to the one of its opener.
+    warmup_problems.trees_in_plane: warmup_problems.overloaded_trees,
+    warmup_problems.plain_rings: warmup_problems.overloaded_rings,
+}
+_PLAIN_RING_RULES = supporting("max_path_length", "required", "own_prices", "protected")
 _LARGEST_REGION = 800  # Nodes. A larger one has fewer nodes at its border, but its matrix takes longer to build.
 _LARGEST_SOFT_REGION = 2000  # Under soft capacities there is no matrix, and so many nodes still fit the cache.
 _LARGEST_CROSSING_REGION = 500  # But where links may not cross, each new one is tested against all of the region's.
@@ -34,7 +51,7 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
         warmup_problem = warmup_problems.cabled
     elif as_trees or problem.topology is Topology.TREE:
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.trees.search", hot=2.0, cold=0.08)
-    elif _has_plain_rings(problem):
+    elif problem.topology is Topology.RING and problem.features <= _PLAIN_RING_RULES:
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.routes.search", hot=1.8, cold=0.03)
         warmup_problem = warmup_problems.plain_rings
     else:
@@ -53,22 +70,39 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
         parameters=parameters,
         warmup_problem=warmup_problem,
     )
-    operators = (operator, *_soft_stage(problem, as_trees, unevenness))
-    return Family(operators=operators, mixes={"auto": [each.name for each in operators]})
+    soft = _soft_stage(problem, as_trees, unevenness)
+    return Family(operators=(operator, *soft), mixes={"auto": [each.name for each in (operator, *soft)]})
+
+
+def with_mending(problem: Problem, own: Family) -> Family:
+    """With an opener that starts from a network that breaks rules, if the family has a soft stage and may need it."""
+    soft = next((operator for operator in own.operators if operator.is_soft), None)
+    is_limited = problem.limits_depots or min(problem.link_costs.longest, problem.assignment_costs.longest) < np.inf
+    if soft is None or len(problem) < _LEAST_MENDED or not (is_limited or not problem.features <= _BUILT_DIRECTLY):
+        return own
+    opener = Operator(
+        "construct-soft",
+        "ringwood.subproblems.construction.mending:construct_softly",
+        nothing_built,
+        size=UNLIMITED,
+        seconds=0.015,
+        growth=2.0,
+        longest=1.0,
+        per_hundred=True,
+        parameters=soft.parameters,
+        warmup_problem=_MENDED[soft.warmup_problem],
+    )
+    first = 0 if problem.limits_depots else 1  # Of the other constructions only packings keep to those, at a high cost.
+    return replace(own, openers=(*own.openers[:first], opener, *own.openers[first:]))
 
 
 def _soft_stage(problem: Problem, as_trees: bool, unevenness: float) -> list[Operator]:
     """The operator for the first stage of each anneal, if its kernels know all of the problem's rules."""
-    has_limits = problem.limits_hops or problem.limits_degrees or problem.limits_paths or problem.max_diameter
-    if has_limits or problem.has_optional_nodes or problem.virtual.any() or problem.required:
-        return []
-    if problem.link_costs.has_own_prices:
+    if not problem.features <= SOFT_RULES or problem.has_cabled_rings:
         return []
     if as_trees or problem.topology is Topology.TREE:
         parameters = SoftCoolingParameters(kernel="ringwood.kernels.soft.trees", hot=0.3, cold=0.05)
         warmup_problem = warmup_problems.trees_in_plane
-    elif problem.topology.has_trees or problem.no_crossings or problem.assign_to_depot:
-        return []
     else:
         parameters = SoftCoolingParameters(kernel="ringwood.kernels.soft.rings", hot=0.4, cold=0.11)
         warmup_problem = warmup_problems.plain_rings
@@ -101,8 +135,3 @@ def _unevenness(problem: Problem) -> float:
     demand = problem.demand[problem.customers]
     spread = float(demand.std()) if len(demand) else 0.0
     return (spread / float(np.hypot(spread, _UNEVEN * problem.capacity[problem.depots].max()))) ** 2 if spread else 0.0
-
-
-def _has_plain_rings(problem: Problem) -> bool:
-    has_other_rules = problem.has_optional_nodes or problem.no_crossings or problem.virtual.any()
-    return problem.topology is Topology.RING and not has_other_rules

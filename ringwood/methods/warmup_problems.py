@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -47,6 +48,21 @@ def trees_in_plane() -> Plan:
 
 def plain_rings() -> Plan:
     return in_plane(Topology.RING)
+
+
+def overloaded_trees() -> Plan:
+    return _overloaded(Topology.TREE)
+
+
+def overloaded_rings() -> Plan:
+    return _overloaded(Topology.RING)
+
+
+def _overloaded(topology: Topology) -> Plan:
+    """No network yet. All customers lie nearer to a depot that cannot carry them."""
+    points = np.vstack([[0.5, 0.5], [2.0, 0.5], np.random.default_rng(0).random((8, 2))])
+    problem = Problem.from_arrays(points=points, depots=[0, 1], capacity=4, topology=topology.value)
+    return Plan(replace(problem, max_load=np.full(len(problem), 4.0)))
 
 
 def one_ring() -> Plan:

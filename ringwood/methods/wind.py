@@ -33,8 +33,8 @@ _BEAM_SHARE = 12  # About a third of the effort. It gains most, but needs the ot
 def family(problem: Problem, family_of: Callable[[Problem], Family]) -> Family:
     """`family_of` gives the operators of the relaxation."""
     ordinary = family_of(relaxation(problem))
-    bounds = _bounds(ordinary, drops_cables=problem.network_rules is None)
-    if problem.network_rules is None:
+    bounds = _bounds(ordinary, drops_cables=problem.routing is None)
+    if problem.routing is None:
         return _cabled_rings(problem) + bounds
     is_tight = _is_tight(problem)
     searches = [each for each in _searches(ordinary) if each.name != shared.WHOLE_MODEL.name]
@@ -97,7 +97,7 @@ def _on_strings(problem: Problem, operator: Operator) -> Operator:
     parameters = operator.parameters
     if not isinstance(parameters, DiveParameters):
         return operator
-    polish = 0.0 if problem.network_rules and problem.network_rules.balanced else parameters.polish
+    polish = 0.0 if problem.balanced else parameters.polish
     parameters = replace(parameters, pricing=f"{_HOME}.string_pricing", polish=polish)
     return replace(operator, parameters=parameters, pick_region=_all_or_some_branches, share=2 * operator.share)
 
@@ -108,8 +108,7 @@ def _all_or_some_branches(finder: regions.RegionFinder, size: int) -> Region | N
 
 def _is_tight(problem: Problem) -> bool:
     """Whether the limits on branches leave less than one branch's capacity to spare."""
-    assert problem.network_rules is not None
-    feeders = min(problem.network_rules.max_feeders, problem.max_branches[problem.depots].sum())
+    feeders = min(problem.max_feeders, problem.max_branches[problem.depots].sum())
     return bool(feeders < problem.demand.sum() / (problem.capacity[problem.depots].max() or np.inf) + 1)
 
 

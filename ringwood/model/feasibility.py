@@ -179,16 +179,21 @@ def _shapes(problem: Problem) -> None:
 
 
 def _farm_limits(problem: Problem) -> None:
-    rules, depots, demand = problem.network_rules, problem.depots, problem.demand.sum()
-    if rules is None:
+    depots = problem.depots[~problem.virtual[problem.depots]]
+    if not problem.limits_depots or not len(depots):
         return
-    if rules.max_load is not None and (most := rules.max_load[depots].sum()) * CAPACITY_SLACK < demand:
+    demand = problem.demand.sum() - problem.capacity[problem.depots[problem.virtual[problem.depots]]].sum()
+    if problem.virtual.any():  # Customers with a prize may be left out, as far as the coverage allows.
+        demand = max(demand, 0.0)
+    if problem.max_load is not None and (most := problem.max_load[depots].sum()) * CAPACITY_SLACK < demand:
         raise InfeasibleError(f"the depots' max_load is {most:g} in all, and the demand is {demand:g}")
-    most = rules.max_feeders * problem.capacity[depots].max() if rules.max_feeders else 0.0
+    most = problem.max_feeders * problem.capacity[depots].max() if problem.max_feeders else 0.0
     if most * CAPACITY_SLACK < demand:
-        raise InfeasibleError(f"max_feeders {rules.max_feeders} carries at most {most:g}, and the demand is {demand:g}")
-    if rules.max_feeders < (least := problem.min_branches[depots].sum()):
-        raise InfeasibleError(f"the depots must have {least} branches, and max_feeders is {rules.max_feeders}")
+        raise InfeasibleError(
+            f"max_feeders {problem.max_feeders} carries at most {most:g}, and the demand is {demand:g}"
+        )
+    if problem.max_feeders < (least := problem.min_branches[depots].sum()):
+        raise InfeasibleError(f"the depots must have {least} branches, and max_feeders is {problem.max_feeders}")
 
 
 def _path_lengths(problem: Problem) -> None:

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import copy
-from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.model.arrays import Floats
 from ringwood.model.branch import Branch, assemble, cost_of, links_of
-from ringwood.model.crossings import any_cross
-from ringwood.model.geometry import segments
-from ringwood.model.problem import LinkKey, Problem, Role
+from ringwood.model.couplings import Change as Change
+from ringwood.model.couplings import Coupling, Crossings
+from ringwood.model.depot_limits import DepotLimits
+from ringwood.model.problem import LinkKey, Problem
 from ringwood.model.streets.street_form import StreetForm, StreetUse
 
 
@@ -28,61 +27,53 @@ class Patch(NamedTuple):
     def between(before: Collection[LinkKey], after: Collection[LinkKey]) -> Patch:
         return Patch(frozenset(before).difference(after), frozenset(after).difference(before))
 
-
-class Change(NamedTuple):
-    """A patch that fits, worked out into the branches that go and those that come."""
-
-    old: list[Branch]
-    new: list[Branch]
-
-    @property
-    def gain(self) -> float:
-        """Before the opening costs of depots; see `Plan.gain`."""
-        return cost_of(self.old) - cost_of(self.new)
-
-    def patch(self, problem: Problem) -> Patch:
-        return Patch.between(links_of(problem, self.old), links_of(problem, self.new))
+    @staticmethod
+    def of(problem: Problem, change: Change) -> Patch:
+        return Patch.between(links_of(problem, change.old), links_of(problem, change.new))
 
 
 class Plan:
     """A set of branches that obeys every rule, indexed so that a patch costs only what it touches.
 
-    A branch is known by its gate: its first node.
+    A branch is known by its gate: its first node. What holds between branches is left to the couplings.
     """
 
     def __init__(self, problem: Problem, branches: Iterable[Branch] = ()) -> None:
         self.problem = problem
         self.branches: dict[int, Branch] = {}
         self.gate_of = np.full(len(problem), -1, np.int32)
-        self.gates_at: dict[int, set[int]] = {depot: set() for depot in problem.depots.tolist()}
-        self.serving = np.zeros(len(problem), np.int32)  # A depot's branches that count towards its minimum.
         self.cost = 0.0
         self._peak = 0.0  # The highest cost since it was last summed afresh.
-        self._mates = np.full((len(problem), 2), -1) if problem.no_crossings else None  # Parent, and ring's depot.
-        self._has_minimum = bool(problem.min_branches[problem.depots].any())
+        self.depots = DepotLimits(problem)
+        self.crossings = Crossings(problem) if problem.no_crossings else None
         self.street_use = StreetUse(problem) if isinstance(problem, StreetForm) else None
         self.apply(Change([], list(branches)))
+
+    @property
+    def couplings(self) -> list[Coupling]:
+        return [each for each in (self.depots, self.crossings, self.street_use) if each is not None]
+
+    @property
+    def gates_at(self) -> Mapping[int, Collection[int]]:
+        return self.depots.gates_at
 
     @staticmethod
     def from_links(problem: Problem, links: Collection[LinkKey]) -> Plan | None:
         """The plan that these links make, or None unless they are a whole and valid network."""
         branches = assemble(problem, links)
-        if branches is not None and problem.network_rules is not None:
-            assert problem.network_rules.price is not None, "only the solver's form of the problem has plans"
-            branches = problem.network_rules.price(problem, branches)
+        if branches is not None and problem.routing is not None:
+            assert problem.routing.price is not None, "only the solver's form of the problem has plans"
+            branches = problem.routing.price(problem, branches)
         if branches is None or not problem.required.issubset(links):
             return None
         plan = Plan(problem, branches)
-        within_limits = all(plan._within_limits(depot) for depot in plan.gates_at)
-        return plan if within_limits and (plan.gate_of[problem.mandatory] >= 0).all() else None
+        return plan if plan.depots.are_kept and (plan.gate_of[problem.mandatory] >= 0).all() else None
 
     def copy(self) -> Plan:
         """A plan that changes apart from this one. It shares the branches, which are immutable."""
         twin = copy.copy(self)
-        twin.branches, twin.gate_of, twin.serving = dict(self.branches), self.gate_of.copy(), self.serving.copy()
-        twin.gates_at = {depot: set(gates) for depot, gates in self.gates_at.items()}
-        twin._mates = None if self._mates is None else self._mates.copy()
-        twin.street_use = copy.copy(self.street_use)
+        twin.branches, twin.gate_of = dict(self.branches), self.gate_of.copy()
+        vars(twin).update({name: own.copy() for name, own in vars(self).items() if isinstance(own, Coupling)})
         return twin
 
     def links(self) -> set[LinkKey]:
@@ -100,7 +91,7 @@ class Plan:
             return None
         if not all(0 <= node < len(problem) for link in patch.removed | patch.added for node in link[:2]):
             return None
-        if problem.network_rules is not None:  # A change to one branch may change the cost of any other.
+        if problem.routing is not None:  # A change to one branch may change the cost of any other.
             links = self.links()
             whole = Plan.from_links(problem, (links - patch.removed) | patch.added) if patch.removed <= links else None
             return None if whole is None else Change(list(self.branches.values()), list(whole.branches.values()))
@@ -115,98 +106,40 @@ class Plan:
         return None if problem.mandatory[list(dropped)].any() else Change(old, new)
 
     def admits(self, change: Change) -> bool:
-        """Holds a reworked patch against all that couples branches: nodes, junctions, crossings, depots' limits."""
+        """Whether a reworked patch is still current, takes no node that is in use, and keeps to every coupling."""
         if any(self.branches.get(branch.nodes[0]) != branch for branch in change.old):
             return False
         if self.problem.has_optional_nodes:
             taken_in = set(_nodes(change.new)).difference(_nodes(change.old))
             if (self.gate_of[list(taken_in)] >= 0).any():
                 return False
-        if self._mates is not None:
-            added = links_of(self.problem, change.new) - links_of(self.problem, change.old)
-            if any_cross(self.problem, added, self.segments_outside(change.old)):
-                return False
-        return self.keeps_depot_limits(change)
-
-    def keeps_depot_limits(self, change: Change) -> bool:
-        count = _more_branches(change)
-        serving = self._serving(change) if self._has_minimum else {}
-        return all(self._within_limits(depot, more, serving.get(depot, 0)) for depot, more in count.items())
-
-    def segments_outside(self, branches: Iterable[Branch]) -> Floats:
-        """Under `no_crossings`: the links that are in none of these branches."""
-        assert self._mates is not None
-        outside = self.gate_of >= 0
-        outside[_nodes(branches)] = False
-        nodes, which = np.nonzero((self._mates >= 0) & outside[:, None])
-        return segments(self.problem, np.stack([nodes, self._mates[nodes, which]], axis=1))
+        return all(coupling.admits(change) for coupling in self.couplings)
 
     def gain(self, change: Change) -> float:
-        gain = change.gain if self.street_use is None else change.gain + self.street_use.gain(*change)
-        for depot, more in _more_branches(change).items() if self.problem.has_open_costs else ():
-            count = len(self.gates_at[depot])
-            gain += float(self.problem.open_cost[depot]) * ((count > 0) - (count + more > 0))
-        return gain
+        return change.gain + sum(coupling.gain(change) for coupling in self.couplings)
 
     def apply(self, change: Change) -> None:
         self.cost -= self.gain(change)
-        if self.street_use is not None:
-            self.street_use.apply(*change)
+        for coupling in self.couplings:
+            coupling.apply(change)
         for branch in change.old:
             del self.branches[branch.nodes[0]]
-            self.gates_at[branch.depot].remove(branch.nodes[0])
-        for branch in change.new:
-            self.branches[branch.nodes[0]] = branch
-            self.gates_at[branch.depot].add(branch.nodes[0])
+        self.branches.update((branch.nodes[0], branch) for branch in change.new)
         if self.problem.has_optional_nodes:
             self.gate_of[_nodes(change.old)] = -1
         gates = [branch.nodes[0] for branch in change.new]
         self.gate_of[_nodes(change.new)] = np.repeat(gates, [len(branch.nodes) for branch in change.new])
-        for depot, more in self._serving(change).items() if self._has_minimum else ():
-            self.serving[depot] += more
-        if self._mates is not None:
-            for depot, nodes, parents, ring_size, *_ in change.new:
-                self._mates[list(nodes)] = [(parent, -1) for parent in parents]
-                self._mates[list(nodes[:ring_size][-1:]), 1] = depot
         self._peak = max(self._peak, self.cost)
         if self.cost < 0.1 * self._peak:  # The rounding errors of far larger terms would stay in the running sum.
-            opened = [depot for depot, gates in self.gates_at.items() if gates]
-            self.cost = self._peak = cost_of(self.branches.values()) + float(self.problem.open_cost[opened].sum())
-            self.cost += 0.0 if self.street_use is None else self.street_use.cost
-
-    def counts_to_minimum(self, branch: Branch) -> bool:
-        """Whether the branch helps to meet a `min_branches`: one of junctions alone does not."""
-        problem = self.problem
-        if not problem.min_branches[branch.depot]:
-            return False
-        pairs = enumerate(zip(branch.nodes, branch.parents, strict=True))
-        carried = [node for at, (node, parent) in pairs if at == 0 or parent != branch.depot]
-        return bool((problem.role[carried] == Role.CUSTOMER).any())
+            self.cost = self._peak = cost_of(self.branches.values()) + sum(each.cost for each in self.couplings)
 
     def _touched(self, patch: Patch) -> list[Branch]:
         ends = list({node for link in patch.removed | patch.added for node in link[:2]})
         gates = set(self.gate_of[ends].tolist()) - {-1}
         if self.problem.assign_to_depot:  # A customer assigned to a depot needs a ring to ride with.
             for depot in self.gates_at.keys() & ends:
-                gates.update(sorted(self.gates_at[depot] - gates)[:1])
+                gates.update(sorted(set(self.gates_at[depot]) - gates)[:1])
         return [self.branches[gate] for gate in sorted(gates)]
-
-    def _serving(self, change: Change) -> Counter[int]:
-        serving = Counter(branch.depot for branch in change.new if self.counts_to_minimum(branch))
-        serving.subtract(branch.depot for branch in change.old if self.counts_to_minimum(branch))
-        return serving
-
-    def _within_limits(self, depot: int, more: int = 0, more_serving: int = 0) -> bool:
-        return bool(
-            len(self.gates_at[depot]) + more <= self.problem.max_branches[depot]
-            and self.serving[depot] + more_serving >= self.problem.min_branches[depot]
-        )
-
-
-def _more_branches(change: Change) -> Counter[int]:
-    count = Counter(branch.depot for branch in change.new)
-    count.subtract(branch.depot for branch in change.old)
-    return count
 
 
 def _nodes(branches: Iterable[Branch]) -> list[int]:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
-from enum import IntEnum, StrEnum
+from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ringwood.model.arrays import Flags, Floats, Ints
+from ringwood.model.conveniences import Constructors
 from ringwood.model.costs import Costs
 from ringwood.model.equipment import Cable, RingType
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.link_price import LinkPrice
-from ringwood.model.wind.network_rules import NetworkRules
+from ringwood.model.rules import RULES, supporting
+from ringwood.model.topology import UNLIMITED as UNLIMITED
+from ringwood.model.topology import Topology as Topology
+from ringwood.model.wind.routing import Routing
 
 
 class Role(IntEnum):
@@ -24,32 +28,14 @@ class Role(IntEnum):
     FACILITY = 3  # One with a demand is a customer as well.
 
 
-class Topology(StrEnum):
-    TREE = "tree"
-    RING = "ring"
-    RING_STAR = "ring-star"
-    RING_TREE = "ring-tree"
-    FACILITY = "facility"
-
-    @property
-    def has_rings(self) -> bool:
-        return self not in (Topology.TREE, Topology.FACILITY)
-
-    @property
-    def has_trees(self) -> bool:
-        return self in (Topology.TREE, Topology.RING_TREE)
-
-    @property
-    def has_assignments(self) -> bool:
-        return self in (Topology.RING_STAR, Topology.FACILITY)
-
-
 # A link is (node, node, kind). A PLAIN link names its lower node first, and so does a RETURN: the second
 # copy of the link that a ring of one node has. An ASSIGNMENT names the customer first.
 LinkKey = tuple[int, int, int]
 PLAIN, RETURN, ASSIGNMENT = range(3)
 
-UNLIMITED = 2**31 - 1  # Stands for no limit on a count.
+
+# Under these the cheapest tree on a set of nodes is their minimum spanning tree.
+SPANNING_TREE_RULES = supporting("junctions", "required", "max_load", "max_feeders", "balanced")
 
 
 def plain(one: int, other: int) -> LinkKey:
@@ -65,7 +51,7 @@ class StreetRules(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem:
+class Problem(Constructors):
     """Nodes, costs and rules. Get one from `ringwood.read` or a `from_` method, which validate it.
 
     Every array has one entry a node. Those of branches and hops mean something at depots only, and `capacity` and
@@ -104,8 +90,13 @@ class Problem:
     max_path_length: float = np.inf  # Of a ring, and of the shortest way through the network from a node to its depot.
     stop_length: Floats | None = None  # What a node adds to the length of its ring: a benchmark file's service time.
     tail_length: Floats | None = None  # In a piece: the longest way down what hangs off the node, unseen.
+    max_load: Floats | None = (
+        None  # At a depot: the most demand of all its branches together. None if none has a limit.
+    )
+    max_feeders: int = UNLIMITED  # The most branches of all depots together.
+    balanced: bool = False  # Whether the loads of a depot's branches differ by at most the largest demand.
     street_rules: StreetRules | None = None  # If set, the costs hold straight lines, and routes give the lengths.
-    network_rules: NetworkRules | None = None  # Bends, and limits on all depots' branches together.
+    routing: Routing | None = None  # If links bend so as not to cross.
     bend_clearance: float = 0.0  # What a bend keeps from corners, and where links may not cross, from sites and links.
     ring_sizing: str = "open"  # With cable types, what rings are sized for: running "open", or a "fault" at either end.
     extras: InputExtras = field(default_factory=InputExtras)
@@ -114,38 +105,6 @@ class Problem:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-
-    @staticmethod
-    def from_arrays(**arrays_and_rules: Any) -> Problem:
-        """Builds a problem from `points` or `distances`, and `depots`, `junctions`, `demand`, `protected`
-        and `ids`. Rules are named as on the command line: `capacity=5`, `max_branches=3`.
-
-        `points` is n by 2, `distances` n by n and symmetric. `depots` (default: row 0) and `junctions` list rows.
-        Raises `InputError` for a wrong shape or value.
-        """
-        from ringwood.inputs.from_python import from_arrays
-
-        return from_arrays(**arrays_and_rules)
-
-    @staticmethod
-    def from_table(nodes: Any, links: Any = None, **rules: Any) -> Problem:
-        """Builds a problem from a node table and an optional link table. A table is a list of dicts, a dict
-        of columns, an Arrow table or a data frame.
-
-        The keywords are those of `ringwood.read`, with tables in place of files. Raises `InputError` for a bad cell.
-        """
-        from ringwood.inputs.from_python import from_table
-
-        return from_table(nodes, links, **rules)
-
-    @staticmethod
-    def from_networkx(graph: Any, weight: str | None = None, **rules: Any) -> Problem:
-        """Builds a problem whose only links are the graph's edges. Node attributes are the node table's
-        columns; edges have a `weight` or else a `length`, and may have `status` and `kind`. Of parallel edges
-        the shortest counts, whatever its direction."""
-        from ringwood.inputs.from_networkx import from_networkx
-
-        return from_networkx(graph, weight, **rules)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -157,6 +116,11 @@ class Problem:
     def __getstate__(self) -> dict[str, Any]:
         """Pickles the fields only; cached properties are computed again."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """The names of the rules that a search has to know of. It may take the problem if it supports them all."""
+        return frozenset(name for name, rule in RULES.items() if rule.in_use and np.any(rule.in_use(self)))
 
     @cached_property
     def link_price(self) -> LinkPrice:
@@ -179,6 +143,30 @@ class Problem:
         return np.flatnonzero(self.role == Role.FACILITY)
 
     @cached_property
+    def is_real_depot(self) -> Flags:
+        return (self.role == Role.DEPOT) & ~self.virtual
+
+    @property
+    def is_real_junction(self) -> Flags:
+        return (self.role == Role.JUNCTION) & ~self.virtual
+
+    @property
+    def is_facility(self) -> Flags:
+        return self.role == Role.FACILITY
+
+    @property
+    def has_prize(self) -> Flags:
+        """By node. Once prizes are reformulated, the virtual depot stands for them."""
+        if self.virtual.any() and self.max_diameter is None and self.topology is not Topology.FACILITY:
+            return self.virtual
+        return np.where(self.role == Role.CUSTOMER, self.prize < np.inf, self.prize > 0)
+
+    @property
+    def has_required_link(self) -> Flags:
+        """By node. A virtual one has none."""
+        return np.isin(np.arange(len(self)), [node for link in self.required for node in link[:2]]) & ~self.virtual
+
+    @cached_property
     def has_optional_nodes(self) -> bool:
         return len(self.depots) + len(self.customers) < len(self)
 
@@ -199,9 +187,17 @@ class Problem:
         return bool(self.open_cost[self.depots].any())
 
     @property
+    def limits_depots(self) -> bool:
+        """Whether the depots have limits besides each one's number of branches."""
+        return self.max_load is not None or self.max_feeders < UNLIMITED or self.balanced
+
+    def without_depot_limits(self) -> Problem:
+        return replace(self, max_load=None, max_feeders=UNLIMITED, balanced=False) if self.limits_depots else self
+
+    @property
     def is_routed(self) -> bool:
         """Whether links may not cross, and may bend to avoid it."""
-        return self.network_rules is not None and self.network_rules.is_routed
+        return self.routing is not None
 
     @property
     def has_free_routes(self) -> bool:
@@ -215,8 +211,7 @@ class Problem:
     @property
     def needs_explicit_links(self) -> bool:
         """Whether it has trees whose best links need not be their nodes' minimum spanning tree."""
-        has_rule = bool(self.cables) or self.limits_hops or self.limits_degrees or self.no_crossings
-        return self.topology is Topology.TREE and (has_rule or self.limits_paths or self.link_costs.has_own_prices)
+        return self.topology is Topology.TREE and not self.features <= SPANNING_TREE_RULES
 
     @cached_property
     def mandatory(self) -> Flags:

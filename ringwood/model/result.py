@@ -8,6 +8,7 @@ from functools import cached_property
 from math import fsum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from ringwood.model.conveniences import notebook_picture
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
@@ -172,10 +173,7 @@ class Result:
         return Inventory(self.problem, self).graph()
 
     def _repr_png_(self) -> bytes | None:
-        """The picture that a notebook shows. Here alone the model calls on `report`."""
-        from ringwood.report.picture import png
-
-        return None if self.problem is None or self.cost is None else png(self.problem, self, dots_an_inch=90)
+        return notebook_picture(self)
 
 
 def material_of(link: Link) -> str:

@@ -89,11 +89,11 @@ def _rules(problem: Problem) -> list[str]:
     ):
         if limits := sorted({value for value in values.tolist() if value not in (math.inf, UNLIMITED)}):
             words.append(phrase.format(" to ".join(dict.fromkeys(map(rounded, (limits[0], limits[-1]))))))
-    if whole := problem.network_rules:
-        of_whole = {f"at most {whole.max_feeders} feeders": whole.max_feeders < UNLIMITED}
-        words += _holding(of_whole | {"balanced": whole.balanced, "bends": whole.bends})
     return words + _holding(
         {
+            f"at most {problem.max_feeders} feeders": problem.max_feeders < UNLIMITED,
+            "balanced": problem.balanced,
+            "bends": "bends" in problem.features,
             f"diameter at most {problem.max_diameter}": problem.max_diameter is not None,
             f"at least {problem.coverage:.0%} of demand covered": bool(problem.coverage),
             "within the area": problem.extras.terrain is not None,

@@ -17,8 +17,9 @@ import numpy as np
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.depot_limits import DepotShare as DepotShare
 from ringwood.model.plan import Change, Patch, Plan
-from ringwood.model.problem import Problem
+from ringwood.model.problem import UNLIMITED, Problem
 from ringwood.subproblems.proofs import ProofStep, ProofWork, TreeLimits
 
 if TYPE_CHECKING:
@@ -26,25 +27,20 @@ if TYPE_CHECKING:
     from ringwood.subproblems.regions import RegionFinder
 
 
-class DepotShare(NamedTuple):
-    """How many branches a region may have at a depot, after those outside it."""
-
-    depot: int
-    least: int
-    most: int
-    is_open: bool = False  # It has branches outside, so its opening cost is paid.
+PRICES = 2  # That the soft stage keeps for each node: that of load, and that of the rules on single sites.
 
 
 class Region(NamedTuple):
     """The part of the incumbent that a task may change."""
 
     branches: tuple[Branch, ...]
-    spare: tuple[int, ...]  # Nodes in no branch that it may take in.
+    spare: tuple[int, ...]  # Nodes that it may take in: junctions, and in the soft stage also customers left out.
     depots: tuple[DepotShare, ...]
     free: tuple[int, ...] | None = None  # The nodes whose links may change; None for all.
     is_whole: bool = False  # Nothing lies outside it, and all is free.
     fixed_segments: Floats | None = None  # Under `no_crossings`: the links nearby that are outside it.
     network: Ints | None = None  # For facilities, in place of `branches`: each node's parent. See `FacilityPlan`.
+    feeders: int = UNLIMITED  # The most branches that it may have at all depots together.
 
     @property
     def size(self) -> int:
@@ -69,7 +65,7 @@ class CoolingStage(NamedTuple):
     progress: float  # From 0, at the first temperature, to 1, at the last.
     effort: float  # The seconds of search that each node gets in the whole stage of the anneal.
     sweeps: float  # The tasks that each node is in during that stage.
-    follows_soft: bool = False  # Whether a stage under soft capacities has done the hot part of the anneal.
+    follows_soft: bool = False  # Whether a soft stage has done the hot part of the anneal.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -148,7 +144,9 @@ class Task(Generic[OwnParameters]):
     cuts: tuple[Cut, ...] = ()
     state: Any = None  # The one that has waited longest of those that the operator's tasks left.
     cooling: CoolingStage | None = None  # For the operator of shared cooling.
-    prices: Floats | None = None  # Under soft capacities: the price of capacity at each of the region's nodes.
+    prices: Floats | None = (
+        None  # In the soft stage: a row for each of the region's depots and nodes; NaN if not known.
+    )
     migrants: Any = None  # The latest that any of its tasks sent.
     best_cost: float = math.inf  # Of the whole problem.
     eliminated_links: Ints | None = None  # For the operators that need cuts: all that outcomes have named so far.
@@ -161,7 +159,7 @@ class Outcome:
     branches: BranchTable | None = None  # For the pool: those of finished networks.
     candidates: BranchTable | None = None  # Met on the way, best last. Pooled apart: they seldom fit each other.
     table: BranchTable | None = None  # In place of a patch, and quicker: all the region's branches as they are to be.
-    prices: Floats | None = None  # Under soft capacities, as in the task. The table may then break rules.
+    prices: Floats | None = None  # In the soft stage, as in the task. The table may then break rules.
     cuts: tuple[Cut, ...] = ()
     bound: float | None = None  # Proven for the whole problem; infinite if it has no network.
     eliminated_links: Ints | None = None  # Links, as lower * size + higher node, that no network below `best_cost` has.
@@ -194,7 +192,7 @@ class Operator:
     tree: TreeLimits | None = None  # If set, its tasks share the nodes of one branch-and-bound tree.
     split: Callable[[], SplitWork] | None = None  # If set, it makes the object that deals out its tasks' states.
     cools: bool = False  # Its tasks are the steps of shared cooling: their results are kept even if dearer.
-    is_soft: bool = False  # They are those of its first stage, and may overload branches. `share` is that stage's.
+    is_soft: bool = False  # They are those of its first stage, and may break rules. `share` is that stage's.
     needs_pool: bool = False
     needs_candidates: bool = False
     needs_cuts: bool = False

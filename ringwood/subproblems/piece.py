@@ -149,7 +149,9 @@ class Piece:
             assignment_costs = cost_matrix(whole.assignment_costs, nodes)
         required = self._renumbered(whole.required - frame.fixed, self.number) | self._fixed
         own["prize"] = np.where(role == Role.CUSTOMER, np.inf, 0.0)
-        own["open_cost"][:depots] *= [not share.is_open for share in region.depots]
+        own["open_cost"][:depots] *= [not share.outside for share in region.depots]
+        if whole.max_load is not None:
+            own["max_load"][:depots] -= [share.load for share in region.depots]
         for node, (height, links) in frame.hidden.items():
             own["height"][self.number[node]] = height
             own["max_degree"][self.number[node]] -= links * (whole.max_degree[node] < UNLIMITED)
@@ -163,6 +165,7 @@ class Piece:
             link_costs=Costs(size, link_costs, length_matrix=lengths, terms=terms),
             assignment_costs=Costs(size, assignment_costs, length_matrix=assignment_lengths),
             required=frozenset(required),
+            max_feeders=region.feeders,
         )
 
     def _lengths(self, whole: Problem, frame: _Frame, own: dict[str, Any]) -> tuple[Floats, Floats | None]:

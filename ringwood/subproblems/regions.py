@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 
-from ringwood.model.arrays import Floats, Ints
+from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem, Role, Topology
@@ -80,20 +79,31 @@ class RegionFinder:
         """The branches that hold these nodes, in the order of their first node here."""
         return [self.plan.branches[gate] for gate in dict.fromkeys(self.plan.gate_of[nodes].tolist()) if gate >= 0]
 
-    def spare_near(self, nodes: Ints, count: int) -> list[int]:
-        """Up to `count` unused junctions, those that are some node's nearest neighbour first."""
+    def spare_near(self, nodes: Ints, count: int, is_spare: Flags | None = None) -> list[int]:
+        """Up to `count` unused junctions, or flagged nodes; those that are some node's nearest neighbour first."""
         if not self.problem.has_optional_nodes:
             return []
         near = self._near[nodes].T.ravel()
         near = near[near >= 0]
-        return list(dict.fromkeys(near[self.plan.gate_of[near] < 0].tolist()))[:count]
+        return list(dict.fromkeys(near[self.plan.gate_of[near] < 0 if is_spare is None else is_spare[near]].tolist()))[
+            :count
+        ]
 
-    def region(self, branches: Iterable[Branch], spare: Iterable[int], free: Iterable[int] | None = None) -> Region:
-        """The region of these branches, with their depots and the nearest others that have a branch to give."""
+    def region(
+        self,
+        branches: Iterable[Branch],
+        spare: Iterable[int],
+        free: Iterable[int] | None = None,
+        has_slack: bool = True,
+    ) -> Region:
+        """The region of these branches, with their depots and the nearest others that have a branch to give.
+
+        With `has_slack` it also holds the virtual branch of the customers who are left out, to take them in.
+        """
         plan, problem = self.plan, self.problem
         chosen, extra = tuple(sorted(branches)), tuple(sorted(spare))
         loose = None if free is None else tuple(sorted(free))
-        for slack in (slack for slack in self._slack() if slack not in chosen):
+        for slack in (slack for slack in self.slack() if has_slack and slack not in chosen):
             if loose is None and len(slack.nodes) > _NEIGHBOURHOOD // 4:
                 loose = tuple(sorted([*(node for branch in chosen for node in branch.nodes), *extra]))
             chosen = tuple(sorted([*chosen, slack]))
@@ -107,29 +117,22 @@ class RegionFinder:
         else:
             probes = loose or [node for branch in chosen for node in branch.nodes[::4]]
             depots.update(set(self._near_depots[list(probes)].ravel().tolist()) - {-1})
-        shares, at_depot = [], defaultdict(list)
-        for branch in chosen:
-            at_depot[branch.depot].append(branch)
-        for depot in sorted(depots):
-            own = at_depot[depot]
-            most = problem.max_branches[depot] - len(plan.gates_at[depot]) + len(own)
-            least = problem.min_branches[depot] - plan.serving[depot] + sum(map(plan.counts_to_minimum, own))
-            if most > 0 or is_whole:
-                shares.append(DepotShare(depot, max(int(least), 0), int(most), len(plan.gates_at[depot]) > len(own)))
-        region = Region(chosen, extra, tuple(shares), loose, is_whole)
+        shares = tuple(share for share in plan.depots.shares(chosen, sorted(depots)) if share.most > 0 or is_whole)
+        region = Region(chosen, extra, shares, loose, is_whole, feeders=plan.depots.feeders_for(chosen))
         return region._replace(fixed_segments=self._fixed_segments(region)) if problem.no_crossings else region
 
     def _fixed_segments(self, region: Region) -> Floats:
         assert self.problem.plane is not None
+        assert self.plan.crossings is not None
         nodes = np.array([*region.nodes(), *(share.depot for share in region.depots)])
         places, reach = self.problem.plane[nodes[~self.problem.virtual[nodes]]], self.problem.clearance
-        links = self.plan.segments_outside(region.branches)
+        links = self.plan.crossings.without(region.branches)
         low, high = places.min(axis=0) - reach, places.max(axis=0) + reach
         is_near = (np.maximum(links[:, 0], links[:, 1]) >= low) & (np.minimum(links[:, 0], links[:, 1]) <= high)
         return links[is_near[:, 0] & is_near[:, 1]]
 
-    def _slack(self) -> list[Branch]:
-        """The virtual branch that holds the customers who are left out. Every region needs it, to take them in."""
+    def slack(self) -> list[Branch]:
+        """The virtual branch that holds the customers who are left out, if there is one."""
         depots = self.problem.depots if self.problem.max_diameter is None else self.problem.depots[:0]
         virtual = depots[self.problem.virtual[depots]].tolist() if self._has_virtual else []
         return [self.plan.branches[gate] for depot in virtual for gate in self.plan.gates_at[depot]]
@@ -153,7 +156,7 @@ def nothing_built(finder: RegionFinder, size: int) -> Region | None:
         strict=True,
     )
     depots = tuple(DepotShare(depot, *share) for depot, share in zip(problem.depots.tolist(), shares, strict=True))
-    return Region((), tuple(finder.sites.tolist()), depots, None, True)
+    return Region((), tuple(finder.sites.tolist()), depots, None, True, feeders=problem.max_feeders)
 
 
 def nothing_built_large(finder: RegionFinder, size: int) -> Region | None:

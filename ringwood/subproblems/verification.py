@@ -11,6 +11,7 @@ from ringwood.model.branch_table import BranchTable
 from ringwood.model.crossings import any_cross
 from ringwood.model.plan import Change, Plan
 from ringwood.model.problem import Problem
+from ringwood.subproblems.construction.prizes import prizes_of
 from ringwood.subproblems.operator import Outcome, Region, Task
 
 
@@ -34,15 +35,19 @@ def verified(problem: Problem, task: Task, outcome: Outcome) -> Outcome:
 
 
 def _soft_result(problem: Problem, task: Task, outcome: Outcome, table: BranchTable) -> Outcome:
-    """A table that was found under soft capacities only has to hold the right nodes. A repair may give a change."""
+    """A table of the soft stage only has to hold the right nodes. A repair may give a change of real branches."""
     region = task.region
-    if not np.array_equal(np.sort(table.nodes), np.sort(region.nodes())):
+    left_out = np.setdiff1d(region.nodes(), table.nodes)
+    if len(left_out) + len(table.nodes) != region.size or np.isinf(prizes_of(problem)[left_out]).any():
         return Outcome(error="it returned invalid branches")
     if task.cooling is None or task.cooling.progress < 1:
         return outcome
     links = links_of(problem, table.branches())
     new = assemble(problem, links)
     if new is None or (region.fixed_segments is not None and any_cross(problem, links, region.fixed_segments)):
+        return outcome
+    held = set(region.nodes())
+    if any(link not in links for link in problem.required if not held.isdisjoint(link[:2])):
         return outcome
     return replace(outcome, table=None, change=Change(list(region.branches), new))
 

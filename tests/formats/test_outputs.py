@@ -239,7 +239,7 @@ def plot(tmp_path):
 def test_plot_keeps_a_stored_run_and_says_if_the_rules_do_not_confirm_it(plot, written):
     stored = written(".json", designs.farm())
     ended, drawn = plot(stored, "--cables", "thin:2:1,thick:4:3")
-    assert (ended.output, parse_result("drawn", json.dumps(drawn))) == ("", designs.farm()[1])
+    assert (ended.stdout, parse_result("drawn", json.dumps(drawn))) == ("", designs.farm()[1])
     ended, drawn = plot(stored)
     assert "it costs 18, not 28" in ended.stderr
     assert (drawn["cost"], len(drawn["notes"])) == (28, 2)

@@ -18,7 +18,7 @@ _TOLERANCE = 2e-4
 
 def _case(data: Path, site: str, name: str, reference: float, **rules: Any) -> Case:
     path = data / "wind-sites" / f"{site}.csv"
-    rules |= {"area": str(path.with_suffix(".geojson")), "bends": True}
+    rules |= {"area": str(path.with_suffix(".geojson")), "bends": True, "crs": "planar"}
     return Case(name, site, path, rules, _SECONDS, reference, _TOLERANCE * reference)
 
 
@@ -40,7 +40,7 @@ def _with_obstacles(data: Path, _scratch: Path) -> list[Case]:
         if row.flag("balanced"):
             rules["balanced"] = True
         if row.needed("feeders") == "minimum":
-            turbines = len(formats.read(data / "wind-sites" / f"{site}.csv").customers)
+            turbines = len(formats.read(data / "wind-sites" / f"{site}.csv", crs="planar").customers)
             rules["max_feeders"] = math.ceil(turbines / capacity)
         cases.append(_case(data, site, f"{site}/{topology}", row.number("optiwindnet_length", 0), **rules))
     return cases

@@ -33,7 +33,7 @@ def scaled_links(problem: Problem, link: Floats) -> tuple[Floats, Floats, OwnRat
 
 
 @step
-def _step_for(price: LinkPrice, load: float) -> int:
+def step_for(price: LinkPrice, load: float) -> int:
     at = 0
     for each in range(len(price.limits) - 1):  # Counted without a branch, which the processor could not predict.
         at += load > price.limits[each]
@@ -43,7 +43,7 @@ def _step_for(price: LinkPrice, load: float) -> int:
 @step
 def rate_for(price: LinkPrice, load: float) -> float:
     """The factor on a link's own cost at this load: `LinkPrice.rate` for a single load."""
-    return price.rates[_step_for(price, load)]
+    return price.rates[step_for(price, load)]
 
 
 @step
@@ -54,7 +54,7 @@ def has_own_rate(own: OwnRates, one: int, other: int) -> bool:
 @step
 def link_rate(price: LinkPrice, own: OwnRates, one: int, other: int, load: float) -> float:
     """The factor on the length of the link between two nodes, at this load."""
-    at = _step_for(price, load)
+    at = step_for(price, load)
     if not has_own_rate(own, one, other):
         return price.rates[at]
     row = own.row[one, other]

@@ -73,22 +73,32 @@ def sparse_costs(costs: Costs, required: Collection[LinkKey] = ()) -> SparseCost
 def link_cost(costs: SparseCosts, one: int, other: int) -> float:
     """The cost of a link. One that is too long is penalised by its length, which leads a search to shorter ones."""
     if len(costs.listed_end):
-        at = _find(costs.listed_end, costs.listed_start[one], costs.listed_start[one + 1], other)
+        at = listed_at(costs, one, other)
         if at >= 0:
             return costs.listed_cost[at]
+    distance = distance_between(costs, one, other)
+    if distance == np.inf:
+        return costs.penalty
+    if distance > costs.longest:
+        return costs.penalty * min(distance / costs.longest, 100.0)
+    return distance * costs.factor
+
+
+@step
+def distance_between(costs: SparseCosts, one: int, other: int) -> float:
     if costs.metric == _EUCLIDEAN:
         distance = np.sqrt(_squared_distance(costs.points, one, other))
     elif costs.metric == _MATRIX:
         distance = costs.matrix[one * len(costs.points) + other]
     else:
         distance = _other_distance(costs.metric, costs.points, one, other)
-    if costs.rounded:
-        distance = np.floor(distance + 0.5)
-    if distance == np.inf:
-        return costs.penalty
-    if distance > costs.longest:
-        return costs.penalty * min(distance / costs.longest, 100.0)
-    return distance * costs.factor
+    return np.floor(distance + 0.5) if costs.rounded else distance
+
+
+@step
+def listed_at(costs: SparseCosts, one: int, other: int) -> int:
+    """Where the link is among the listed ones, or -1."""
+    return _find(costs.listed_end, costs.listed_start[one], costs.listed_start[one + 1], other)
 
 
 @routine

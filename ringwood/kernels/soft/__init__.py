@@ -1,1 +1,1 @@
-"""Annealing under soft capacities: tens of millions of small moves a second, which may overload a branch at a price."""
+"""Annealing in which any rule may be broken at a price: the first stage of shared cooling."""

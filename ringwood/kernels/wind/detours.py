@@ -42,7 +42,7 @@ class Detours(NamedTuple):
 
 def new_detours(problem: Problem, nodes: Ints, surcharge: Floats, matters: bool) -> Detours:
     """For the forest whose nodes are these of the problem."""
-    rules, terrain = problem.network_rules, problem.extras.terrain
+    rules, terrain = problem.routing, problem.extras.terrain
     assert rules is not None
     nodes = nodes if matters else nodes[:0]
     size, corner, nudge, before = len(nodes), np.zeros(0, complex), np.zeros(0, complex), np.zeros((0, 0), np.int16)

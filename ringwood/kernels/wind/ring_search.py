@@ -54,19 +54,20 @@ def new_farm(
     problem: Problem, piece: Problem, nodes: Ints, instance: DenseInstance, rng: np.random.Generator
 ) -> RingFarm:
     """An empty walk on `piece`, which is the problem's relaxation with the nodes in the order `nodes`."""
-    rules, depots = problem.network_rules, nodes[: instance.depots]
-    assert rules is not None
-    rings = cabled_rings.walk_for(piece, instance, rng)._replace(max_rings=int(rules.max_feeders))
-    if rules.max_load is not None:
-        rings = rings._replace(max_load=rules.max_load[depots] * CAPACITY_SLACK)
+    depots = nodes[: instance.depots]
+    rings = cabled_rings.walk_for(piece, instance, rng)._replace(max_rings=int(problem.max_feeders))
+    if problem.max_load is not None:
+        rings = rings._replace(max_load=problem.max_load[depots] * CAPACITY_SLACK)
     slots = len(rings.walk.touched)
     return RingFarm(
         rings=rings,
-        branches=new_branch_detours(problem, nodes, empty_table(slots, len(nodes)), instance.penalty, rules.is_routed),
+        branches=new_branch_detours(
+            problem, nodes, empty_table(slots, len(nodes)), instance.penalty, problem.is_routed
+        ),
         mutual=np.zeros((2, slots, slots)),
         capacity=instance.capacity.copy(),
         open_cost=problem.open_cost[depots].astype(float),
-        spread=float(problem.demand.max()) * CAPACITY_SLACK if rules.balanced else np.inf,
+        spread=float(problem.demand.max()) * CAPACITY_SLACK if problem.balanced else np.inf,
         extra=np.zeros(2, _EXTRA),
         best=rings.best,
         harvest=rings.harvest,

@@ -60,18 +60,17 @@ def new_farm(
     problem: Problem, piece: Problem, nodes: Ints, instance: DenseInstance, surcharge: Floats, rng: np.random.Generator
 ) -> Farm:
     """An empty walk on `piece`, which is the problem's relaxation with the nodes in the order `nodes`."""
-    rules, depots = problem.network_rules, nodes[: instance.depots]
-    assert rules is not None
+    depots = nodes[: instance.depots]
     forest = new_forest(piece, instance, rng)
-    if rules.max_load is not None:
-        forest = forest._replace(max_load=rules.max_load[depots] * CAPACITY_SLACK, limits_loads=True)
+    if problem.max_load is not None:
+        forest = forest._replace(max_load=problem.max_load[depots] * CAPACITY_SLACK, limits_loads=True)
     return Farm(
         forest=forest,
-        detours=new_detours(problem, nodes, surcharge, rules.is_routed),
-        max_feeders=int(rules.max_feeders),
+        detours=new_detours(problem, nodes, surcharge, problem.is_routed),
+        max_feeders=int(problem.max_feeders),
         max_branches=problem.max_branches[depots].astype(np.int32),
         open_cost=problem.open_cost[depots].astype(float),
-        spread=float(problem.demand.max()) * CAPACITY_SLACK if rules.balanced else np.inf,
+        spread=float(problem.demand.max()) * CAPACITY_SLACK if problem.balanced else np.inf,
         extra=np.zeros(2, _EXTRA),
         best=forest.best,
         harvest=forest.harvest,

@@ -23,7 +23,7 @@ def check_links(problem: Problem, links: Sequence[Link]) -> Verdict:
         from ringwood.model.checker.streets import check_routes
 
         return check_routes(problem, links, check_links)
-    if problem.network_rules is not None or problem.has_free_routes:
+    if problem.limits_depots or problem.has_free_routes:
         from ringwood.model.checker.layout import check_layout
 
         return check_layout(problem, links, check_links)

@@ -29,14 +29,14 @@ def check_layout(
     problem: Problem, links: Sequence[Link], check_rest: Callable[[Problem, Sequence[Link]], Verdict]
 ) -> Verdict:
     """`check_rest` holds the other rules, on a problem in which each link is as long as its route."""
-    rules, faults, plain = problem.network_rules, list[str](), replace(problem, network_rules=None)
+    faults, plain = list[str](), problem
     if problem.has_free_routes:
         shapes = Shapes(problem, links)
         faults += [*shapes.faults, *shapes.area_faults(), *shapes.clearance_faults()]
         faults += shapes.meeting_faults() if problem.is_routed else ()
         plain = shapes.measured()
-    verdict = check_rest(plain, links)
-    faults += _limit_faults(problem, links) if rules else ()
+    verdict = check_rest(plain.without_depot_limits(), links)
+    faults += _limit_faults(problem, links) if problem.limits_depots else ()
     return replace(verdict, violations=(*verdict.violations, *faults))
 
 
@@ -111,7 +111,7 @@ class Shapes:
                 matrix[ends[:, 0], ends[:, 1]] = matrix[ends[:, 1], ends[:, 0]] = own
                 costs = replace(costs, length_matrix=matrix)
             changes[name] = costs
-        return replace(problem, network_rules=None, extras=replace(problem.extras, terrain=None), **changes)
+        return replace(problem, routing=None, extras=replace(problem.extras, terrain=None), **changes)
 
     def area_faults(self) -> Iterator[str]:
         if self.problem.extras.terrain is not None and self.lines:
@@ -146,7 +146,7 @@ class Shapes:
         """Two routes may meet only at a site that both end at. Without `bends`, none bends that could be straight."""
         import shapely
 
-        rules, terrain = self.problem.network_rules, self.problem.extras.terrain
+        rules, terrain = self.problem.routing, self.problem.extras.terrain
         lines, gap = self.geometries, min(self.problem.clearance, self.problem.bend_clearance / 4)
         close = shapely.STRtree(lines).query(lines, "dwithin", gap) if len(lines) else np.empty((2, 0), int)
         one, other = close[:, close[0] < close[1]]
@@ -177,8 +177,7 @@ def _geometries(lines: Sequence[Floats]) -> Any:
 
 
 def _limit_faults(problem: Problem, links: Sequence[Link]) -> Iterator[str]:
-    rules, ids, node = problem.network_rules, problem.ids, {name: at for at, name in enumerate(problem.ids)}
-    assert rules is not None
+    ids, node = problem.ids, {name: at for at, name in enumerate(problem.ids)}
     neighbours, depots = defaultdict(list), problem.depots.tolist()
     for link in (link for link in links if link.source in node and link.target in node):
         neighbours[node[link.source]].append(node[link.target])
@@ -191,10 +190,10 @@ def _limit_faults(problem: Problem, links: Sequence[Link]) -> Iterator[str]:
                 branch.extend(onward := set(neighbours[site]) - seen)
                 seen |= onward
             loads[depot].append(math.fsum(problem.demand[branch]))
-    if (feeders := sum(map(len, loads.values()))) > rules.max_feeders:
-        yield f"the depots have {feeders} branches in all, most is {rules.max_feeders}"
+    if (feeders := sum(map(len, loads.values()))) > problem.max_feeders:
+        yield f"the depots have {feeders} branches in all, most is {problem.max_feeders}"
     for depot, own in sorted(loads.items()):
-        if rules.max_load is not None and math.fsum(own) > rules.max_load[depot] * (1 + TOLERANCE):
-            yield f"depot {ids[depot]} carries {math.fsum(own):.12g}, max_load is {rules.max_load[depot]:.12g}"
-        if rules.balanced and max(own) - min(own) > problem.demand.max() * (1 + TOLERANCE):
+        if problem.max_load is not None and math.fsum(own) > problem.max_load[depot] * (1 + TOLERANCE):
+            yield f"depot {ids[depot]} carries {math.fsum(own):.12g}, max_load is {problem.max_load[depot]:.12g}"
+        if problem.balanced and max(own) - min(own) > problem.demand.max() * (1 + TOLERANCE):
             yield f"depot {ids[depot]} has branches of {min(own):.12g} and {max(own):.12g}, which is not balanced"

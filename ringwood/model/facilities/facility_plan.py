@@ -13,6 +13,7 @@ import numpy as np
 
 from ringwood.model.arrays import Ints
 from ringwood.model.branch import Branch
+from ringwood.model.depot_limits import DepotLimits
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.facilities.facility_form import FacilityForm
 from ringwood.model.plan import Change, Patch, Plan
@@ -47,7 +48,7 @@ class FacilityPlan(Plan):
         return twin
 
     def apply(self, change: Change) -> None:
-        _ = self.gate_of, self.gates_at  # They must be worked out from the network as it was.
+        _ = self.gate_of, self.depots  # They must be worked out from the network as it was.
         super().apply(change)
         self.parents = self.parents.copy()
         for branch in change.old:
@@ -131,7 +132,7 @@ class FacilityPlan(Plan):
         return np.flatnonzero(is_open[:-1])
 
     def _forget_branches(self) -> None:
-        for name in ("branches", "gate_of", "gates_at"):
+        for name in ("branches", "gate_of", "depots"):
             vars(self).pop(name, None)
 
     @cached_property
@@ -157,11 +158,10 @@ class FacilityPlan(Plan):
         return np.where(self.parents >= 0, _gates_and_depths(self.problem, self.parents)[0], -1).astype(np.int32)
 
     @cached_property
-    def gates_at(self) -> dict[int, set[int]]:  # type: ignore[override]
-        gates: dict[int, set[int]] = {depot: set() for depot in self.problem.depots.tolist()}
-        for gate, branch in self.branches.items():
-            gates[branch.depot].add(gate)
-        return gates
+    def depots(self) -> DepotLimits:  # type: ignore[override]
+        depots = DepotLimits(self.problem)
+        depots.apply(Change([], list(self.branches.values())))
+        return depots
 
 
 def _rows(links: Collection[LinkKey]) -> Ints:

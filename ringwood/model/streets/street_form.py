@@ -18,6 +18,7 @@ import numpy as np
 
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch
+from ringwood.model.couplings import Change, Coupling
 from ringwood.model.problem import Problem, Topology
 
 TRENCH, FEEDER = range(2)  # The rows of `StreetUse.counts`.
@@ -63,8 +64,8 @@ def routes_of(branch: Branch) -> list[Ints]:
     return [stretches[first:end] for first, end in pairwise([0, *sizes.cumsum().tolist()])]
 
 
-class StreetUse:
-    """How many routes, and how many feeders, lie in each stretch. A copy of it changes apart from it."""
+class StreetUse(Coupling):
+    """How many routes, and how many feeders, lie in each stretch."""
 
     def __init__(self, form: StreetForm) -> None:
         self._has_feeders, stretches = form.topology is Topology.FACILITY, form.stretches
@@ -79,12 +80,12 @@ class StreetUse:
         """The stretches that stay paid for if these branches go."""
         return self.counts > self._counts_of(branches)
 
-    def gain(self, old: Iterable[Branch], new: Iterable[Branch]) -> float:
-        before, after = self.counts > 0, self.counts + self._counts_of(new) > self._counts_of(old)
+    def gain(self, change: Change) -> float:
+        before, after = self.counts > 0, self.counts + self._counts_of(change.new) > self._counts_of(change.old)
         return float(self._prices[before & ~after].sum() - self._prices[after & ~before].sum())
 
-    def apply(self, old: Iterable[Branch], new: Iterable[Branch]) -> None:
-        self.counts = self.counts + self._counts_of(new) - self._counts_of(old)
+    def apply(self, change: Change) -> None:
+        self.counts = self.counts + self._counts_of(change.new) - self._counts_of(change.old)
 
     def _counts_of(self, branches: Iterable[Branch]) -> Ints:
         size, routes = len(self.counts[TRENCH]), [flat_routes(branch) for branch in branches]

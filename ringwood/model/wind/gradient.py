@@ -35,7 +35,7 @@ def gradient(problem: Problem, links: Sequence[Link]) -> Floats:
             continue
         legs = np.diff(line, axis=0)
         pull = link.cost / link.length * legs / np.linalg.norm(legs, axis=1, keepdims=True).clip(1e-300)
-        bends = nearest.query(line[1:-1])[1].tolist() if problem.network_rules else [len(plane)] * (len(line) - 2)
+        bends = nearest.query(line[1:-1])[1].tolist() if problem.is_routed else [len(plane)] * (len(line) - 2)
         owners = [pair[0], *bends, pair[1]]
         np.add.at(total, owners[1:], pull)
         np.subtract.at(total, owners[:-1], pull)

@@ -11,6 +11,9 @@ from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import Problem
+from ringwood.model.rules import supporting
+
+_CHECKED_BY_SUMS = supporting("cables", "junctions", "assign_to_depot")
 
 
 class Draft(NamedTuple):
@@ -59,8 +62,7 @@ def is_plainly_valid(problem: Problem, table: BranchTable) -> bool:
 
     A draft's links form branches by design, so this spares a large one the slower `Plan.from_links`.
     """
-    has_shape_rules = problem.no_crossings or problem.limits_hops or problem.limits_degrees or problem.protected.any()
-    if has_shape_rules or problem.limits_paths or problem.required or problem.min_branches.any():
+    if not problem.features <= _CHECKED_BY_SUMS or problem.min_branches.any() or problem.has_cabled_rings:
         return False
     if problem.link_costs.is_floor:  # The table's costs are then too low.
         return False

@@ -26,7 +26,7 @@ def construct_small(problem: Problem, task: Task[KernelParameters], budget: Budg
     """
     if task.region.size <= _TINY:
         return dense.construct(problem, task, budget)
-    plan = _first_valid(_sparse_attempts(problem, task), budget)
+    plan = _first_valid(sparse_plans(problem, np.random.default_rng(task.seed)), budget)
     if plan is not None and not problem.has_open_costs and problem.virtual[problem.junctions].all():
         return _outcome(plan)
     outcome = dense.construct(problem, task, budget)
@@ -36,7 +36,8 @@ def construct_small(problem: Problem, task: Task[KernelParameters], budget: Budg
 
 def construct_large(problem: Problem, task: Task[KernelParameters], budget: Budget) -> Outcome:
     """Tries the sparse constructions, shortest paths, and a packing with repairs, until one obeys every rule."""
-    plan = _first_valid(chain(_sparse_attempts(problem, task), _last_resorts(problem, task, budget)), budget)
+    attempts = chain(sparse_plans(problem, np.random.default_rng(task.seed)), _last_resorts(problem, task, budget))
+    plan = _first_valid(attempts, budget)
     return Outcome(change=None if plan is None else _change_to(plan))
 
 
@@ -56,12 +57,13 @@ def _outcome(plan: Plan) -> Outcome:
     return Outcome(patch=Patch(frozenset(), frozenset(plan.links())), change=_change_to(plan))
 
 
-def _sparse_attempts(problem: Problem, task: Task[KernelParameters]) -> Iterator[Plan | None]:
+def sparse_plans(problem: Problem, rng: np.random.Generator) -> Iterator[Plan | None]:
+    """For each sparse construction in turn, its plan; or None if it breaks a rule."""
     from ringwood.subproblems.construction.draft import is_plainly_valid
     from ringwood.subproblems.construction.path_limit import within_path_limit
     from ringwood.subproblems.construction.sparse import sparse_networks
 
-    for built in sparse_networks(problem, np.random.default_rng(task.seed)):
+    for built in sparse_networks(problem, rng):
         table = within_path_limit(problem, built) if problem.limits_paths else built
         branches = table.branches()
         is_valid = is_plainly_valid(problem, table)

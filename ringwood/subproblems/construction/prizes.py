@@ -5,15 +5,17 @@ The reformulation hangs them off a virtual junction, in a slack branch whose cap
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ringwood.kernels.construction.forests import subtree_sums
 from ringwood.model.arrays import Flags, Floats, Ints
+from ringwood.model.branch import Branch
 from ringwood.model.problem import Problem
 from ringwood.subproblems.construction.draft import Draft
+from ringwood.subproblems.worker_cache import once_a_worker
 
 _HALVINGS = 10  # In the search for the price of coverage.
 
@@ -43,6 +45,13 @@ class Slack(NamedTuple):
         on_ring[self.junctions] = problem.topology.has_rings
         return Draft(parent, on_ring)
 
+    def branch(self, problem: Problem, left_out: Sequence[int]) -> Branch:
+        """The slack branch that holds these customers."""
+        frame = self.junctions.tolist()
+        parents = (self.depot, *frame[:-1], *[frame[0]] * len(left_out))
+        ring_size = len(frame) if problem.topology.has_rings else 0
+        return Branch(self.depot, (*frame, *left_out), parents, ring_size, float(self.prizes[list(left_out)].sum()))
+
     def worth_serving(
         self, problem: Problem, nodes: Ints, unprofitable: Callable[[Floats], Flags], scale: float
     ) -> Ints:
@@ -67,6 +76,13 @@ class Slack(NamedTuple):
         """The nodes with the highest prizes for their demand, as far as they fit into this much capacity."""
         order = nodes[np.argsort(-self.prizes[nodes] / problem.demand[nodes].clip(1e-100), kind="stable")]
         return np.sort(order[(problem.demand[order].cumsum() <= room) | np.isinf(self.prizes[order])])
+
+
+@once_a_worker
+def prizes_of(problem: Problem) -> Floats:
+    """By node: what leaving it out of the real branches costs. For a junction that is nothing, or infinite."""
+    slack = Slack.of(problem)
+    return np.where(problem.mandatory, np.inf if slack is None else slack.prizes, 0.0)
 
 
 def unprofitable_subtrees(problem: Problem, trees: Draft) -> Callable[[Floats], Flags]:

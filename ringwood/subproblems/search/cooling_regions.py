@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ringwood.model.arrays import Ints
+from ringwood.model.arrays import Flags, Ints
 from ringwood.model.branch import Branch
-from ringwood.subproblems.operator import Region
+from ringwood.model.problem import Role
+from ringwood.subproblems.operator import DepotShare, Region
 from ringwood.subproblems.regions import RegionFinder
 
 _CENTRES = 24  # A region grows round the longest unvisited of so many random nodes. Fewer would vary the regions more.
@@ -55,20 +58,45 @@ def unheld_branches(finder: RegionFinder, size: int) -> Region | None:
     Declines a network of so few branches that they cannot trade nodes.
     """
     plan = finder.plan
-    free = np.flatnonzero((plan.gate_of >= 0) & ~finder.held)
-    if len(plan.branches) < 2 or not len(free):
+    free = np.flatnonzero(~_is_left_out(finder) & ~finder.held)
+    if len(plan.branches) - len(finder.slack()) < 2 or not len(free):
         return None
-    if len(free) <= size:
-        return finder.region(finder.branches_of(free[plan.gate_of[free] == free]), ())
+    if len(finder.sites) - finder.held.sum() <= size:
+        return soft_region(finder, finder.branches_of(free[plan.gate_of[free] == free]))
+    size = size * len(free) // (len(finder.sites) - finder.held.sum())  # The rest is for the sites that are left out.
     centre = _least_visited(finder, free if finder.centres is None else finder.centres)
     chosen: list[Branch] = []
     size = max(size, _LEAST_BRANCHES * len(finder.sites) // len(plan.branches))
     for branch in finder.branches_of(_nearest(finder, centre, free, size)):
         if chosen and len(branch.nodes) > 2 * size:
             break
-        chosen.append(branch)
-        size -= len(branch.nodes)
-    return finder.region(chosen, ())
+        if not finder.problem.virtual[branch.depot] and not finder.held[branch.nodes[0]]:
+            chosen.append(branch)
+            size -= len(branch.nodes)
+    return soft_region(finder, chosen)
+
+
+def soft_region(finder: RegionFinder, branches: Sequence[Branch]) -> Region:
+    """These branches, and the free sites near them that are left out. The slack branch stays outside, at its depot."""
+    problem = finder.problem
+    if not problem.has_optional_nodes:
+        return finder.region(branches, ())
+    is_spare = _is_left_out(finder) & ~finder.held & ~problem.virtual & (problem.role != Role.DEPOT)
+    spare = np.flatnonzero(is_spare).tolist()
+    if len(branches) + len(finder.slack()) < len(finder.plan.branches):
+        nodes = [node for branch in branches for node in branch.nodes]
+        neighbours = finder.spare_near(np.array(nodes), len(problem), is_spare)
+        spare = finder.spare_near(np.array(nodes + neighbours), len(problem), is_spare)
+    region = finder.region(branches, spare, has_slack=False)
+    for slack in finder.slack():
+        outside = problem.demand[list(slack.nodes)].sum() - problem.demand[spare].sum()
+        region = region._replace(depots=(*region.depots, DepotShare(slack.depot, 0, 0, 1, float(outside))))
+    return region
+
+
+def _is_left_out(finder: RegionFinder) -> Flags:
+    """By node: whether it is in no real branch."""
+    return np.isin(finder.plan.gate_of, [-1, *(slack.nodes[0] for slack in finder.slack())])
 
 
 def partition(finder: RegionFinder, count: int) -> list[list[Branch]]:
@@ -77,7 +105,8 @@ def partition(finder: RegionFinder, count: int) -> list[list[Branch]]:
     They are cut in two again and again, by which of two random nodes is the nearer.
     """
     rng, lengths = finder.rng, finder.problem.link_costs.lengths
-    branches = [branch for gate, branch in finder.plan.branches.items() if not finder.held[gate]]
+    is_taken = finder.held | finder.problem.virtual
+    branches = [branch for gate, branch in finder.plan.branches.items() if not is_taken[gate]]
     sizes = np.array([len(branch.nodes) for branch in branches], np.int64)
     places = ((np.arange(_SAMPLES) + rng.random()) / _SAMPLES * sizes[:, None]).astype(np.int64).tolist()
     samples = np.array([[branch.nodes[at] for at in own] for branch, own in zip(branches, places, strict=True)])

@@ -115,14 +115,14 @@ def _with_routes_annealed(
         return branches
     use = _use_with(form, paid, branches)
     placed = SiteTree(form, _preference(form, paid, use), *sites, paid).best_branches(budget)
-    return placed if placed and cost_of(placed) - use.gain(branches, placed) < cost_of(branches) else branches
+    return placed if placed and cost_of(placed) - use.gain(Change(branches, placed)) < cost_of(branches) else branches
 
 
 def _use_with(form: StreetForm, paid: Flags, branches: Sequence[Branch]) -> StreetUse:
     """That of these branches, and one route more in each stretch that is paid for."""
     use = StreetUse(form)
     use.counts += paid
-    use.apply([], branches)
+    use.apply(Change([], list(branches)))
     return use
 
 

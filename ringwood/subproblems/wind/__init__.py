@@ -1,1 +1,1 @@
-"""The search under `NetworkRules`: bent cables, limits on the whole farm, and cable types on rings."""
+"""The search with bent cables, and with cable types on rings."""

@@ -1,4 +1,4 @@
-"""Anneals a whole network of trees or plain rings under `NetworkRules`, with each move's detours estimated."""
+"""Anneals a whole network of trees or plain rings under `Routing`, with each move's detours estimated."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ringwood.subproblems.search.annealing import Annealer, random_heat
 from ringwood.subproblems.search.parameters import AnnealParameters
 from ringwood.subproblems.wind.overload import without_overload
 from ringwood.subproblems.wind.parameters import KERNELS
-from ringwood.subproblems.wind.pricing import Layout, keeps_limits
+from ringwood.subproblems.wind.pricing import Layout
 from ringwood.subproblems.wind.relaxation import relaxation, relaxed_region
 
 # Temperatures, in typical links, of an anneal that only repairs. A hotter one mends more, and undoes more.
@@ -70,16 +70,13 @@ class FarmAnnealer(Annealer):
         problem, table = self.problem, BranchTable.of(branches)
         links = links_of(problem, table.renumbered(self.piece.nodes).branches())
         plan = Plan.from_links(relaxation(problem), links)
-        if plan is None or plan.cost > self.cost or not keeps_limits(problem, list(plan.branches.values())):
+        if plan is None or plan.cost > self.cost or not Plan(problem, plan.branches.values()).depots.are_kept:
             return 0.0
-        assert problem.network_rules is not None
-        cost, error = plan.cost, 0.0
-        if problem.network_rules.is_routed:
-            layout = Layout(problem, links)
-            self.budget.charge(layout.seconds)
-            laid = None if layout.stuck else assemble(layout.as_laid(), links)
-            cost += math.inf if laid is None else cost_of(laid) - cost_of(plan.branches.values())
-            error = self._learn(table, layout)
+        layout = Layout(problem, links)
+        self.budget.charge(layout.seconds)
+        laid = None if layout.stuck else assemble(layout.as_laid(), links)
+        cost = math.inf if laid is None else plan.cost + cost_of(laid) - cost_of(plan.branches.values())
+        error = self._learn(table, layout)
         if cost < self.cost * (1 - 1e-12):
             self.cost, self.patch = cost, Patch.between(self._links, links)
         return error

@@ -130,12 +130,11 @@ def _cuts(master: PartitioningLP) -> tuple[Flags, Ints, Floats]:
 
 
 def _limits(problem: Problem, master: PartitioningLP, staying: BranchTable, need: Ints, price: Floats) -> beam.Limits:
-    rules, instance = problem.network_rules, master.instance
-    assert rules is not None
+    instance = master.instance
     own, loads = master.annealer.piece.nodes[: instance.depots], staying.sums(instance.demand)
     depots = np.zeros(instance.depots, beam.DEPOT)
     depots["spare_branches"], depots["open_cost"] = master.upper[: instance.depots], problem.open_cost[own]
-    depots["spare_load"] = np.inf if rules.max_load is None else rules.max_load[own] * CAPACITY_SLACK
+    depots["spare_load"] = np.inf if problem.max_load is None else problem.max_load[own] * CAPACITY_SLACK
     depots["lightest"], depots["heaviest"] = np.inf, -np.inf
     np.subtract.at(depots["spare_load"], staying.depot, loads)
     np.minimum.at(depots["lightest"], staying.depot, loads)
@@ -145,7 +144,7 @@ def _limits(problem: Problem, master: PartitioningLP, staying: BranchTable, need
         feeders=int(master.upper[len(master.open)]),
         demand=float(instance.demand[master.open].sum()) / CAPACITY_SLACK,
         capacity=float(instance.capacity.max()),
-        spread=float(problem.demand.max()) * CAPACITY_SLACK if rules.balanced else np.inf,
+        spread=float(problem.demand.max()) * CAPACITY_SLACK if problem.balanced else np.inf,
         cut_need=need,
         cut_price=price,
     )

@@ -1,4 +1,4 @@
-"""Set partitioning under `NetworkRules`: assembles neighbouring branches anew from pooled and newly priced ones.
+"""Set partitioning under `Routing`: assembles neighbouring branches anew from pooled and newly priced ones.
 
 The linear program is the relaxation's, with the farm's limit on feeders. Its duals guide a beam search, which also
 knows the detours that the branches force on each other, and the farm's other limits.
@@ -70,7 +70,7 @@ def _solved_program(
     problem: Problem, task: Task[BeamParameters], annealer: Annealer, present: BranchTable, staying: BranchTable
 ) -> PartitioningLP | None:
     """The linear program after column generation and capacity cuts; None if HiGHS gave up."""
-    assert problem.network_rules is not None
+    assert problem.routing is not None
     instance, until = annealer.instance, _PROGRAM_SHARE * annealer.budget.seconds
     stock = BranchTable.joined(map(annealer.piece.import_branches, (task.pool, task.candidates)))
     master = PartitioningLP(annealer, stock, task.parameters.pricing)
@@ -79,7 +79,7 @@ def _solved_program(
     row = len(master.open)  # The one that counts all branches.
     if not instance.assign_to_depot:
         master.lower[row] = math.ceil(instance.demand[master.open].sum() / (instance.capacity.max() or 1.0) - 1e-9)
-    master.upper[row] = min(master.upper[row], problem.network_rules.max_feeders - staying.rows)
+    master.upper[row] = min(master.upper[row], problem.max_feeders - staying.rows)
     master.program.bound_rows(np.array([row]), master.lower[[row]], master.upper[[row]])
     master.add(BranchTable.joined([present, master.stock.take(np.arange(master.stock.rows)[-600:])]))
     if not master.generate(25, 0.7 * until) or not master.tighten(task.parameters.cut_rounds, until):

@@ -1,10 +1,9 @@
-"""The true cost of a whole network under `NetworkRules`, and its links with their routes."""
+"""The true cost of a whole network under `Routing`, and its links with their routes."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,6 @@ from ringwood.model import network
 from ringwood.model.arrays import Floats
 from ringwood.model.branch import Branch, assemble, ends_of, links_of
 from ringwood.model.branches_to_links import named_links, numbered_links
-from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import ASSIGNMENT, RETURN, LinkKey, Problem
 from ringwood.model.reformulation import Reformulation
 from ringwood.model.wind.ground import Ground
@@ -26,8 +24,8 @@ _REMEMBERED = 64  # Networks whose routes are kept. More are seldom asked for ag
 
 def reformulate(problem: Problem) -> Reformulation:
     """The same nodes and links, with the function by which a `Plan` prices a whole network."""
-    assert problem.network_rules is not None
-    inner = replace(problem, network_rules=problem.network_rules._replace(price=priced))
+    assert problem.routing is not None
+    inner = replace(problem, routing=problem.routing._replace(price=priced))
     return Reformulation(inner, lambda links: numbered_links(inner, links), lambda plan: _with_routes(inner, plan))
 
 
@@ -77,34 +75,13 @@ class Layout:
 
 
 def priced(problem: Problem, branches: list[Branch]) -> list[Branch] | None:
-    """A whole network's branches with their detours paid; None if it breaks a limit, or cannot be laid."""
-    assert problem.network_rules is not None
-    if not keeps_limits(problem, branches):
-        return None
-    if not problem.network_rules.is_routed:
-        return branches
+    """A whole network's branches with their detours paid; None if it cannot be laid."""
     links = links_of(problem, branches)
     layout = Layout(problem, links)
     return None if layout.stuck else assemble(layout.as_laid(), links)
 
 
-def keeps_limits(problem: Problem, branches: Sequence[Branch]) -> bool:
-    """Whether a whole network keeps to `max_feeders`, `max_load` and `balanced`."""
-    rules, loads = problem.network_rules, defaultdict(list)
-    assert rules is not None
-    for branch in branches:
-        loads[branch.depot].append(math.fsum(problem.demand[list(branch.nodes)]))
-    spread = problem.demand.max() * CAPACITY_SLACK if rules.balanced else math.inf
-    return len(branches) <= rules.max_feeders and all(
-        max(own) - min(own) <= spread and (rules.max_load is None or sum(own) <= rules.max_load[depot] * CAPACITY_SLACK)
-        for depot, own in loads.items()
-    )
-
-
 def _with_routes(problem: Problem, branches: Collection[Branch]) -> tuple[network.Link, ...]:
-    assert problem.network_rules is not None
-    if not problem.network_rules.is_routed:
-        return named_links(problem, branches)
     layout, ground, ids = Layout(problem, links_of(problem, branches)), Ground(problem.extras), problem.ids
     shapes: dict[tuple[str, str], dict[str, Any]] = {}
     for link, route in layout.routes.items():

@@ -16,11 +16,11 @@ from ringwood.subproblems.worker_cache import once_a_worker
 def relaxation(problem: Problem) -> Problem:
     """A problem that has all this one's networks, at no higher cost. So its bounds hold for this one too.
 
-    It lacks the network-wide rules, and with them any rule against crossings of links that may bend. Of a problem
-    without such rules, whose rings have cable types, it is the one in which every link has the cheapest cable.
+    It lacks the rule against crossings of links that may bend, and the depots' limits. Of a problem without bends,
+    whose rings have cable types, it is the one in which every link has the cheapest cable.
     """
-    if problem.network_rules is not None:
-        return replace(problem, network_rules=None)
+    if problem.routing is not None:
+        return replace(problem, routing=None).without_depot_limits()
     costs, rate = problem.link_costs, float(problem.link_price.rates[0])
     listed = costs.listed_costs.copy()
     listed[np.isfinite(listed)] *= rate

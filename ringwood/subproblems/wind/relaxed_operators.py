@@ -38,7 +38,7 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     """The task's region is the whole network, of which the inner operator picks its own part."""
     parameters: RelaxedParameters = task.parameters
     inner, perform = parameters.inner, pkgutil.resolve_name(parameters.inner.entry)
-    is_warmup = not problem.has_cabled_rings if parameters.drops_cables else problem.network_rules is None
+    is_warmup = not problem.has_cabled_rings if parameters.drops_cables else problem.routing is None
     if is_warmup:  # The problem is the inner operator's own.
         return perform(problem, replace(task, parameters=inner.parameters), budget)
     relaxed = straightened(problem) if parameters.is_straight else relaxation(problem)
@@ -46,7 +46,7 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     present = Plan(relaxed, whole.branches)
     toll = _feeder_toll(problem, present, rng) if inner.needs_pool else 0.0
     if inner.needs_pool and problem.topology is Topology.TREE:  # Trees have no other use for this field.
-        is_balanced = problem.network_rules is not None and problem.network_rules.balanced
+        is_balanced = problem.balanced
         fewest = min((len(each.nodes) for each in whole.branches), default=1) if is_balanced else 1
         relaxed = replace(relaxed, min_ring_size=fewest)
     if toll:
@@ -70,7 +70,7 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     part = budget.part(seconds)
     outcome = verified(relaxed, own, perform(relaxed, own, part))
     budget.charge(part.work + 1e-5 * len(problem))
-    patch = outcome.patch or (outcome.change and outcome.change.patch(relaxed))
+    patch = outcome.patch or (outcome.change and Patch.of(relaxed, outcome.change))
     links = present.links()
     found = Plan.from_links(relaxation(problem), (links - patch.removed) | patch.added) if patch else None
     least = min(least, found.cost) if found else least
@@ -78,7 +78,7 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     repair = parameters.repair_share * min(part.spent, 1.0)
     result = under_true_rules(problem, task, found, budget, repair) if found and is_new else Outcome()
     step = outcome.proof if parameters.proves else None
-    shares_branches = problem.network_rules is not None  # Rings with cable types pool their own, at their true costs.
+    shares_branches = problem.routing is not None  # Rings with cable types pool their own, at their true costs.
     return Outcome(
         patch=result.patch,
         branches=_joined(_dearer(outcome.branches, -toll), result.branches) if shares_branches else None,
@@ -98,7 +98,7 @@ def under_true_rules(problem: Problem, task: Task, found: Plan, budget: Budget, 
     ceiling = present.cost if present.branches else math.inf
     if found.cost >= ceiling:
         return Outcome()
-    if problem.network_rules is None or problem.topology not in KERNELS:
+    if problem.routing is None or problem.topology not in KERNELS:
         plan = Plan.from_links(problem, found.links())
         budget.charge(2e-5 * len(problem))
         return Outcome(Patch.between(present.links(), plan.links()) if plan and plan.cost < ceiling else None)
@@ -117,21 +117,19 @@ def under_true_rules(problem: Problem, task: Task, found: Plan, budget: Budget, 
 
 def _feeder_toll(problem: Problem, present: Plan, rng: np.random.Generator) -> float:
     """A price on each branch that stands in for a binding `max_feeders`, and leaves the choice of depots free; or 0."""
-    rules = problem.network_rules
-    if rules is None or len(present.branches) < rules.max_feeders or rng.random() > _TOLL_SHARE:
+    if len(present.branches) < problem.max_feeders or rng.random() > _TOLL_SHARE:
         return 0.0
     return present.cost / len(present.branches) * rng.uniform(0.2, 1.0)
 
 
 def _with_feeders_shared(problem: Problem, region: Region, feeders: int, rng: np.random.Generator) -> Region:
     """The region with a limit at each depot, so that together they keep to `max_feeders`."""
-    rules = problem.network_rules
-    if rules is None or rules.max_feeders == UNLIMITED:
+    if problem.max_feeders == UNLIMITED:
         return region
     counts = np.array([sum(branch.depot == share.depot for branch in region.branches) for share in region.depots])
     moved = int(rng.random() < _TRANSFER_SHARE)
     counts[rng.choice(np.flatnonzero(counts))] -= moved
-    counts[rng.integers(len(counts))] += moved + rules.max_feeders - feeders
+    counts[rng.integers(len(counts))] += moved + problem.max_feeders - feeders
     shares = zip(region.depots, counts.tolist(), strict=True)
     depots = tuple(share._replace(most=max(min(share.most, count), share.least)) for share, count in shares)
     return region._replace(depots=depots)
@@ -139,7 +137,7 @@ def _with_feeders_shared(problem: Problem, region: Region, feeders: int, rng: np
 
 def _stock(problem: Problem, pool: BranchTable | None, whole: Region, toll: float) -> BranchTable | None:
     """A pool's branches with the toll. Under `balanced`, those lighter than any in the network are left out."""
-    if pool is not None and problem.network_rules is not None and problem.network_rules.balanced:
+    if pool is not None and problem.balanced:
         lightest = BranchTable.of(whole.branches).sums(problem.demand).min()
         pool = pool.take(np.flatnonzero(pool.sums(problem.demand) >= lightest))
     return _dearer(pool, toll)

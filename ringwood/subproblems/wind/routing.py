@@ -80,7 +80,7 @@ class _Router:
     """The straight links of one network, among which the others are laid. Lengths are those in the plane."""
 
     def __init__(self, problem: Problem, ends: Ints) -> None:
-        rules, terrain = problem.network_rules, problem.extras.terrain
+        rules, terrain = problem.routing, problem.extras.terrain
         assert rules is not None and problem.plane is not None
         self._sites = sites = problem.plane @ [1, 1j]
         self.may_pass_sites, self.clearance, self.chords = rules.bends, problem.bend_clearance, sites[ends]

@@ -39,17 +39,17 @@ def _mended(problem: Problem, links: Collection[LinkKey]) -> Collection[LinkKey]
     from ringwood.subproblems.wind.annealing import REPAIR_HEAT, FarmAnnealer
 
     region = regions.nothing_built(regions.RegionFinder(problem, np.random.default_rng(0)), regions.DENSE_LIMIT)
-    branches = assemble(replace(problem, network_rules=None, no_crossings=False), links)
+    branches = assemble(replace(problem, routing=None, no_crossings=False), links)
     if region is None or not branches:
         return ()
     is_tree, budget = problem.topology is Topology.TREE, Budget(_REPAIR_SECONDS * len(problem) + 0.01, repeatable=True)
     kernel = "cables.search" if is_tree else "wind.cabled_rings" if problem.has_cabled_rings else "rings.search"
     task = Task(0, "", "", KernelParameters(kernel=f"ringwood.kernels.{kernel}"), region, 0, 0.0, shares_branches=False)
-    if problem.network_rules is not None and problem.topology in KERNELS:
+    if problem.routing is not None and problem.topology in KERNELS:
         farm = FarmAnnealer(problem, task, budget)
         farm.improve(BranchTable.of(branches).renumbered(farm.piece.number), budget.left / 2, *REPAIR_HEAT, False)
         return farm.patch.added if farm.patch else ()
-    piece = Piece(replace(problem, network_rules=None, no_crossings=True), region)
+    piece = Piece(replace(problem, routing=None, no_crossings=True), region)
     found = Annealer(piece, task, budget).anneal(
         BranchTable.of(branches).renumbered(piece.number), budget.left, *REPAIR_HEAT
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ringwood.formats.catalogue_files import with_catalogues
 from ringwood.inputs.account import accounted, current
 from ringwood.inputs.builder import Sites
 from ringwood.inputs.geo.area_layers import areas_in_memory
@@ -15,7 +16,6 @@ from ringwood.inputs.geo.street_maps import street_map
 from ringwood.inputs.loads import ARRAY
 from ringwood.inputs.options import Reading, one_or_several, with_roles
 from ringwood.inputs.sources import in_memory, sites_of
-from ringwood.inputs.tables.column_names import CABLES, RING_TYPES
 from ringwood.inputs.tables.frames import grid_of
 from ringwood.inputs.tables.link_rows import link_table
 from ringwood.inputs.tables.link_table import LINKS
@@ -23,7 +23,6 @@ from ringwood.model.costs import Costs
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.problem import Problem, Role
-from ringwood.model.rules import Rules
 
 
 def from_arrays(**arrays_and_rules: Any) -> Problem:
@@ -67,7 +66,7 @@ def _from_arrays(
     if names is not None and not len(names) == len(set(names)) == costs.size:
         raise InputError(f"ids: expected {costs.size} different ids")
     reading = Reading.take({name: rules.pop(name) for name in ("column", "decimal", "encoding") if name in rules})
-    chosen = _with_catalogues(rules, reading)
+    chosen = with_catalogues(rules, reading)
     reading.refuse_unused("arrays")
     current().rated_power = chosen.rated_power
     return Sites(
@@ -88,7 +87,7 @@ def _from_table(
     nodes: Any, links: Any = None, streets: Any = None, sites: Any = None, area: Any = None, **rules: Any
 ) -> Problem:
     reading = Reading.take(rules)
-    chosen = _with_catalogues(rules, reading)
+    chosen = with_catalogues(rules, reading)
     further = [in_memory("sites", table, reading).with_role(role) for role, table in with_roles(sites)]
     found = sites_of([in_memory("node table", nodes, reading), *further], reading)
     for table in one_or_several(links):
@@ -97,16 +96,6 @@ def _from_table(
     found.further_areas = [polygon for each in one_or_several(area) for polygon in areas_in_memory(each, reading)]
     reading.refuse_unused(found.source)
     return found.problem(chosen)
-
-
-def _with_catalogues(rules: dict[str, Any], reading: Reading) -> Rules:
-    """The rules, whose cable and ring types may be any file or table that `ringwood.read` takes."""
-    from ringwood.formats import _catalogue, _is_catalogue_table
-
-    for name, schema in (("cables", CABLES), ("ring_types", RING_TYPES)):
-        if _is_catalogue_table(rules.get(name)):
-            rules[name] = _catalogue(name, rules[name], reading.schema(schema), reading)
-    return Rules.parse(rules)
 
 
 def _array(name: str, values: Any, shape: tuple[int | None, ...]) -> np.ndarray:

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ringwood.formats.catalogue_files import with_catalogues
+from ringwood.inputs.account import accounted
 from ringwood.inputs.builder import Sites
 from ringwood.inputs.options import Reading
 from ringwood.inputs.tables.column_names import NODES
@@ -28,13 +30,17 @@ _CELLS_AT_ONCE = 4_000_000
 
 
 def from_networkx(graph: Any, weight: str | None = None, **options: Any) -> Problem:
+    return accounted(lambda: _from_graph(graph, weight, options))
+
+
+def _from_graph(graph: Any, weight: str | None, options: dict[str, Any]) -> Problem:
     if not hasattr(graph, "is_multigraph"):
         raise InputError(f"expected a networkx graph, not {type(graph).__name__}")
     if weight is None:
         names = {name for _, _, cells in graph.edges(data=True) for name in cells}
         weight = "length" if "length" in names and "weight" not in names else "weight"
     reading = Reading.take(options)
-    rules = Rules.parse(options)
+    rules = with_catalogues(options, reading)
     nodes = [(f"node {node!r}", {**cells, "id": node}) for node, cells in graph.nodes(data=True)]
     grid = from_records("graph", nodes, NODES)
     if any("x" in cells for _, cells in nodes) and reading.crs is None:

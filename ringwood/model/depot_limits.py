@@ -1,0 +1,161 @@
+"""What a depot's branches share: its limits on their number and their loads, and the cost of opening it."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ringwood.model.branch import Branch
+from ringwood.model.couplings import Change, Coupling
+from ringwood.model.equipment import CAPACITY_SLACK
+from ringwood.model.problem import UNLIMITED, Problem, Role
+
+
+class DepotShare(NamedTuple):
+    """What a region may have at a depot, after the branches outside it."""
+
+    depot: int
+    least: int  # Branches.
+    most: int
+    outside: int = 0  # The branches outside. If there is one, the depot's opening cost is paid.
+    load: float = (
+        0.0  # Their demand together. This and the next two are known only where the depots' loads are limited.
+    )
+    lightest: float = math.inf  # The least load of one of them.
+    heaviest: float = 0.0
+
+
+def spread_of(problem: Problem) -> float:
+    """The most by which the loads of a depot's branches may differ."""
+    return float(problem.demand.max()) * CAPACITY_SLACK if problem.balanced else math.inf
+
+
+class DepotLimits(Coupling):
+    """A virtual depot has only the limits on its own number of branches."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._spread = problem, spread_of(problem)
+        self._has_minimum = bool(problem.min_branches[problem.depots].any())
+        self._keeps_loads = problem.max_load is not None or problem.balanced
+        self.gates_at: dict[int, dict[int, float]] = {
+            depot: {} for depot in problem.depots.tolist()
+        }  # With their loads.
+        self._serving = np.zeros(len(problem), np.int32)  # By depot: its branches that count towards its minimum.
+        self.feeders = 0  # The branches of all real depots.
+
+    def copy(self) -> Self:
+        twin = super().copy()
+        twin.gates_at = {depot: dict(gates) for depot, gates in self.gates_at.items()}
+        return twin
+
+    @property
+    def cost(self) -> float:
+        return float(self._problem.open_cost[[depot for depot, gates in self.gates_at.items() if gates]].sum())
+
+    def gain(self, change: Change) -> float:
+        if not self._problem.has_open_costs:
+            return 0.0
+        counts = ((depot, len(self.gates_at[depot]), more) for depot, more in _more(*change).items())
+        return sum(
+            float(self._problem.open_cost[depot]) * ((now > 0) - (now + more > 0)) for depot, now, more in counts
+        )
+
+    def admits(self, change: Change) -> bool:
+        if not self.keeps_counts(change):
+            return False
+        if not self._keeps_loads:
+            return True
+        loads = {depot: dict(self.gates_at[depot]) for depot in _more(*change)}
+        self._replace_in(loads, change)
+        return all(self._keeps_to_loads(depot, list(own.values())) for depot, own in loads.items())
+
+    def keeps_counts(self, change: Change) -> bool:
+        """Whether the change keeps to the limits on the numbers of branches, whatever their loads."""
+        problem, more = self._problem, _more(*change)
+        serving = _more(*map(self._serving_among, change))
+        return self.feeders + self._real(more) <= problem.max_feeders and all(
+            len(self.gates_at[depot]) + count <= problem.max_branches[depot]
+            and self._serving[depot] + serving[depot] >= problem.min_branches[depot]
+            for depot, count in more.items()
+        )
+
+    def apply(self, change: Change) -> None:
+        self._replace_in(self.gates_at, change)
+        self.feeders += self._real(_more(*change))
+        for depot, more in _more(*map(self._serving_among, change)).items():
+            self._serving[depot] += more
+
+    @property
+    def are_kept(self) -> bool:
+        """Whether the present network keeps to every limit."""
+        problem, counts = self._problem, [len(gates) for gates in self.gates_at.values()]
+        return bool(
+            self.feeders <= problem.max_feeders
+            and (counts <= problem.max_branches[problem.depots]).all()
+            and (self._serving >= problem.min_branches)[problem.depots].all()
+            and not self.overloaded()
+        )
+
+    def overloaded(self) -> list[int]:
+        """The depots whose branches carry too much together, or are out of balance."""
+        limited = self.gates_at.items() if self._keeps_loads else ()
+        return [depot for depot, gates in limited if not self._keeps_to_loads(depot, list(gates.values()))]
+
+    def shares(self, branches: Sequence[Branch], depots: Iterable[int]) -> list[DepotShare]:
+        """What the other branches leave to these ones, at each of these depots."""
+        problem, shares, inside = self._problem, [], defaultdict(set)
+        for branch in branches:
+            inside[branch.depot].add(branch.nodes[0])
+        serving = _more([], self._serving_among(branches))
+        for depot in depots:
+            outside = len(self.gates_at[depot]) - len(inside[depot])
+            least = int(problem.min_branches[depot] - self._serving[depot]) + serving[depot]
+            share = DepotShare(depot, max(least, 0), int(problem.max_branches[depot]) - outside, outside)
+            if self._keeps_loads and outside:
+                loads = [load for gate, load in self.gates_at[depot].items() if gate not in inside[depot]]
+                share = share._replace(load=math.fsum(loads), lightest=min(loads), heaviest=max(loads))
+            shares.append(share)
+        return shares
+
+    def feeders_for(self, branches: Sequence[Branch]) -> int:
+        """The most branches that may take the place of these, at all depots together."""
+        if self._problem.max_feeders == UNLIMITED:
+            return UNLIMITED
+        return self._problem.max_feeders - self.feeders + self._real(_more([], branches))
+
+    def _keeps_to_loads(self, depot: int, loads: Sequence[float]) -> bool:
+        problem = self._problem
+        if not loads or problem.virtual[depot]:
+            return True
+        is_within = problem.max_load is None or math.fsum(loads) <= problem.max_load[depot] * CAPACITY_SLACK
+        return bool(is_within) and max(loads) - min(loads) <= self._spread
+
+    def _replace_in(self, gates_at: dict[int, dict[int, float]], change: Change) -> None:
+        for branch in change.old:
+            del gates_at[branch.depot][branch.nodes[0]]
+        for branch in change.new:
+            load = float(self._problem.demand[list(branch.nodes)].sum()) if self._keeps_loads else 0.0
+            gates_at[branch.depot][branch.nodes[0]] = load
+
+    def _real(self, counts: Counter[int]) -> int:
+        return sum(count for depot, count in counts.items() if not self._problem.virtual[depot])
+
+    def _serving_among(self, branches: Iterable[Branch]) -> list[Branch]:
+        """Those that help to meet a `min_branches`: one of junctions alone does not."""
+        return [branch for branch in branches if self._serves(branch)] if self._has_minimum else []
+
+    def _serves(self, branch: Branch) -> bool:
+        pairs = enumerate(zip(branch.nodes, branch.parents, strict=True))
+        carried = [node for at, (node, parent) in pairs if at == 0 or parent != branch.depot]
+        return bool((self._problem.role[carried] == Role.CUSTOMER).any())
+
+
+def _more(old: Iterable[Branch], new: Iterable[Branch]) -> Counter[int]:
+    """By depot of any of these branches: how many more it has of the new than of the old."""
+    count = Counter(branch.depot for branch in new)
+    count.subtract(branch.depot for branch in old)
+    return count
