@@ -116,9 +116,11 @@ def test_unbuilt_and_closed_roads_are_not_dug(tags, is_dug):
         assert star(streets, *ROAD) == pytest.approx(1000 if is_dug else 2000)
 
 
-def test_streets_that_are_all_closed_or_in_two_systems_are_refused():
+def test_streets_that_are_all_closed_or_in_other_coordinates_are_refused():
     with pytest.raises(InputError, match=r"no line may be dug \(motorway\)"):
         star(lines((ROAD, {"highway": "motorway"})), *ROAD)
+    with pytest.raises(InputError, match="away from the sites"):
+        star([lines(ROAD), lines([(500_000, 0), (500_100, 0)])], *ROAD)
     with pytest.raises(InputError, match="different reference systems"):
         star([lines(ROAD, crs="EPSG:3067"), lines(ROAD, crs="EPSG:25832")], *ROAD)
 

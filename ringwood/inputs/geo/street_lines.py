@@ -22,6 +22,8 @@ from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.metrics import euclidean
 
+_FAR_EXTENTS = 10  # A file is far off at this many times the extent of the sites, or of the widest file.
+
 
 class Lines(NamedTuple):
     """Straight pieces. The first points are the sites, and end no piece."""
@@ -58,6 +60,8 @@ def in_one_plane(maps: Sequence[StreetMap], extras: InputExtras) -> Lines:
     if extras.degrees is None and len(systems) > 1:
         raise InputError(f"{' and '.join(systems.values())} are in different reference systems; give the sites' --crs")
     assert extras.plane is not None
+    if len(maps) > 1:
+        _refuse_far_files(maps, points, extras.plane)
     first_points = np.cumsum([len(extras.plane), *map(len, points)])
     first_streets = np.cumsum([0, *(len(each.properties) for each in maps)])
     street = np.concatenate([each.street + first for each, first in zip(maps, first_streets, strict=False)])
@@ -75,6 +79,17 @@ def in_one_plane(maps: Sequence[StreetMap], extras: InputExtras) -> Lines:
         np.array([is_bridge or is_tunnel for _, is_bridge, is_tunnel in levels])[street],
         np.concatenate([np.full(len(each.edges), each.is_graph) for each in maps]),
     )
+
+
+def _refuse_far_files(maps: Sequence[StreetMap], points: list[Floats], sites: Floats) -> None:
+    """Among other files, one in the wrong coordinates would join nothing, and so go unnoticed."""
+    extent = max(float(np.hypot(*np.ptp(own, axis=0))) for own in (sites, *points))
+    gaps = [float(np.hypot(*(own - sites[0]).T).min()) for own in points]
+    if max(gaps) > _FAR_EXTENTS * extent:
+        raise InputError(
+            f"{maps[int(np.argmax(gaps))].source}: its lines are {max(gaps):,.0f} away from the sites; "
+            "are all files in the same coordinates? See --crs"
+        )
 
 
 def without_closed(lines: Lines, maps: Sequence[StreetMap], is_dug: bool) -> Lines:
