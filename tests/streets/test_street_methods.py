@@ -37,7 +37,7 @@ def form_on(streets, roles, rng, **rules):
     places = np.array(list(streets))[rng.integers(len(streets), size=len(roles))]
     x, y = (places + rng.choice([0, 0.1, 0.3], places.shape)).T
     table = {"role": roles, "x": x, "y": y, **rules.pop("table", {})}
-    return along_streets(Problem.from_table(table, streets=streets, trench_cost=3, **rules)).problem
+    return along_streets(Problem.from_table(table, streets=streets, crs="planar", trench_cost=3, **rules)).problem
 
 
 @settings(max_examples=25, deadline=None)

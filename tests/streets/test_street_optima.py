@@ -40,7 +40,9 @@ def test_trees_and_rings(topology, capacity, rules, seed):
     streets, sites, whole = tiny_town(seed, 3)
     flags = {name: rules.get(name, False) for name in ("disjoint", "taps")}
     least = cheapest_network(whole, 3, topology, capacity, **flags, longest=rules.get("max_path_length", math.inf))
-    problem = Problem.from_table(sites, streets=streets, topology=topology, capacity=capacity, trench_cost=3, **rules)
+    problem = Problem.from_table(
+        sites, streets=streets, crs="planar", topology=topology, capacity=capacity, trench_cost=3, **rules
+    )
     if least == math.inf:
         with pytest.raises(ringwood.InfeasibleError, match="along the streets"):
             ringwood.solve(problem)
@@ -53,4 +55,4 @@ def test_cabinets(seed, longest_drop):
     streets, sites, whole = tiny_town(seed, 3, candidates=2)
     rules = {"capacity": 2 + seed % 2, "open_cost": 4, "link_factor": 2, "max_link_length": longest_drop}
     least = cheapest_cabinets(whole, 3, (4, 5), rules["capacity"], 4, 2, longest_drop or math.inf)
-    assert_optimum(Problem.from_table(sites, streets=streets, trench_cost=3, **rules), least)
+    assert_optimum(Problem.from_table(sites, streets=streets, crs="planar", trench_cost=3, **rules), least)

@@ -13,9 +13,10 @@ from ringwood.model.rules import Rules
 
 _NEED_STREETS = ("trench_cost", "taps", "disjoint", "facility_spacing", "snap")
 _MOST_MATRIX_SITES = 5_000
-# The search on a matrix ends some per cent cheaper, but only in a run that has this long for each site: the matrix
-# takes most of that to compute. Up to so many sites, it is always computed.
-_MATRIX_SECONDS_A_SITE, _QUICK_MATRIX_SITES = 3e-3, 1_600
+_QUICK_MATRIX_SITES = 1_600  # Up to here a matrix is always computed. Some rules need one, and allow no more sites.
+# The search on a matrix ends some per cent cheaper, if computing it leaves half of the time. That takes one search from
+# each site, over the sites, the feet of their spurs, and the crossroads of a large town.
+_SECONDS_A_VERTEX, _CROSSROADS = 1e-7, 10_000
 _TIME_LIMIT = ContextVar("time_limit", default=math.inf)
 
 
@@ -48,5 +49,6 @@ def street_rules(rules: Rules, topology: Topology, size: int) -> StreetRules | N
 
 def _has_matrix(rules: Rules, topology: Topology, size: int) -> bool:
     is_needed = topology is Topology.FACILITY or rules.round or rules.balanced
-    is_in_time = size <= _QUICK_MATRIX_SITES or size * _MATRIX_SECONDS_A_SITE <= _TIME_LIMIT.get()
+    seconds = _SECONDS_A_VERTEX * size * (2 * size + _CROSSROADS)
+    is_in_time = size <= _QUICK_MATRIX_SITES or seconds <= _TIME_LIMIT.get() / 2
     return size <= _MOST_MATRIX_SITES and bool(is_needed or is_in_time)
