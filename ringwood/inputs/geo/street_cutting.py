@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,11 +35,15 @@ class Cutting:
     def __init__(self, points: Floats, edges: Ints) -> None:
         self.points, self.edges = points, edges
         self.start, self.step = points[edges[:, 0]], points[edges[:, 1]] - points[edges[:, 0]]
-        self.index = shapely.STRtree(shapely.linestrings(points[edges]))
         every = np.arange(len(edges))
         self.cuts = [(every, np.full(len(edges), float(end)), edges[:, end]) for end in (0, 1)]  # Piece, share, vertex.
         self.spurs: list[Ints] = [np.empty((0, 2), np.int64)]  # The edges that lie on no piece, connectors among them.
         self.crossings: Ints = np.empty(0, np.int64)  # The vertices added where two pieces cross.
+
+    @cached_property
+    def index(self) -> Any:
+        """An STRtree of the pieces."""
+        return shapely.STRtree(shapely.linestrings(self.points[self.edges]))
 
     def trial(self) -> Cutting:
         """A copy that may be cut further."""
@@ -52,11 +57,19 @@ class Cutting:
         return Feet(vertices, pieces, shares, np.hypot(*(offset - shares[:, None] * step).T))
 
     def feet_within(self, vertices: Ints, reach: Floats | float) -> Feet:
-        """On every piece that is within reach of a vertex."""
+        """The points within reach at which a line comes closest to a vertex, and then leads away again."""
         (x, y), reach = self.points[vertices].T, np.broadcast_to(reach, len(vertices))
         at, pieces = self.index.query(shapely.box(x - reach, y - reach, x + reach, y + reach))
         feet = self.feet(vertices[at], pieces)
-        return feet.taken(feet.gap <= reach[at])
+        feet = feet.taken(feet.gap <= reach[at])
+        # The end of a piece is such a point only if it is that of every piece there.
+        corner, degree = self.corners(feet), np.bincount(self.edges.ravel())
+        _, group, times = np.unique(feet.vertex * (len(degree) + 1) + corner, return_inverse=True, return_counts=True)
+        return feet.taken((corner < 0) | (times[group] == degree[corner]))
+
+    def corners(self, feet: Feet) -> Ints:
+        """The vertex at each foot; -1 for one inside its piece."""
+        return np.where(feet.share % 1 == 0, self.edges[feet.piece, feet.share.astype(np.int64)], -1)
 
     def cut(self, pieces: Ints, shares: Floats) -> Ints:
         vertices = len(self.points) + np.arange(len(pieces))

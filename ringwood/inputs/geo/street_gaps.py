@@ -65,7 +65,7 @@ def join_ends(cutting: Cutting, lines: Lines, ends: Ints, scale: Scale, mends_gr
     found = []
     for level, in_graph in np.unique(ends[1:], axis=1).T.tolist():
         feet = cutting.feet_within(ends[0, (ends[1] == level) & (ends[2] == in_graph)], scale.snap)
-        at_loose_end = is_loose[cutting.edges[feet.piece, feet.share.round().astype(int)]] & (feet.share % 1 == 0)
+        at_loose_end = np.append(is_loose, False)[cutting.corners(feet)]
         is_ramp = at_loose_end | ((level != 0) & (feet.gap <= _RAMP_METRES * scale.metre))
         may_join = (lines.level[feet.piece] == level) | (is_loose[feet.vertex] & is_ramp)
         if in_graph:

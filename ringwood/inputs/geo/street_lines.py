@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,10 +115,10 @@ def without_closed(lines: Lines, maps: Sequence[StreetMap], is_dug: bool) -> Lin
 
 def with_shared_vertices(lines: Lines, touch: float) -> Lines:
     """Vertices within `touch` of each other become one, unless both are a graph's."""
-    used, is_drawn = np.unique(lines.edges), np.zeros(len(lines.points), bool)
+    used, is_drawn = np.flatnonzero(np.bincount(lines.edges.ravel())), np.zeros(len(lines.points), bool)
     is_drawn[lines.edges[~lines.in_graph]] = True
     used = used[np.lexsort(lines.points[used].T)]  # So that the order of the files does not decide which one stays.
-    close = KDTree(lines.points[used]).query_pairs(touch, output_type="ndarray")
+    close = KDTree(lines.points[used], balanced_tree=False).query_pairs(touch, output_type="ndarray")
     group = components(close[is_drawn[used[close]].any(axis=1)], len(used))
     kept = np.arange(len(lines.points))
     kept[used] = used[np.unique(group, return_index=True)[1]][group]
@@ -146,8 +147,14 @@ def without_overlaps(lines: Lines, touch: float, trench_cost: float | None) -> L
 def _ends_on_overlaps(cutting: Cutting, in_graph: Flags, touch: float) -> Feet:
     """The ends of pieces that lie inside another piece, where the two have a second point in common."""
     edges, count = cutting.edges, len(cutting.edges)
-    feet = cutting.feet_within(np.flatnonzero(np.bincount(edges.ravel())), touch)
-    feet = feet.taken((edges[feet.piece] != feet.vertex[:, None]).all(axis=1))
+    used, middles = np.flatnonzero(np.bincount(edges.ravel())), cutting.start + cutting.step / 2
+    # The circle round most pieces holds just their own ends, which a tree of the vertices shows quickly.
+    index, radii = KDTree(cutting.points[used], balanced_tree=False), np.hypot(*cutting.step.T) / 2 + touch
+    sizes = index.query_ball_point(middles, radii, return_length=True)
+    pieces = np.flatnonzero(sizes > 2)
+    within = np.fromiter(chain.from_iterable(index.query_ball_point(middles[pieces], radii[pieces])), np.int64)
+    feet = cutting.feet(used[within], np.repeat(pieces, sizes[pieces]))
+    feet = feet.taken((feet.gap <= touch) & (edges[feet.piece] != feet.vertex[:, None]).all(axis=1))
     shape = len(cutting.points), count
     inside = csr_array((np.ones(len(feet.vertex)), (feet.vertex, feet.piece)), shape=shape)
     ends = csr_array((np.ones(2 * count), (edges.ravel(), np.arange(2 * count) // 2)), shape=shape)

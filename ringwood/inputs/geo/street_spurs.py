@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ringwood.inputs.geo.street_cutting import Cutting, Feet
-from ringwood.inputs.geo.street_edges import as_graph, cheapest_of_each, components, without_bends
+from ringwood.inputs.geo.street_edges import as_graph, components, without_bends
 from ringwood.inputs.geo.street_gaps import Scale
 from ringwood.inputs.geo.street_lines import Lines
 from ringwood.model.arrays import Flags, Floats, Ints
@@ -35,19 +35,17 @@ def near_feet(cutting: Cutting, lines: Lines, nearest: Ints, trench_cost: float 
     is_dear, component = prices[nearest] > (trench_cost or 0.0), cutting.components()
     reach = first.gap + scale.metre * np.where(is_dear, _NEAR_CHEAPER_METRES, _NEAR_METRES)
     sites = np.flatnonzero((is_dear | (first.gap > scale.touch)) & (first.gap < _REMOTE_METRES * scale.metre))
-    degree, found = np.bincount(cutting.edges.ravel()), [first]
+    found = [first]
     for batch in np.array_split(sites, 1 + len(sites) // _BATCH):
         feet = cutting.feet_within(batch, reach[batch])
-        # A vertex is the closest point of its streets only if it is that of every piece at it.
-        corner, is_inside = cutting.edges[feet.piece, feet.share.round().astype(int)], feet.share % 1 != 0
-        keys = np.where(is_inside, -1 - np.arange(len(corner)), feet.vertex * len(degree) + corner)
-        _, rows, times = np.unique(keys, return_index=True, return_counts=True)
-        feet = feet.taken(rows[is_inside[rows] | (times == degree[corner[rows]])])
         own, farther = nearest[feet.vertex], feet.gap - first.gap[feet.vertex]
         is_near = (farther <= _NEAR_METRES * scale.metre) | (prices[feet.piece] < prices[own])
         is_open = (component[feet.piece] == component[own]) & ~lines.is_out_of_reach[feet.piece]
         found.append(feet.taken(is_near & is_open & (feet.piece != own)))
-    return Feet.joined(found)
+    feet = Feet.joined(found)
+    corner = cutting.corners(feet)  # The pieces that meet at one all have their foot there, and the first will do.
+    keys = np.where(corner < 0, -1 - np.arange(len(corner)), feet.vertex * len(cutting.points) + corner)
+    return feet.taken(np.sort(np.unique(keys, return_index=True)[1]))
 
 
 def cheapest_spurs(
@@ -82,9 +80,10 @@ def _group_sizes(sites: int) -> Iterator[int]:
 def _reduced(edges: Ints, weights: Floats, feet: Ints) -> tuple[Ints, Floats, Ints]:
     """The graph without bends, and without most dead ends that have no foot; and the feet's new numbers."""
     for _ in range(_REDUCTIONS):
-        used, numbers = np.unique(np.append(edges, feet), return_inverse=True)
-        edges, feet = numbers[: edges.size].reshape(-1, 2), numbers[edges.size :]
-        is_foot = np.bincount(feet, minlength=len(used)) > 0
+        is_used = np.bincount(np.append(edges, feet)) > 0
+        number = np.cumsum(is_used) - 1
+        edges, feet = number[edges], number[feet]
+        is_foot = np.bincount(feet, minlength=number[-1] + 1) > 0
         edges, weights, is_left = without_bends(edges, weights, is_foot)
         feet, is_foot = (np.cumsum(is_left) - 1)[feet], is_foot[is_left]
         leads_on = (is_foot | (np.bincount(edges.ravel(), minlength=len(is_foot)) > 1))[edges].all(axis=1)
@@ -114,8 +113,8 @@ class _Choice:
         self.foot, self.prices = foot + len(counts), prices[feet.piece]
         self.edges += len(counts)  # The first vertices are the sites,
         self.size = int(max(self.edges.max(initial=0), self.foot.max())) + 2  # and the last one is above the depots.
-        pairs, kept = cheapest_of_each(edges, lengths)
-        way = self._ways(as_graph(pairs, lengths[kept], len(cutting.points)), feet, vertices)
+        edges, lengths, vertices = _reduced(edges, lengths, vertices)
+        way = self._ways(as_graph(edges, lengths, int(max(edges.max(initial=0), vertices.max())) + 1), feet, vertices)
         # Unless cables fork in the street, one enters a site and another leaves it.
         in_spur = 1 if rules.taps or rules.facility_spacing or rules.topology == "facility" or not counts.all() else 2
         # Under a capacity, each site also pays its share of a cable all the way to the depot.

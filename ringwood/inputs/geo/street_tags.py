@@ -38,6 +38,7 @@ _CLOSED_HIGHWAYS = {
 }
 _STAGE_KEY = re.compile(f"({'|'.join(_NOT_THERE)})[:_]h(i|ig|igh|ighw|ighwa|ighway)?")  # A shapefile cuts names short.
 _MODES = ("foot", "bicycle", "vehicle", "motor_vehicle", "motorcar", "psv", "bus", "agricultural", "forestry")
+_LAYER = re.compile(r"([+-]?[0-5])(\.0*)?")
 _WORD = re.compile(r"\w+")
 _NO = ("no", "false", "f", "0")
 
@@ -81,7 +82,7 @@ def why_closed(tags: Tags, is_osm: bool) -> str | None:
 def level_of(tags: Tags) -> Level:
     """A passage through a building is on the ground. A `layer` that is no number is a drawing's, and says nothing."""
     is_bridge, is_tunnel = bool(tag(tags, "bridge")), tag(tags, "tunnel") not in ("", "building_passage")
-    layer = re.fullmatch(r"([+-]?[0-5])(\.0*)?", tags.get("layer", ""))
+    layer = _LAYER.fullmatch(tags.get("layer", ""))
     return str(int(layer[1]) if layer and int(layer[1]) else is_bridge - is_tunnel), is_bridge, is_tunnel
 
 
