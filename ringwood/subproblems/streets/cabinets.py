@@ -208,7 +208,10 @@ class CabinetWalk:
         return np.concatenate(of_drops + of_feeders)
 
     def _meeting(self, vertex: int, feeder: Ints) -> tuple[int, int]:
-        """How many of its stretches a feeder has before it meets those that stay, with no longer a way; and where."""
+        """Where a feeder first meets the feeders that stay: the number of its stretches up to there, and the vertex.
+
+        Under a limit on paths, a meeting counts only if their way on to the depot is no longer than its own.
+        """
         streets, depth = self.streets, self.feeders.cost
         signs = 1 - 2 * (np.arange(len(feeder) + 1) % 2)
         vertices = signs * np.cumsum(np.append(vertex, streets.end_sum[feeder] * signs[1:]))
