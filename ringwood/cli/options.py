@@ -9,6 +9,7 @@ import click
 
 from ringwood.model.rules import RULES, Rules
 from ringwood.model.rules.catalogue import SECTIONS
+from ringwood.model.rules.values import CATALOGUE
 
 if TYPE_CHECKING:
     from ringwood.model.problem import Problem
@@ -35,6 +36,7 @@ _READING_OPTIONS = (
     click.option("--encoding", metavar="NAME", help="Of text that is not Unicode, such as cp1250. Default: a guess."),
     click.option("--config", metavar="FILE.toml", help="Rules and run options. Flags win over it."),
 )
+_CATALOGUES = [name for name, rule in RULES.items() if rule.values is CATALOGUE]
 _SECTION_OF = {  # In --help. Any other option is about the search.
     **dict.fromkeys(("sites", "layer", "column", "depot", "crs", "links", "streets", "area", "instance"), "Input"),
     **dict.fromkeys(("decimal", "encoding", "config"), "Input"),
@@ -93,7 +95,7 @@ def input_files(flags: dict[str, Any]) -> list[str | None]:
     """What no output may overwrite."""
     from ringwood.inputs.options import one_or_several, with_roles
 
-    names = ("source", "links", "streets", "area", "cables", "ring_types", "config")
+    names = ("source", "links", "streets", "area", *_CATALOGUES, "config")
     named = [each for name in names for each in one_or_several(flags.get(name))]
     return [each for each in (*named, *(file for _, file in with_roles(flags.get("sites")))) if isinstance(each, str)]
 
@@ -112,5 +114,5 @@ def read_input(flags: dict[str, Any]) -> tuple[Problem, dict[str, Any]]:
     if given.keys() & {"round", "no_round"}:
         rules = {name: value for name, value in rules.items() if name not in ("round", "no_round")}
     rules |= {name: given.pop(name) for name in (*Rules.names(), *INPUT_OPTIONS) if name in given}
-    flags.update((name, rules[name]) for name in (*FILE_OPTIONS, "cables", "ring_types") if name in rules)
+    flags.update((name, rules[name]) for name in (*FILE_OPTIONS, *_CATALOGUES) if name in rules)
     return formats.read(given.pop("source"), **rules), options | given

@@ -1,4 +1,4 @@
-"""Catalogues of cable types and ring types that are given as files or data frames."""
+"""Catalogues of cable, ring and depot types that are given as files or data frames."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 from ringwood.formats.benchmarks import cable_routing
 from ringwood.formats.input_file import File, is_location, open_grid
 from ringwood.inputs.options import Reading
-from ringwood.inputs.tables.column_names import CABLES, RING_TYPES
+from ringwood.inputs.tables.column_names import CATALOGUES
 from ringwood.inputs.tables.frames import is_table
 from ringwood.inputs.tables.header_detection import understand
 from ringwood.inputs.tables.schema import TableSchema
@@ -19,7 +19,7 @@ from ringwood.model.rules import Rules
 
 def with_catalogues(rules: dict[str, Any], reading: Reading) -> Rules:
     """The rules, with each such catalogue read into a table."""
-    for name, schema in (("cables", CABLES), ("ring_types", RING_TYPES)):
+    for name, schema in CATALOGUES.items():
         if _is_catalogue_table(rules.get(name)):
             rules[name] = _catalogue(name, rules[name], reading.schema(schema), reading)
     return Rules.parse(rules)

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from ringwood.inputs import layout_rules, plausibility
-from ringwood.inputs.catalogues import is_rated_by_power, parse_cables, parse_ring_types, useful_cables
+from ringwood.inputs.catalogues import (
+    is_rated_by_power,
+    parse_cables,
+    parse_depot_types,
+    parse_ring_types,
+    useful_cables,
+)
 from ringwood.inputs.electrical import electrical_of, lifetime_cables
 from ringwood.inputs.geo.area_layers import classified
 from ringwood.inputs.geo.areas import AreaFeature, placed
@@ -22,7 +28,7 @@ from ringwood.inputs.tables.rows import notice
 from ringwood.inputs.tables.units import unit_of
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.costs import Costs
-from ringwood.model.equipment import CAPACITY_SLACK
+from ringwood.model.equipment import CAPACITY_SLACK, DepotType
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.metrics import UNROUNDED, earth_centred, flattened, over_ground
@@ -138,6 +144,8 @@ class Sites:
         routing = layout_rules.routing(self.source, ids, rules, extras)
         most_branches = _own_or_common(self.own_max_branches, rules.max_branches, size)
         depots = [ids[node] for node in np.flatnonzero(role == Role.DEPOT)]
+        depot_types = () if rules.depot_types is None else parse_depot_types(rules.depot_types, demand_unit)
+        is_opened = role == (Role.FACILITY if topology is Topology.FACILITY else Role.DEPOT)
         problem = Problem(
             ids=ids,
             role=role,
@@ -152,7 +160,7 @@ class Sites:
             height=np.zeros(size, np.int64),
             max_degree=_counts(np.where(is_customer, _own_or_common(None, rules.max_degree, size), math.inf)),
             branch_cost=np.full(size, rules.branch_cost or 0.0),
-            open_cost=_own_or_common(self.open_cost, (role == Role.FACILITY) * (rules.open_cost or 0.0), size),
+            open_cost=_own_or_common(self.open_cost, is_opened * (rules.open_cost or 0.0), size),
             must_open=np.zeros(size, bool) if self.must_open is None else self.must_open,
             prize=self._prizes(rules, is_customer | (demand > 0)),
             virtual=np.zeros(size, bool),
@@ -173,7 +181,9 @@ class Sites:
             stop_length=self.stop_length if rules.max_path_length and chosen.max_path_length is None else None,
             street_rules=along_streets,
             routing=routing,
-            max_load=self._max_load(demand, demand_unit),
+            max_load=self._max_load(demand, demand_unit, depot_types),
+            depot_types=depot_types,
+            max_depots=rules.max_depots if rules.max_depots and rules.max_depots < len(depots) else UNLIMITED,
             # With one depot it is only that depot's `max_branches`.
             max_feeders=UNLIMITED if rules.max_feeders is None or len(depots) < 2 else rules.max_feeders,
             balanced=bool(rules.balanced),
@@ -185,13 +195,15 @@ class Sites:
         plausibility.mind(self.source, problem, chosen, self.own_capacity, self.own_max_branches)
         return problem
 
-    def _max_load(self, demand: Floats, unit: DemandUnit) -> Floats | None:
-        """In the unit of the demands, and infinite where it cannot bind. None if it binds nowhere."""
-        if self.max_load is None or self.max_load_heading is None or np.isnan(self.max_load).all():
-            return None
-        limits = self.max_load * unit.factor(self.source, self.max_load_heading, unit_of(self.max_load_heading).load)
-        binds = limits * CAPACITY_SLACK < demand.sum()
-        return np.where(binds, limits, math.inf) if binds.any() else None
+    def _max_load(self, demand: Floats, unit: DemandUnit, types: tuple[DepotType, ...]) -> Floats | None:
+        """In the unit of the demands: each depot's own limit where that can bind, and at most the largest type's."""
+        limits = np.full(len(demand), math.inf)
+        if self.max_load is not None and self.max_load_heading is not None and not np.isnan(self.max_load).all():
+            own = self.max_load * unit.factor(self.source, self.max_load_heading, unit_of(self.max_load_heading).load)
+            limits = np.where(own * CAPACITY_SLACK < demand.sum(), own, math.inf)
+        if types:
+            return limits.clip(max=types[-1].capacity)
+        return limits if np.isfinite(limits).any() else None
 
     def _demand(self, rules: Rules, is_customer: Flags) -> tuple[Floats | None, DemandUnit]:
         """Without demands, customers of one rated power count as 1. Mixed ones count by it, if the cables do."""

@@ -1,24 +1,25 @@
-"""Reads the catalogues of cable types and ring types, from text, rows or tuples."""
+"""Reads the catalogues of cable, ring and depot types, from text, rows or tuples."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from ringwood.inputs.loads import DemandUnit
 from ringwood.inputs.tables import units
 from ringwood.inputs.tables.cable_voltages import rows_for_voltage
-from ringwood.inputs.tables.column_names import CABLES, RING_TYPES
+from ringwood.inputs.tables.column_names import CABLES, DEPOT_TYPES, RING_TYPES
 from ringwood.inputs.tables.frames import grid_of
 from ringwood.inputs.tables.header_detection import Table, understand
 from ringwood.inputs.tables.ids import Ids
 from ringwood.inputs.tables.number_parsing import readings
 from ringwood.inputs.tables.rows import Row, as_text, notice
 from ringwood.inputs.tables.schema import TableSchema
-from ringwood.model.equipment import CAPACITY_SLACK, Cable, CableData, RingType
+from ringwood.model.equipment import CAPACITY_SLACK, Cable, CableData, DepotType, RingType
 from ringwood.model.errors import InputError, unknown
 
+_Type = TypeVar("_Type", Cable, DepotType)
 _AMPERES = units.Load("amperes", units.CURRENT, 1.0)
 
 
@@ -66,14 +67,17 @@ def parse_cables(given: Any, demand: DemandUnit, unit_metres: float | None) -> t
 
 
 def useful_cables(types: Sequence[CableData]) -> tuple[Cable, ...]:
+    return _useful("cables", [Cable(each.name, each.capacity, each.cost or 0.0) for each in types if each.capacity])
+
+
+def _useful(rule: str, types: Sequence[_Type]) -> tuple[_Type, ...]:
     """By rising capacity and cost, without those that another beats in both."""
-    useful: list[Cable] = []
-    cables = (Cable(each.name, each.capacity, each.cost or 0.0) for each in types if each.capacity)
-    for cable in sorted(cables, key=lambda cable: (cable.cost, -cable.capacity)):
-        if not useful or cable.capacity > useful[-1].capacity:
-            useful.append(cable)
-    if len({cable.name for cable in useful}) < len(useful):
-        raise InputError("cables: two types have the same name")
+    useful: list[_Type] = []
+    for each in sorted(types, key=lambda each: (each.cost, -each.capacity)):
+        if not useful or each.capacity > useful[-1].capacity:
+            useful.append(each)
+    if len({each.name for each in useful}) < len(useful):
+        raise InputError(f"{rule}: two types have the same name")
     return tuple(useful)
 
 
@@ -154,11 +158,7 @@ def _figure(row: Row, column: str, factor: float) -> float | None:
 def parse_ring_types(given: Any, depots: Sequence[str], demand: DemandUnit) -> tuple[RingType, ...]:
     types, known = [], Ids(depots)
     table = _table("ring_types", given, RING_TYPES, ("capacity", "count", "cost"))
-    source, headings = table.source, table.headings
-    factor = demand.factor(source, headings.get("capacity", ""), units.unit_of(headings.get("capacity")).load)
-    money = units.unit_of(headings.get("cost"))
-    if money.per_metres:
-        raise InputError(f"{source}: {headings['cost']!r} is a cost by length, but a ring type's is paid once a ring")
+    factor, money = _capacity_and_cost_factors(table, demand, "ring")
     for row in table.rows:
         capacity, most = row.number("capacity", most=math.inf), row.number("count", math.inf, most=math.inf)
         if most < math.inf and most % 1:
@@ -166,9 +166,29 @@ def parse_ring_types(given: Any, depots: Sequence[str], demand: DemandUnit) -> t
         name, depot = row.text("name") or f"{capacity:g}", row.text("depot")
         if depot and known.find(depot) is None:
             raise row.error(unknown("depot", depot, depots))
-        cost = row.number("cost", 0.0) * money.multiple
+        cost = row.number("cost", 0.0) * money
         types.append(RingType(name, capacity * factor, most, cost, depot and known.spelt(depot)))
     return tuple(types)
+
+
+def parse_depot_types(given: Any, demand: DemandUnit) -> tuple[DepotType, ...]:
+    """The useful ones, with their capacities in the unit of the demands."""
+    table, types = _table("depot_types", given, DEPOT_TYPES, ("capacity", "cost")), []
+    _refuse_units_in_cells(table)
+    factor, money = _capacity_and_cost_factors(table, demand, "depot")
+    for row in table.rows:
+        if not (capacity := row.number("capacity", most=math.inf)):
+            raise row.error("capacity must be above 0")
+        types.append(DepotType(row.text("name") or f"{capacity:g}", capacity * factor, row.number("cost") * money))
+    return _useful("depot_types", types)
+
+
+def _capacity_and_cost_factors(table: Table, demand: DemandUnit, thing: str) -> tuple[float, float]:
+    """What turns the table's capacities into demand, and its costs, each paid once for a `thing`, into money."""
+    source, capacity, cost = table.source, table.headings.get("capacity", ""), table.headings.get("cost")
+    if (money := units.unit_of(cost)).per_metres:
+        raise InputError(f"{source}: {cost!r} is a cost by length, but a {thing} type's is paid once a {thing}")
+    return demand.factor(source, capacity, _capacity_units({"capacity": capacity})["capacity"]), money.multiple
 
 
 def _table(rule: str, given: Any, schema: TableSchema, columns: tuple[str, ...]) -> Table:

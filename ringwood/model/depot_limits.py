@@ -1,10 +1,10 @@
-"""What a depot's branches share: its limits on their number and their loads, and the cost of opening it."""
+"""What a depot's branches share: its limits on their number and their loads, and the cost of it and of its type."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,9 +22,8 @@ class DepotShare(NamedTuple):
     least: int  # Branches.
     most: int
     outside: int = 0  # The branches outside. If there is one, the depot's opening cost is paid.
-    load: float = (
-        0.0  # Their demand together. This and the next two are known only where the depots' loads are limited.
-    )
+    # Their demand together. This and the next two are known only where the depots' loads are limited.
+    load: float = 0.0
     lightest: float = math.inf  # The least load of one of them.
     heaviest: float = 0.0
 
@@ -34,6 +33,15 @@ def spread_of(problem: Problem) -> float:
     return float(problem.demand.max()) * CAPACITY_SLACK if problem.balanced else math.inf
 
 
+def type_cost(problem: Problem, load: float) -> float:
+    """Of the cheapest depot type that carries this load; of the largest, if none does. 0 without types."""
+    cost = 0.0
+    for _, capacity, cost in problem.depot_types:
+        if load <= capacity * CAPACITY_SLACK:
+            return cost
+    return cost
+
+
 class DepotLimits(Coupling):
     """A virtual depot has only the limits on its own number of branches."""
 
@@ -41,11 +49,11 @@ class DepotLimits(Coupling):
         self._problem, self._spread = problem, spread_of(problem)
         self._has_minimum = bool(problem.min_branches[problem.depots].any())
         self._keeps_loads = problem.max_load is not None or problem.balanced
-        self.gates_at: dict[int, dict[int, float]] = {
-            depot: {} for depot in problem.depots.tolist()
-        }  # With their loads.
+        # By depot: the gates of its branches, with their loads.
+        self.gates_at: dict[int, dict[int, float]] = {depot: {} for depot in problem.depots.tolist()}
         self._serving = np.zeros(len(problem), np.int32)  # By depot: its branches that count towards its minimum.
         self.feeders = 0  # The branches of all real depots.
+        self.used = 0  # The real depots that have a branch.
 
     def copy(self) -> Self:
         twin = super().copy()
@@ -54,14 +62,16 @@ class DepotLimits(Coupling):
 
     @property
     def cost(self) -> float:
-        return float(self._problem.open_cost[[depot for depot, gates in self.gates_at.items() if gates]].sum())
+        return math.fsum(self._price(depot, gates) for depot, gates in self.gates_at.items())
 
     def gain(self, change: Change) -> float:
         if not self._problem.has_open_costs:
             return 0.0
-        counts = ((depot, len(self.gates_at[depot]), more) for depot, more in _more(*change).items())
-        return sum(
-            float(self._problem.open_cost[depot]) * ((now > 0) - (now + more > 0)) for depot, now, more in counts
+        if self._problem.depot_types:
+            after = self._after(change).items()
+            return sum(self._price(depot, self.gates_at[depot]) - self._price(depot, gates) for depot, gates in after)
+        return -sum(
+            float(self._problem.open_cost[depot]) * sign for depot, sign in self._opened(_more(*change)).items()
         )
 
     def admits(self, change: Change) -> bool:
@@ -69,14 +79,14 @@ class DepotLimits(Coupling):
             return False
         if not self._keeps_loads:
             return True
-        loads = {depot: dict(self.gates_at[depot]) for depot in _more(*change)}
-        self._replace_in(loads, change)
-        return all(self._keeps_to_loads(depot, list(own.values())) for depot, own in loads.items())
+        return all(self._keeps_to_loads(depot, list(own.values())) for depot, own in self._after(change).items())
 
     def keeps_counts(self, change: Change) -> bool:
-        """Whether the change keeps to the limits on the numbers of branches, whatever their loads."""
+        """Whether the change keeps to the limits on the numbers of depots and branches, whatever their loads."""
         problem, more = self._problem, _more(*change)
         serving = _more(*map(self._serving_among, change))
+        if problem.max_depots < UNLIMITED and self.used + self._real(self._opened(more)) > problem.max_depots:
+            return False
         return self.feeders + self._real(more) <= problem.max_feeders and all(
             len(self.gates_at[depot]) + count <= problem.max_branches[depot]
             and self._serving[depot] + serving[depot] >= problem.min_branches[depot]
@@ -84,10 +94,12 @@ class DepotLimits(Coupling):
         )
 
     def apply(self, change: Change) -> None:
+        more = _more(*change)
+        self.feeders += self._real(more)
+        self.used += self._real(self._opened(more))
         self._replace_in(self.gates_at, change)
-        self.feeders += self._real(_more(*change))
-        for depot, more in _more(*map(self._serving_among, change)).items():
-            self._serving[depot] += more
+        for depot, count in _more(*map(self._serving_among, change)).items():
+            self._serving[depot] += count
 
     @property
     def are_kept(self) -> bool:
@@ -95,6 +107,7 @@ class DepotLimits(Coupling):
         problem, counts = self._problem, [len(gates) for gates in self.gates_at.values()]
         return bool(
             self.feeders <= problem.max_feeders
+            and self.used <= problem.max_depots
             and (counts <= problem.max_branches[problem.depots]).all()
             and (self._serving >= problem.min_branches)[problem.depots].all()
             and not self.overloaded()
@@ -127,6 +140,23 @@ class DepotLimits(Coupling):
             return UNLIMITED
         return self._problem.max_feeders - self.feeders + self._real(_more([], branches))
 
+    def _price(self, depot: int, gates: Mapping[int, float]) -> float:
+        """What the depot costs with these branches."""
+        if not gates or self._problem.virtual[depot]:
+            return 0.0
+        return float(self._problem.open_cost[depot]) + type_cost(self._problem, math.fsum(gates.values()))
+
+    def _opened(self, more: Mapping[int, int]) -> dict[int, int]:
+        """With so many more branches at each depot: 1 for those that come into use, -1 for those that close, else 0."""
+        now = {depot: len(self.gates_at[depot]) for depot in more}
+        return {depot: (now[depot] + count > 0) - (now[depot] > 0) for depot, count in more.items()}
+
+    def _after(self, change: Change) -> dict[int, dict[int, float]]:
+        """`gates_at` as it would be, for the depots that the change touches."""
+        gates_at = {depot: dict(self.gates_at[depot]) for depot in _more(*change)}
+        self._replace_in(gates_at, change)
+        return gates_at
+
     def _keeps_to_loads(self, depot: int, loads: Sequence[float]) -> bool:
         problem = self._problem
         if not loads or problem.virtual[depot]:
@@ -141,7 +171,7 @@ class DepotLimits(Coupling):
             load = float(self._problem.demand[list(branch.nodes)].sum()) if self._keeps_loads else 0.0
             gates_at[branch.depot][branch.nodes[0]] = load
 
-    def _real(self, counts: Counter[int]) -> int:
+    def _real(self, counts: Mapping[int, int]) -> int:
         return sum(count for depot, count in counts.items() if not self._problem.virtual[depot])
 
     def _serving_among(self, branches: Iterable[Branch]) -> list[Branch]:

@@ -1,4 +1,4 @@
-"""Catalogues of what can be built: cable types, and ring types."""
+"""Catalogues of what can be built: cable types, ring types and depot types."""
 
 from __future__ import annotations
 
@@ -24,6 +24,12 @@ class CableData(NamedTuple):
     current: float | None = None  # Amperes.
     power: float | None = None  # MW, or MVA.
     cross_section: float | None = None  # mm².
+
+
+class DepotType(NamedTuple):
+    name: str
+    capacity: float  # The most demand of all its branches together.
+    cost: float  # Paid on top of the depot's own opening cost.
 
 
 class RingType(NamedTuple):

@@ -36,6 +36,8 @@ def limits_in_words(problem: Problem) -> str:
         "the capacities": np.isfinite(problem.capacity).any(),
         "the branch limits": problem.min_branches.any() or (problem.max_branches[depots] < UNLIMITED).any(),
         "the ring types": problem.ring_types,
+        "the depot types": problem.depot_types,
+        "max_depots": problem.max_depots < UNLIMITED,
         "min_ring_size": problem.topology.has_rings and problem.min_ring_size > 1,
         "max_hops": problem.limits_hops,
         "max_diameter": problem.max_diameter is not None,
@@ -185,8 +187,13 @@ def _farm_limits(problem: Problem) -> None:
     demand = problem.demand.sum() - problem.capacity[problem.depots[problem.virtual[problem.depots]]].sum()
     if problem.virtual.any():  # Customers with a prize may be left out, as far as the coverage allows.
         demand = max(demand, 0.0)
-    if problem.max_load is not None and (most := problem.max_load[depots].sum()) * CAPACITY_SLACK < demand:
-        raise InfeasibleError(f"the depots' max_load is {most:g} in all, and the demand is {demand:g}")
+    loads = np.full(1, np.inf) if problem.max_load is None else np.sort(problem.max_load[depots])[-problem.max_depots :]
+    if loads.sum() * CAPACITY_SLACK < demand:
+        limit = "largest type carries" if problem.depot_types else "max_load is"
+        which = f" with max_depots {problem.max_depots}" if problem.max_depots < UNLIMITED else ""
+        raise InfeasibleError(f"the depots' {limit} {loads.sum():g} in all{which}, and the demand is {demand:g}")
+    if problem.max_depots < (forced := np.count_nonzero(problem.min_branches[depots])):
+        raise InfeasibleError(f"{forced} depots must have a branch, and max_depots is {problem.max_depots}")
     most = problem.max_feeders * problem.capacity[depots].max() if problem.max_feeders else 0.0
     if most * CAPACITY_SLACK < demand:
         raise InfeasibleError(

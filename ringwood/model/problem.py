@@ -12,7 +12,7 @@ import numpy as np
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.conveniences import Constructors
 from ringwood.model.costs import Costs
-from ringwood.model.equipment import Cable, RingType
+from ringwood.model.equipment import Cable, DepotType, RingType
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.link_price import LinkPrice
 from ringwood.model.rules import RULES, supporting
@@ -90,9 +90,10 @@ class Problem(Constructors):
     max_path_length: float = np.inf  # Of a ring, and of the shortest way through the network from a node to its depot.
     stop_length: Floats | None = None  # What a node adds to the length of its ring: a benchmark file's service time.
     tail_length: Floats | None = None  # In a piece: the longest way down what hangs off the node, unseen.
-    max_load: Floats | None = (
-        None  # At a depot: the most demand of all its branches together. None if none has a limit.
-    )
+    # At a depot: the most demand of all its branches together, at most the largest type's. None if none has a limit.
+    max_load: Floats | None = None
+    depot_types: tuple[DepotType, ...] = ()  # By rising capacity and cost. A used depot pays for the first that fits.
+    max_depots: int = UNLIMITED  # The most real depots that have a branch.
     max_feeders: int = UNLIMITED  # The most branches of all depots together.
     balanced: bool = False  # Whether the loads of a depot's branches differ by at most the largest demand.
     street_rules: StreetRules | None = None  # If set, the costs hold straight lines, and routes give the lengths.
@@ -184,15 +185,19 @@ class Problem(Constructors):
 
     @cached_property
     def has_open_costs(self) -> bool:
-        return bool(self.open_cost[self.depots].any())
+        """Whether opening a depot takes something: money, or one of the `max_depots`."""
+        return bool(self.open_cost[self.depots].any() or self.depot_types or self.max_depots < UNLIMITED)
 
     @property
     def limits_depots(self) -> bool:
         """Whether the depots have limits besides each one's number of branches."""
-        return self.max_load is not None or self.max_feeders < UNLIMITED or self.balanced
+        return self.max_load is not None or min(self.max_feeders, self.max_depots) < UNLIMITED or self.balanced
 
     def without_depot_limits(self) -> Problem:
-        return replace(self, max_load=None, max_feeders=UNLIMITED, balanced=False) if self.limits_depots else self
+        """A relaxation: it also lacks the depots' types, and their costs."""
+        if not self.limits_depots:
+            return self
+        return replace(self, max_load=None, depot_types=(), max_depots=UNLIMITED, max_feeders=UNLIMITED, balanced=False)
 
     @property
     def is_routed(self) -> bool:

@@ -130,4 +130,16 @@ RING_TYPES = TableSchema(
     numbers=("capacity", "count", "cost"),
     infer=of_ring_types,
 )
-SCHEMAS = (NODES, SHAPES, STREETS, CABLES, RING_TYPES)
+DEPOT_TYPES = TableSchema(
+    "depot types",
+    {
+        "name": ("id", "depot", "depot_type", "type", "label", "model", "transformer", "substation"),
+        "capacity": (*_TURBINE_COUNTS, "max_load", "rating", "size", "ports", "power", "rated_power", "sn"),
+        "cost": ("price", "costs", "capex", "unit_cost", "unit_price", "fixed_cost", "open_cost", "opening_cost"),
+    },
+    needs=(("capacity", "cost"),),
+    numbers=("capacity", "cost"),
+    infer=of_ring_types,
+)
+CATALOGUES = {"cables": CABLES, "ring_types": RING_TYPES, "depot_types": DEPOT_TYPES}  # By the rule that takes each.
+SCHEMAS = (NODES, SHAPES, STREETS, *CATALOGUES.values())

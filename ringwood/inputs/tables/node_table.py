@@ -101,7 +101,7 @@ def node_table(grids: Sequence[Grid], reading: Reading) -> Sites:
         shared_names=shared_names,
         demand_heading=demand_unit.heading,
         demand=column("demand", lambda row, name: row.number(name, math.nan), in_unit(demand_unit, "demand")),
-        open_cost=column("open_cost", lambda row, name: row.number(name, 0.0), money("open_cost")),
+        open_cost=column("open_cost", lambda row, name: row.number(name, math.nan), money("open_cost")),
         prize=column("prize", lambda row, name: row.number(name, math.nan), money("prize")),
         must_open=column("must_open", Row.flag),
         protected=column("protected", Row.flag),

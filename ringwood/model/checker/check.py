@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from ringwood.model.checker import limits as check_limits
 from ringwood.model.checker import ring_cables
+from ringwood.model.checker.depots import with_depot_rules
 from ringwood.model.checker.facilities import check_facilities
 from ringwood.model.checker.limits import TOLERANCE
 from ringwood.model.checker.prices import Prices
@@ -23,7 +24,9 @@ def check_links(problem: Problem, links: Sequence[Link]) -> Verdict:
         from ringwood.model.checker.streets import check_routes
 
         return check_routes(problem, links, check_links)
-    if problem.limits_depots or problem.has_free_routes:
+    if problem.limits_depots:
+        return with_depot_rules(problem, links, check_links(problem.without_depot_limits(), links))
+    if problem.has_free_routes:
         from ringwood.model.checker.layout import check_layout
 
         return check_layout(problem, links, check_links)

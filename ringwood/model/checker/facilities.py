@@ -113,7 +113,7 @@ class _Inspection:
                 self.connected.update(members)
             else:
                 named = min(self.opened.intersection(members), default=first)
-                what = "open facility " * (named in self.opened)
+                what = "open facility " if named in self.opened else ""
                 self.violations.append(f"{what}{ids[named]} is not joined to {goal}")
         for depot in problem.depots.tolist():
             if branches := len(self.neighbours.get(depot, ())):

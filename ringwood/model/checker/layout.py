@@ -1,9 +1,8 @@
-"""The checker's rules on routes, the area, clearances and the farm's limits. It shares no code with the solver."""
+"""The checker's rules on routes, the area and clearances. It shares no code with the solver."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +12,6 @@ import numpy as np
 
 from ringwood.model.arrays import Floats
 from ringwood.model.checker.area import trespasses
-from ringwood.model.checker.limits import TOLERANCE
 from ringwood.model.checker.verdict import Verdict
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
@@ -29,14 +27,10 @@ def check_layout(
     problem: Problem, links: Sequence[Link], check_rest: Callable[[Problem, Sequence[Link]], Verdict]
 ) -> Verdict:
     """`check_rest` holds the other rules, on a problem in which each link is as long as its route."""
-    faults, plain = list[str](), problem
-    if problem.has_free_routes:
-        shapes = Shapes(problem, links)
-        faults += [*shapes.faults, *shapes.area_faults(), *shapes.clearance_faults()]
-        faults += shapes.meeting_faults() if problem.is_routed else ()
-        plain = shapes.measured()
-    verdict = check_rest(plain.without_depot_limits(), links)
-    faults += _limit_faults(problem, links) if problem.limits_depots else ()
+    shapes = Shapes(problem, links)
+    faults = [*shapes.faults, *shapes.area_faults(), *shapes.clearance_faults()]
+    faults += shapes.meeting_faults() if problem.is_routed else ()
+    verdict = check_rest(shapes.measured(), links)
     return replace(verdict, violations=(*verdict.violations, *faults))
 
 
@@ -174,26 +168,3 @@ def _geometries(lines: Sequence[Floats]) -> Any:
         return np.empty(0, object)
     lines = [line if len(line) > 1 else line.repeat(2, axis=0) for line in lines]
     return shapely.linestrings(np.concatenate(lines), indices=np.repeat(np.arange(len(lines)), [*map(len, lines)]))
-
-
-def _limit_faults(problem: Problem, links: Sequence[Link]) -> Iterator[str]:
-    ids, node = problem.ids, {name: at for at, name in enumerate(problem.ids)}
-    neighbours, depots = defaultdict(list), problem.depots.tolist()
-    for link in (link for link in links if link.source in node and link.target in node):
-        neighbours[node[link.source]].append(node[link.target])
-        neighbours[node[link.target]].append(node[link.source])
-    loads, seen = defaultdict(list), set(depots)
-    for depot in depots:
-        for branch in ([gate] for gate in neighbours[depot] if gate not in seen):  # A ring has two gates.
-            seen.update(branch)
-            for site in branch:
-                branch.extend(onward := set(neighbours[site]) - seen)
-                seen |= onward
-            loads[depot].append(math.fsum(problem.demand[branch]))
-    if (feeders := sum(map(len, loads.values()))) > problem.max_feeders:
-        yield f"the depots have {feeders} branches in all, most is {problem.max_feeders}"
-    for depot, own in sorted(loads.items()):
-        if problem.max_load is not None and math.fsum(own) > problem.max_load[depot] * (1 + TOLERANCE):
-            yield f"depot {ids[depot]} carries {math.fsum(own):.12g}, max_load is {problem.max_load[depot]:.12g}"
-        if problem.balanced and max(own) - min(own) > problem.demand.max() * (1 + TOLERANCE):
-            yield f"depot {ids[depot]} has branches of {min(own):.12g} and {max(own):.12g}, which is not balanced"

@@ -14,8 +14,9 @@ from ringwood.model.topology import UNLIMITED, Topology
 if TYPE_CHECKING:
     from ringwood.model.problem import Problem
 
-NETWORK, LINKS, STREETS, FARMS, COSTS = SECTIONS = (
+NETWORK, DEPOTS, LINKS, STREETS, FARMS, COSTS = SECTIONS = (
     "Network",
+    "Choosing depots",
     "Limits on links",
     "Along streets",
     "Wind farms and grids",
@@ -70,6 +71,18 @@ class Rules:
         "Connect at least this share of demand, from 0 to 1.", lambda problem: problem.coverage > 0,
         topologies=_BUT_RING_TREES, may_forbid=True,
         more="If no customer has a `prize`, any may be left out for nothing.",
+    )
+    depot_types: Any = option(
+        DEPOTS, "TYPES", CATALOGUE, "NAME:CAPACITY:COST,... of a depot; or a table.",
+        lambda problem: bool(problem.depot_types),
+        topologies=_BRANCHED, may_forbid=True,
+        fingerprint=lambda problem: [each[1:] for each in problem.depot_types],
+        more="A used depot pays for the cheapest [type](depots.md#types) that carries its load.",
+    )
+    max_depots: int | None = option(
+        DEPOTS, "N", COUNT._replace(least=1), "Most depots that are used.",
+        lambda problem: problem.max_depots < UNLIMITED,
+        topologies=_BRANCHED, may_forbid=True, fingerprint=lambda problem: problem.max_depots,
     )
     max_hops: int | None = option(
         LINKS, "H", COUNT, "Most links between a depot and any node.",
@@ -162,7 +175,8 @@ class Rules:
         COSTS, "COST", PRICE, "Paid for setting up each branch.", PRICED_IN, topologies=_BUT_RING_TREES,
     )
     open_cost: float | None = option(
-        COSTS, "C", PRICE, "Paid for opening a facility that states no cost.", PRICED_IN, topologies=(FACILITY,),
+        COSTS, "C", PRICE, "Paid for each used depot that states no cost.", PRICED_IN,
+        more="With `facility`, for each open facility instead.",
     )
     round: bool | None = option(
         COSTS, "", SWITCH, "Round distances to the nearest whole number.", PRICED_IN, more="The factors come after.",
@@ -254,7 +268,8 @@ RULES: dict[str, Rule] = {each.name: each.metadata["rule"] for each in fields(Ru
 def supporting(*names: str) -> frozenset[str]:
     """What a kernel, a shortcut or a bound supports, to hold `Problem.features` against.
 
-    These are the rules named, and the limits on each depot's branches and the opening costs, which all searches take.
+    These are the rules named, and those that all searches take: the limits on each depot's branches, and the rules
+    on opening depots. A search opens none by itself, and sees a depot's type only as its `max_load`.
     """
     assert all(RULES[name].in_use for name in names), "a rule that is priced in is no feature"
-    return frozenset({*names, "min_branches", "max_branches", "opening_costs"})
+    return frozenset({*names, "min_branches", "max_branches", "opening_costs", "depot_types", "max_depots"})

@@ -23,7 +23,7 @@ _CASES = {
 _LINK_TABLE = "a link table"
 _BENT = ("bends", "detours")
 _ROUTED = ("trench_cost", "taps", "disjoint", "routes")
-_DEPOT_LIMITS = ("balanced", "max_load", "max_feeders")
+_DEPOT_LIMITS = ("depot_types", "max_depots", "balanced", "max_load", "max_feeders")
 
 
 class Refusal(NamedTuple):
@@ -40,7 +40,7 @@ REFUSALS = (
         ("max_diameter",),
         (
             *("capacity", "max_branches", "min_branches", "cables", "max_hops", "max_path_length", "prizes"),
-            *("coverage", "branch_cost", "opening_costs", *_DEPOT_LIMITS),
+            *("coverage", "branch_cost", "open_cost", "opening_costs", *_DEPOT_LIMITS),
         ),
         "The tree spans all sites and has no depot, so it has no branches, loads or ways to a depot.",
     ),
@@ -50,7 +50,7 @@ REFUSALS = (
         "Each type is searched as a depot of its own, and these rules hold for all of a depot's rings together.",
     ),
     Refusal(
-        ("balanced", "max_load"),
+        ("depot_types", "balanced", "max_load"),
         ("assign_to_depot",),
         "A customer that is assigned to the depot loads no branch.",
     ),
@@ -77,7 +77,7 @@ REFUSALS = (
         "Losses are priced by the load that a cable is sized for.",
     ),
     Refusal(
-        (_LINK_TABLE, "round", *_BENT, *_DEPOT_LIMITS),
+        (_LINK_TABLE, "round", *_BENT, "balanced", "max_feeders"),
         _ROUTED,
         "Where routes are decisions, a link has no length or price of its own.",
     ),

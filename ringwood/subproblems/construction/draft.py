@@ -72,5 +72,6 @@ def is_plainly_valid(problem: Problem, table: BranchTable) -> bool:
         and (table.sums(problem.demand) <= problem.capacity[table.depot] * CAPACITY_SLACK).all()
         and (is_tree | (table.ring_size >= problem.min_ring_size)).all()
         and (np.bincount(table.depot, minlength=len(problem)) <= problem.max_branches).all()
+        and len(np.unique(table.depot)) <= problem.max_depots
         and problem.mandatory[table.nodes].sum() == problem.mandatory.sum()
     )

@@ -142,7 +142,7 @@ def is_dominated(problem: Problem, graph: ColumnGraph, cost: Floats) -> Flags:
     depots = problem.depots
     real = depots[~problem.virtual[depots]]
     has_other_rules = problem.no_crossings or problem.limits_paths or problem.min_branches.any()
-    if has_other_rules or problem.link_costs.is_floor or not len(real):
+    if has_other_rules or problem.limits_depots or problem.link_costs.is_floor or not len(real):
         return np.zeros(len(cost), bool)
     is_ample = (graph.capacity[real] == graph.capacity[real].max()) & (problem.max_branches[real] >= len(problem))
     is_free = (problem.open_cost[real] == 0) & ((problem.branch_cost[real] == 0) | (not problem.cables))
