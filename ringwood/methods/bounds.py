@@ -108,7 +108,7 @@ def family(problem: Problem) -> Family:
     helps = {
         "q-arborescences": relaxed.mandatory.sum() >= 0.7 * len(relaxed.sites) or problem.virtual.any(),
         "link-cuts": sites <= _LINKED,
-        "load-ascent": sites > _PRICED and not problem.coverage,
+        "load-ascent": sites > _PRICED,
         "degree-ascent": sites > _ASCENDED and (sites <= _PRICED or rings_needed <= _FEW_RINGS),
     }
     background = [name for name in named if helps.get(name) and sites > _TINY]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringwood.model.arrays import Flags, Floats, Ints
-from ringwood.model.link_terms import LinkTerms
+from ringwood.model.link_terms import NOT_BUILT, LinkTerms
 from ringwood.model.metrics import Metric, euclidean
 
 _SCAN_LIMIT = 400_000  # Up to this many pairs, comparing them all beats importing a spatial index.
@@ -103,6 +103,15 @@ class Costs:
             place = np.minimum(np.searchsorted(self.listed_pairs, pairs), len(self.listed_pairs) - 1)
             costs = np.where(self.listed_pairs[place] == pairs, self.listed_costs[place], costs)
         return costs
+
+    def scaled_and_flat(self, starts: ArrayLike, ends: ArrayLike) -> tuple[Floats, Floats]:
+        """A closer floor under each pair's price: the first part times the rate of its load, plus the second."""
+        costs = self.between(starts, ends)
+        if self.terms is None or not self.has_own_prices:
+            return costs, np.zeros(costs.shape)
+        row = self.terms.find(starts, ends)
+        is_quoted = (row >= 0) & (self.terms.is_own_price & (self.terms.rows["capacity"] == NOT_BUILT))[row]
+        return np.where(is_quoted, 0.0, costs), np.where(is_quoted, self.terms.rows["quote"][row], 0.0)
 
     def among(self, nodes: Ints) -> Floats:
         """The dense matrix of these nodes. No node links to itself."""

@@ -32,7 +32,7 @@ class Prices(NamedTuple):
     """An arc costs `fixed` plus its length times its load's factor; `closing` more if nothing hangs off its head."""
 
     length: Floats  # By arc.
-    fixed: Floats  # By arc: the cost of a branch, on an arc from a depot.
+    fixed: Floats  # By arc: its quote, if it has one; and on an arc from a depot, the cost of a branch.
     closing: Floats  # By arc: the cost of a ring's way back from its head.
     factor: Floats  # By load: the cost of a unit of length.
 

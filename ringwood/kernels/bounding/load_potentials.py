@@ -42,6 +42,7 @@ class Arcs(NamedTuple):
     tail: Ints
     kind: Ints
     length: Floats  # The cost at rate 1.
+    flat: Floats  # What a link between sites costs on top of that, at any rate.
     pair: Ints  # The row of its toll, or -1.
     back: Ints  # The row of the toll on the way back, from its head to its tail, or -1.
 
@@ -52,6 +53,9 @@ class MultiplierPrices(NamedTuple):
     potential: Floats  # By site and knot: what a link out of it pays. An assignment pays the first piece's slope.
     toll: Any  # By pair and knot, in single precision; never negative. Each site has as many pairs, site after site.
     branch: Floats  # One entry: what a link from a depot pays.
+    coverage: Floats  # One entry: what a unit of demand pays to stay out, on top of the prizes.
+    forgone: Floats  # By site: the demand that is not covered if it stays out.
+    guest: Floats  # By site: the cost of assigning it to a depot, which covers it without a branch; or infinity.
     closing: Floats  # By site: the cost of ending a ring there.
     refund: Floats  # By site and knot: the most that children with this load pay, tolls aside. `price_arcs` fills it.
     shape: int  # PATHS, TREES or STARS.
@@ -82,7 +86,9 @@ def price_arcs(
         row = points.row[head]
         for arc in range(arcs.first[head], arcs.first[head + 1]):
             kind, length = arcs.kind[arc], arcs.length[arc]
-            if kind == LEFT_OUT or length == np.inf:
+            if kind == LEFT_OUT:
+                cost[arc], column[arc] = min(cost_left_out(prices, head, length), prices.guest[head]), 0
+            elif length == np.inf:
                 cost[arc], column[arc] = length, 0
             elif kind == GATE:
                 least, column[arc] = _cheapest_gate(points, row, length, space.at_head)
@@ -90,7 +96,13 @@ def price_arcs(
             elif kind == ASSIGNED:
                 cost[arc], column[arc] = length + _assignment_price(arcs, points, prices, row, arc), 0
             else:
-                cost[arc], column[arc] = _cheapest_with_tolls(arcs, points, prices, space, row, arc)
+                least, column[arc] = _cheapest_with_tolls(arcs, points, prices, space, row, arc)
+                cost[arc] = least + arcs.flat[arc]
+
+
+@step
+def cost_left_out(prices: MultiplierPrices, site: int, prize: float) -> float:
+    return prize + prices.coverage[0] * prices.forgone[site]
 
 
 @step

@@ -11,6 +11,7 @@ import numpy as np
 from ringwood.kernels.bounding.load_potentials import (
     ASSIGNED,
     GATE,
+    LEFT_OUT,
     LINK,
     PATHS,
     TREES,
@@ -18,6 +19,7 @@ from ringwood.kernels.bounding.load_potentials import (
     Breakpoints,
     MultiplierPrices,
     PricingSpace,
+    cost_left_out,
     price_arcs,
 )
 from ringwood.kernels.bounding.sparse_arborescence import NestedSets, cheapest_arcs
@@ -85,6 +87,16 @@ class BranchSteps(NamedTuple):
     direction: Floats  # One entry: a running mean of its subgradients' signs.
 
 
+class CoverageSteps(NamedTuple):
+    """The price on the demand that stays out. It moves by a share of itself, as its size is not known beforehand."""
+
+    spare: float  # The most demand that may stay out.
+    leeway: float  # An excess or a lack of so much demand makes a full step.
+    least_price: float  # Added to the price in a step, so that it can leave 0.
+    stride: float  # The share at length 1; zero if the price does not move.
+    direction: Floats  # One entry: a running mean of its subgradients, each cut to between -1 and 1.
+
+
 class Averages(NamedTuple):
     """Running means of the multipliers."""
 
@@ -92,6 +104,7 @@ class Averages(NamedTuple):
     toll: Any
     branch: Floats  # Like `MultiplierPrices.branch`.
     cuts: Floats
+    coverage: Floats
 
 
 class Ascent(NamedTuple):
@@ -105,6 +118,7 @@ class Ascent(NamedTuple):
     boxes: BoxSteps
     cuts: CutSteps
     branches: BranchSteps
+    coverage: CoverageSteps
     averages: Averages
 
 
@@ -125,6 +139,8 @@ def take_steps(ascent: Ascent, priced: PricedArcs, lengths: Floats, shares: Floa
         _move_potentials(ascent.prices.potential, ascent.sites, ascent.boxes, lengths[number])
         _move_cuts(ascent.cuts, priced, ascent.sets.chosen, ascent.sites.momentum, lengths[number])
         _move_branch_price(ascent, priced.arcs, lengths[number])
+        if ascent.coverage.stride:
+            _move_coverage_price(ascent, priced.arcs, lengths[number])
         if shares[number]:
             _move_averages(ascent, shares[number])
     return count
@@ -331,6 +347,20 @@ def _move_branch_price(ascent: Ascent, arcs: Arcs, length: float) -> None:
     ascent.prices.branch[0] = branches.cost + (0.0 if moved * price < 0 else moved)
 
 
+@step
+def _move_coverage_price(ascent: Ascent, arcs: Arcs, length: float) -> None:
+    steps, prices, excess = ascent.coverage, ascent.prices, -ascent.coverage.spare
+    for site in range(len(ascent.sets.chosen)):
+        arc = ascent.sets.chosen[site]
+        if arcs.kind[arc] == LEFT_OUT and cost_left_out(prices, site, arcs.length[arc]) < prices.guest[site]:
+            excess += prices.forgone[site]
+    steps.direction[0] += (1 - ascent.sites.momentum) * (
+        min(max(excess / steps.leeway, -1.0), 1.0) - steps.direction[0]
+    )
+    change = length * steps.stride * steps.direction[0] * (prices.coverage[0] + steps.least_price)
+    prices.coverage[0] = max(prices.coverage[0] + change, 0.0)
+
+
 @routine
 def _move_averages(ascent: Ascent, share: float) -> None:
     """Each operation rounds monotonically, so tolls that rise with the load have an average that does."""
@@ -344,4 +374,5 @@ def _move_averages(ascent: Ascent, share: float) -> None:
             averages.toll[pair, knot] = mean if mean > 1e-30 else 0.0  # Subnormal numbers are slow.
     for cluster in range(len(averages.cuts)):
         averages.cuts[cluster] = (1 - share) * averages.cuts[cluster] + share * ascent.cuts.dual[cluster]
+    averages.coverage[0] += share * (prices.coverage[0] - averages.coverage[0])
     averages.branch[0] += share * (prices.branch[0] - averages.branch[0])

@@ -108,7 +108,8 @@ def closing_costs(relaxed: RelaxedProblem) -> Floats:
 
 def prices_of(relaxed: RelaxedProblem, loads: Loads, arcs: LoadArcs) -> Prices:
     fixed = relaxed.problem.branch_cost[relaxed.nodes[arcs.tail]] * (arcs.tail < relaxed.depots)
-    return Prices(lengths(relaxed, arcs.tail, arcs.head), fixed, closing_costs(relaxed)[arcs.head], loads.factor)
+    length, flat = relaxed.problem.link_costs.scaled_and_flat(relaxed.nodes[arcs.tail], relaxed.nodes[arcs.head])
+    return Prices(length, fixed + flat, closing_costs(relaxed)[arcs.head], loads.factor)
 
 
 def graph_of(relaxed: RelaxedProblem, loads: Loads, arcs: LoadArcs, watched: int) -> LoadGraph:

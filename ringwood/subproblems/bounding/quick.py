@@ -16,6 +16,7 @@ from ringwood.subproblems.bounding.short_links import ShortLinks, neighbours_for
 from ringwood.subproblems.operator import Budget, Outcome, Task
 
 _LEVELS = 32  # Of load, in the radial bound. More give a slightly higher one.
+_PRICES = 0.5 * 1.5 ** np.arange(12)  # On demand that stays out, in units of what joining typically costs.
 _ROUNDING = 1e-13  # What a sum of floats may be off by, as a share of its terms.
 
 
@@ -56,7 +57,8 @@ class _QuickBounds:
         if len(self.near) == 1 and self.carried[self.demand > 0].all() and self.radial.any():
             forest = self._forest(np.where(self.carried, np.inf, 0.0))
             bounds.append(self._radial(self.skip) + self._light_links(forest))
-        branches = max(relaxed.branches_needed(self.demand[self.carried].sum()), int(self.carried.any()))
+        demand = relaxed.least_carried(self.demand, self.carried, np.isinf(self.guest))
+        branches = max(relaxed.branches_needed(demand), int(self.carried.any()))
         return float(max(bounds) + branches * self.problem.branch_cost[depots].min()) + relaxed.opening_cost
 
     def _with_coverage(self, bound: Callable[[Floats], float]) -> float:
@@ -67,8 +69,12 @@ class _QuickBounds:
         joining = self.radial + self.price.rates[0] * np.minimum(self.near[0].least(), self.gate)
         worth = joining[may] / self.demand[may]
         typical = float(np.median(worth[np.isfinite(worth)])) if np.isfinite(worth).any() else 0.0
-        prices = typical * np.array([0.0, 0.5, 1.0, 1.5, 2.5])
-        return max(bound(self.skip + price * self.demand) - price * spare * (1 + _ROUNDING) for price in prices)
+        best = bound(self.skip)
+        for price in typical * _PRICES:  # The bound is concave in the price.
+            if (value := bound(self.skip + price * self.demand) - price * spare * (1 + _ROUNDING)) < best:
+                break
+            best = value
+        return best
 
     def _forest(self, skip: Floats, factor: float = 1.0) -> Floats:
         """A floor under the costs, in rising order, of one link a site towards the depots.

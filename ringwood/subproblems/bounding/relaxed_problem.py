@@ -85,13 +85,17 @@ class RelaxedProblem:
     @property
     def ways(self) -> list[Costs]:
         """What it costs to join a node to another."""
-        return [self.problem.link_costs, *[self.problem.assignment_costs] * self.has_assignments]
+        return [self.problem.link_costs, *([self.problem.assignment_costs] if self.has_assignments else [])]
 
     @property
     def opening_cost(self) -> float:
         """The least that the depots cost to open."""
-        is_used = self.mandatory.any() and self.problem.max_diameter is None
+        is_used = (self.mandatory.any() or self.spare_demand < self.demand.sum()) and self.problem.max_diameter is None
         return float(self.problem.open_cost[self.nodes[: self.depots]].min()) if is_used else 0.0
+
+    def least_carried(self, demand: Floats, must: Flags, unless_left_out: Flags) -> float:
+        """Of these sites' demand, the least that branches carry: given those that must be in one, and the coverage."""
+        return float(max(demand[must].sum(), demand[unless_left_out].sum() - self.spare_demand))
 
     def branches_needed(self, demand: float) -> int:
         return math.ceil(demand / self.capacity.max() - 1e-9)

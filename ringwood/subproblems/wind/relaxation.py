@@ -22,9 +22,9 @@ def relaxation(problem: Problem) -> Problem:
     if problem.routing is not None:
         return replace(problem, routing=None).without_depot_limits()
     costs, rate = problem.link_costs, float(problem.link_price.rates[0])
-    listed = costs.listed_costs.copy()
+    listed, flat = costs.scaled_and_flat(*np.divmod(costs.listed_pairs, costs.size))
     listed[np.isfinite(listed)] *= rate
-    costs = replace(costs, factor=costs.factor * rate, listed_costs=listed, terms=None)
+    costs = replace(costs, factor=costs.factor * rate, listed_costs=listed + flat, terms=None)
     return replace(problem, cables=(), link_costs=costs)
 
 

@@ -10,6 +10,7 @@ these arcs form an arborescence, and prices all that ties their loads together:
   the site earns that toll back, unless it comes from that neighbour or carries nothing further.
 - A ring ends by paying its way back to the nearest depot.
 - The links from the depots have one price, for the least and the most number of branches.
+- A site that stays out pays its prize, and a price for each unit of its demand, for the coverage.
 - An arc earns a price for each cluster that it enters, for the rounded capacity cut around that cluster.
 
 So no network costs less than the cheapest arborescence, with each arc at its cheapest load. Linear potentials would

@@ -33,7 +33,7 @@ class Clusters:
     """
 
     def __init__(self, costs: Costs, sites: Ints, gate: Floats, branches: Floats, scale: Floats) -> None:
-        """`branches` is each site's demand as a share of the capacity, if it must be in a branch."""
+        """`branches` is each site's demand as a share of the capacity. One that stays out counts as a branch."""
         size = len(sites)
         self._sets = sets = new_nested_sets(size)
         self._count = cheapest_arcs(*_links(costs, sites, gate), sets)

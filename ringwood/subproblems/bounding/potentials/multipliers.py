@@ -16,6 +16,7 @@ class Multipliers(NamedTuple):
     toll: Any  # By site, near neighbour and knot, in single precision. Never negative; off a plain ring, never falling.
     branch: Floats  # One entry: what a link from a depot pays, its true cost included.
     cuts: Floats  # By cluster: what an arc earns by entering it. Never negative.
+    coverage: Floats  # One entry: what a unit of demand pays to stay out. Never negative.
 
     def copy(self) -> Multipliers:
         """A writable one: arrays that have travelled between workers are read-only."""
@@ -23,7 +24,7 @@ class Multipliers(NamedTuple):
 
     def of(self, sites: Ints) -> Multipliers:
         """A copy, with only these sites."""
-        return Multipliers(self.potential[sites], self.toll[sites], self.branch.copy(), self.cuts.copy())
+        return Multipliers(self.potential[sites], self.toll[sites], *(part.copy() for part in self[2:]))
 
     def followed_by(self, others: Multipliers) -> Multipliers:
         """With the others' sites after its own."""

@@ -28,6 +28,7 @@ from ringwood.subproblems.bounding.depot_distances import heights
 from ringwood.subproblems.bounding.potentials import boxes
 from ringwood.subproblems.bounding.potentials.breakpoints import knots_and_breakpoints
 from ringwood.subproblems.bounding.potentials.clusters import Clusters, duals_of
+from ringwood.subproblems.bounding.potentials.coverage import Coverage
 from ringwood.subproblems.bounding.potentials.multipliers import Multipliers
 from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
 from ringwood.subproblems.bounding.short_links import ShortLinks, vicinity
@@ -82,12 +83,14 @@ class PotentialRelaxation:
         self.gate = vicinity(problem.link_costs, sites, depots, 1).least()
         skip = np.zeros(len(problem))
         skip[relaxed.nodes] = relaxed.skip
-        self._skip = skip[sites]
+        self._skip, self._guest, demand = skip[sites], np.full(size, np.inf), problem.demand[sites]
         if self.is_star and problem.assign_to_depot:  # Such a customer is in no branch either.
             to_depot = vicinity(problem.assignment_costs, sites, depots, 1).least()
-            self._skip = np.where(may_be_assigned, np.minimum(self._skip, to_depot), self._skip)
-        carried = np.isinf(self._skip)
-        least = max(relaxed.branches_needed(problem.demand[sites][carried].sum()), int(carried.any()))
+            self._guest = np.where(may_be_assigned, to_depot, np.inf)
+        self.coverage = Coverage.of(demand, self._skip, relaxed.spare_demand)
+        is_hosted = np.isinf(self._guest)
+        carried = np.isinf(self._skip) & is_hosted
+        least = max(relaxed.branches_needed(relaxed.least_carried(demand, carried, is_hosted)), int(carried.any()))
         self.branches = least, int(min(problem.max_branches[depots].sum(), size))  # The least and the most.
         self.branch_cost, self.opening_cost = float(problem.branch_cost[depots].min()), relaxed.opening_cost
 
@@ -102,11 +105,13 @@ class PotentialRelaxation:
         self.top_rate = float(problem.link_price.rates[-1])
         self.height = heights([(problem.link_costs, 1.0)], np.append(depots, sites), len(depots)).height[len(depots) :]
         self.scale = _scale(near[LINK], self.height) * float(problem.link_price.rates.mean())  # Of a step.
-        shares = problem.demand[sites] * carried / relaxed.capacity.max()
-        arms = 2 if self.is_path or self.is_star else 1
-        self.radial_cost = (
-            arms * self.top_rate * float((shares * self.height).sum())
-        )  # Of carrying demand in full loads.
+        shares = (demand / relaxed.capacity.max()).clip(max=1.0) * is_hosted
+        rate, radial = (2 if self.is_path or self.is_star else 1) * self.top_rate, shares * self.height
+        nearest = np.nan_to_num(np.minimum(near[LINK].least(), self.gate), posinf=0.0)
+        joining = rate * radial + problem.link_price.rates[0] * nearest
+        self._first_price = self.coverage.price_for(joining - self._skip)
+        is_worth_it = self._skip + self._first_price * demand >= joining
+        self.radial_cost = rate * float(radial[is_worth_it].sum())  # Of carrying demand in full loads.
         self.clusters = Clusters(problem.link_costs, sites, self.gate, shares, self.scale)
 
     def keys(self, head: Ints, tail: Ints | int, kind: int) -> Ints:
@@ -125,26 +130,29 @@ class PotentialRelaxation:
         """
         (head, tail), kind = np.divmod(keys // 4, self.size + 1), keys % 4
         length = np.where(kind == GATE, self.gate[head], np.minimum(self._skip[head], best_cost))
+        flat = np.zeros(len(keys))
         for each, costs in self._costs.items():
             own = np.flatnonzero(kind == each)
-            cost = costs.between(self.sites[head[own]], self.sites[tail[own]])
+            cost, flat[own] = costs.scaled_and_flat(self.sites[head[own]], self.sites[tail[own]])
             length[own] = np.where(self._is_head[each][head[own]], cost, np.inf)
         first = np.searchsorted(head, np.arange(self.size + 1))
-        return Arcs(first, tail, kind, length, self._pair(tail, head), self._pair(head, tail))
+        return Arcs(first, tail, kind, length, flat, self._pair(tail, head), self._pair(head, tail))
 
     def radial(self, weight: float, best_cost: float) -> Multipliers:
         """Each unit of load pays, at this weight, its share of the way from a depot; on a ring, of the way back too."""
         by_knot = self.knots * self.top_rate if self.shape == TREES else 2 * self.knots - 1
         potential = np.outer(weight * self.height.clip(max=best_cost), by_knot)
         toll = np.zeros((self.size, self.pairs, len(self.knots)), np.float32)
-        return Multipliers(potential, toll, np.array([self.branch_cost]), np.zeros(len(self.clusters)))
+        branch, coverage = np.array([self.branch_cost]), np.array([self._first_price])
+        return Multipliers(potential, toll, branch, np.zeros(len(self.clusters)), coverage)
 
     def prices(self, at: Multipliers, sites: Ints, best_cost: float) -> MultiplierPrices:
         """For the multipliers of these sites, whose arrays it shares."""
         closing = self.gate[sites].clip(max=best_cost) * (self.shape != TREES)
         refund = at.potential if self.is_path else np.empty_like(at.potential)
         toll = at.toll.reshape(-1, len(self.knots))
-        return MultiplierPrices(at.potential, toll, at.branch, closing, refund, self.shape)
+        staying_out = at.coverage, self.coverage.forgone[sites], self._guest[sites]
+        return MultiplierPrices(at.potential, toll, at.branch, *staying_out, closing, refund, self.shape)
 
     def pricing_seconds(self, arcs: int) -> float:
         """The work of pricing so many arcs."""
@@ -172,7 +180,8 @@ class PotentialRelaxation:
             least = np.minimum(least, found.slack[:, 0])
         single, nested = sets.dual[: self.size], sets.dual[self.size + 1 : count].clip(0)
         price = float(at.branch[0]) - self.branch_cost
-        constants = np.append(at.cuts * self.clusters.needed, [-price * self.branches[price > 0], self.opening_cost])
+        fixed = [-price * self.branches[price > 0], -at.coverage[0] * self.coverage.spare, self.opening_cost]
+        constants = np.append(at.cuts * self.clusters.needed, fixed)
         # A site's slack is a sum of its duals and of a few prices. Both are rounded once for each term.
         sizes = single, duals.paid, cut_duals.paid, prices.refund, at.potential, at.toll, at.branch, constants
         terms = self.size + len(self.knots) + 16

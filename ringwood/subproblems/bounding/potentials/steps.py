@@ -10,6 +10,7 @@ from ringwood.kernels.bounding.potential_steps import (
     Averages,
     BoxSteps,
     BranchSteps,
+    CoverageSteps,
     CutSteps,
     PricedArcs,
     SiteSteps,
@@ -51,6 +52,7 @@ _KNOT_STEP = 0.12  # and of a single knot.
 _TOLL_STEP = 0.8
 _TOLL_STEP_ON_STARS = 1.5
 _CUT_STEP = 3.0
+_COVERAGE_STEP = 0.7  # As a share of the price itself.
 
 _ARCS_A_SITE = 8  # A step's work for each site, besides pricing, is that of pricing so many arcs.
 
@@ -60,7 +62,7 @@ class Stepper:
 
     An error that a whole area shares would spread through single sites only slowly, so boxes of the k-d tree also move
     as one: each shifts, and tilts along the distance from the depots, by the sum of its sites' subgradients over that
-    sum's usual size. The price of a branch moves only with all sites, and a cluster's only with all of its own.
+    sum's usual size. The prices of a branch and of coverage move only with all sites, and a cluster's with all its own.
     """
 
     def __init__(
@@ -98,8 +100,13 @@ class Stepper:
             np.zeros(len(clusters)),
             np.zeros(len(clusters) + 1),
         )
-        stride = float(scale.mean()) * (len(moving) == relaxation.size)
+        moves_all = len(moving) == relaxation.size
+        stride = float(scale.mean()) if moves_all else 0.0
         self._branches = BranchSteps(*relaxation.branches, relaxation.branch_cost, stride, np.zeros(1))
+        spare, typical = relaxation.coverage.spare, relaxation.coverage.typical_demand
+        stride = _COVERAGE_STEP if moves_all and relaxation.coverage.binds else 0.0
+        leeway = max(0.2 * spare, 2 * typical)
+        self._coverage = CoverageSteps(spare, leeway, 0.2 * float(scale.mean()) / typical, stride, np.zeros(1))
 
     def run(self, region: StepRegion, first: int, last: int, budget: Budget) -> int:
         """Takes the steps numbered from `first` to before `last`, as far as the budget allows. Returns the next."""
@@ -114,12 +121,13 @@ class Stepper:
             self._boxes,
             self._cuts._replace(of_site=self._cuts.of_site[: region.heads]),
             self._branches,
-            Averages(average.potential, average.toll.reshape(-1, knots), average.branch, average.cuts),
+            self._coverage,
+            Averages(average.potential, average.toll.reshape(-1, knots), *average[2:]),
         )
         active = _priced(relaxation, region, self._best_cost)
         scale = np.repeat(relaxation.scale[heads], np.diff(active.arcs.first))
         is_always_near = active.arcs.tail == len(region.sites)
-        scale = scale * np.sqrt((np.nan_to_num(active.arcs.length, posinf=0.0) / scale).clip(1.0))
+        scale = scale * np.sqrt((np.nan_to_num(active.arcs.length + active.arcs.flat, posinf=0.0) / scale).clip(1.0))
         while first < last and budget.left:
             numbers = np.arange(first, min(first + _STRETCH, last))
             lengths = _FIRST_STEP / (1 + numbers / _HALVED_AFTER)
@@ -177,7 +185,7 @@ def _priced(relaxation: PotentialRelaxation, region: StepRegion, best_cost: floa
     arcs, head, pairs = relaxation.arcs(keys, best_cost), relaxation.heads(keys), relaxation.pairs or 1
     pair, back = (np.where(row < 0, -1, place[row // pairs] * pairs + row % pairs) for row in (arcs.pair, arcs.back))
     first = np.searchsorted(place[head], np.arange(region.heads + 1))
-    local = Arcs(first, place[arcs.tail], arcs.kind, arcs.length, pair, back)
+    local = Arcs(first, place[arcs.tail], arcs.kind, arcs.length, arcs.flat, pair, back)
     cluster = relaxation.clusters.around(head, arcs.tail)
     return PricedArcs(local, local.tail.clip(max=region.heads), cluster, np.empty(len(head)), np.empty_like(head))
 
