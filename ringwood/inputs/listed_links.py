@@ -59,6 +59,7 @@ class ListedLinks:
     losses: Losses | None
     has_loads: bool  # Whether links carry loads: they do not without a depot, or between facilities.
     _factors: dict[tuple[str, str], float] = field(default_factory=dict)  # By file and column: to our units.
+    _stronger: list[str] = field(default_factory=list)  # The places of existing links that no new cable equals.
 
     def laid_over(self, link_costs: Costs, assignment_costs: Costs) -> tuple[Costs, Costs, frozenset[LinkKey]]:
         """The costs of links and of assignments with the rows applied, and the required links."""
@@ -75,7 +76,13 @@ class ListedLinks:
             )
             link_costs = replace(link_costs, matrix=None, points=None)
         required = frozenset(key for key, row in zip(keys, self.rows, strict=True) if row.status == "required")
-        return self._laid(link_costs, wires, are_wires=True), self._laid(assignment_costs, drops, False), required
+        link_costs = self._laid(link_costs, wires, are_wires=True)
+        if self._stronger:
+            notice(
+                f"{self._stronger[0]}: this link is stronger than any type in --cables, but no branch carries more "
+                "than the largest type; list its type there to use all of its capacity"
+            )
+        return link_costs, self._laid(assignment_costs, drops, are_wires=False), required
 
     def _are_all_routes(self, wires: list[tuple[LinkKey, LinkRow]]) -> bool:
         """Whether the rows are a list of measured routes by which every customer reaches a depot."""
@@ -175,6 +182,8 @@ class ListedLinks:
         capacity = min(stated, default=known.capacity if known else math.inf)
         if (stated or known) and not self.has_loads and not row.is_assignment:
             raise InputError(f"{row.place}: a link's capacity is not supported with facilities or max_diameter")
+        if (stated or known) and self.cables and self.cables[-1].capacity < min(capacity, self.demand.sum()):
+            self._stronger.append(row.place)
         is_ample = capacity * CAPACITY_SLACK >= self.demand.sum()
         return math.inf if is_ample else capacity, known.name if known else row.cable
 

@@ -86,13 +86,3 @@ class LinkTerms:
             rows = np.repeat(rows, copies)
             rows[end] = order[np.repeat(last - np.cumsum(copies), copies) + np.arange(len(rows))]
         return replace(self, size=len(nodes), rows=rows[np.lexsort((rows["end"], rows["start"]))])
-
-    def fingerprint(self, with_lengths: bool) -> list[Floats]:
-        """The numbers that change a problem's meaning beyond its costs. Empty if there are none."""
-        own, losses = self.rows[self.is_own_price], self.losses
-        parts = [own[name] for name in ("start", "end", "span", "quote", "capacity", "heat")] if len(own) else []
-        if losses is not None:
-            parts += [losses.capacities, losses.prices, losses.heats]
-        if with_lengths:
-            parts += [self.pairs, self.rows["length"]]
-        return [np.where(np.isnan(part), -1.0, part) for part in parts]

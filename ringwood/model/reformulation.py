@@ -123,7 +123,7 @@ def _with_slack(problem: Problem) -> Problem:
         max_branches=1,
         max_hops=UNLIMITED if has_rings else 2,
     )
-    frame = np.array([*pairwise([depot, *range(depot + 1, len(inner)), *[depot] * has_rings])])
+    frame = np.array([*pairwise([depot, *range(depot + 1, len(inner)), *([depot] if has_rings else [])])])
     links = _both_ways(inner.link_costs, frame[:, 0], frame[:, 1], 0.0)
     inner = replace(inner, link_costs=links, required=inner.required | {plain(*pair) for pair in frame.tolist()})
     if not has_rings:

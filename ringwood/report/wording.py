@@ -88,7 +88,7 @@ def facts(inventory: Inventory, figure: Callable[[float], str] = amount) -> list
     if result.links:
         found.append(("network", shape(inventory)))
     if result.links and inventory.problem.extras.streets is not None and inventory.problem.topology.has_rings:
-        named = [each.customer + f" ({each.street})" * bool(each.street) for each in result.exposed]
+        named = [f"{each.customer} ({each.street})" if each.street else each.customer for each in result.exposed]
         found.append(("one cut disconnects", f"{len(named):,}: {_some(named)}" if named else "no customer on a ring"))
     for name, ids in (("open facilities", result.open_facilities), ("left out", result.left_out)):
         if ids:

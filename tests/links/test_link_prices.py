@@ -172,9 +172,9 @@ def test_the_table_of_own_prices_holds_each_link_at_each_step(kind):
         assert table[row, problem.link_price.step(load)] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 6])  # In the others, existing links join all, so these bounds are 0.
 @pytest.mark.parametrize("method", ["q-arborescences", "load-ascent"])
 def test_bounds_that_know_only_the_quotes_stay_below_the_optimum(method, seed):
     case = Case(seed, *KINDS["cables"])
     result = ringwood.bound(case.problem(), method=method, workers=1, max_tasks=4)
-    assert 0 <= result.lower_bound <= case.optimum() * (1 + 1e-9)
+    assert 0 < result.lower_bound <= case.optimum() * (1 + 1e-9)

@@ -123,9 +123,10 @@ def test_a_result_serves_as_a_link_table(read, tmp_path):
 
 
 def test_only_terms_that_change_the_meaning_are_in_the_fingerprint(read):
-    def parts(capacity):
-        terms = read(STREET, f"from,to,status,capacity\nA,TR,existing,{capacity}").link_costs.terms
-        return [part.tolist() for part in terms.fingerprint(with_lengths=False)]
+    def parts(capacity="", length="", with_lengths=True):
+        costs = read(STREET, f"from,to,status,capacity,length\nA,TR,existing,{capacity},{length}").link_costs
+        return [part.tolist() for part in costs.fingerprint(with_lengths)]
 
-    assert parts("") == parts(160) == []
+    assert parts() == parts(160) == parts(length=400, with_lengths=False) == []
     assert parts(85) != parts(86)
+    assert parts(length=400) != parts(length=401)

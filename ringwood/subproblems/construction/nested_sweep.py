@@ -81,7 +81,7 @@ def _layers(sites: Terminals, depot: int, sector: Ints, given: Ints) -> list[lis
         nodes = waiting.pop()
         demand = sites.problem.demand[nodes]
         if demand.sum() <= capacity or len(nodes) == 1:
-            layers += [nodes.tolist()] * (len(nodes) > 0)
+            layers += [nodes.tolist()] if len(nodes) else []
             continue
         places = _offsets(sites, depot, nodes)
         outermost = np.argsort(-np.abs(places), kind="stable")

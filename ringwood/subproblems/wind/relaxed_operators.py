@@ -45,7 +45,8 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     rng, whole = np.random.default_rng(task.seed), relaxed_region(problem, task.region)
     present = Plan(relaxed, whole.branches)
     toll = _feeder_toll(problem, present, rng) if inner.needs_pool else 0.0
-    if inner.needs_pool and problem.topology is Topology.TREE:  # Trees have no other use for this field.
+    if inner.needs_pool and problem.topology is Topology.TREE:
+        # The pricing of strings reads `min_ring_size` as the fewest nodes of a string.
         is_balanced = problem.balanced
         fewest = min((len(each.nodes) for each in whole.branches), default=1) if is_balanced else 1
         relaxed = replace(relaxed, min_ring_size=fewest)
