@@ -14,6 +14,8 @@ def optimum(problem):
     """The least cost of a valid network, or infinity."""
     link = problem.link_costs.among(np.arange(len(problem))).tolist()
     assign = problem.assignment_costs.among(np.arange(len(problem))).tolist()
+    listed = problem.link_costs.terms.rows if problem.link_costs.terms else ()
+    quotes = {(row["start"], row["end"]): row["quote"] for row in listed if row["quote"] >= 0 > row["capacity"]}
     depots, customers = problem.depots.tolist(), frozenset(problem.customers.tolist())
     sites = frozenset(range(len(problem))) - set(depots)
     protected = frozenset(np.flatnonzero(problem.protected).tolist())
@@ -74,7 +76,8 @@ def optimum(problem):
         if problem.no_crossings and cross(problem, wires + stars, wires + stars):
             return math.inf
         costs = [
-            link[one][other] * rate[one, other] if link[one][other] < math.inf else math.inf for one, other in wires
+            quotes.get((one, other), link[one][other] * rate[one, other]) if link[one][other] < math.inf else math.inf
+            for one, other in wires
         ]
         return sum(costs) + sum(assign[one][other] for one, other in stars) + problem.branch_cost[depot]
 

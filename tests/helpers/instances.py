@@ -174,7 +174,7 @@ def tiny(seed, topology="tree", extra=frozenset(), magnitudes=None):
     with_rules(nodes, links, rules, extra, rng)
     if magnitudes:
         with_magnitudes(nodes, links, rules, magnitudes, rng)
-    return Problem.from_table(nodes, links, **rules)
+    return Problem.from_table(nodes, links, **rules, **({"crs": "planar"} if "x" in nodes[0] else {}))
 
 
 def medium(seed, topology="tree", customers=24):
