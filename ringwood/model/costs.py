@@ -51,18 +51,13 @@ class Costs:
         losses = self.terms and self.terms.losses
         return self.has_own_prices or bool(losses and losses.is_coarse)
 
-    def fingerprint(self, with_lengths: bool) -> list[Floats]:
-        """The numbers of `terms` that change a problem's meaning beyond its costs. Empty if there are none."""
+    def stated_lengths(self) -> list[Floats]:
+        """The pairs whose length is neither their distance nor their cost, and those lengths; or an empty list."""
         if (terms := self.terms) is None:
             return []
-        rows, own = terms.rows, terms.rows[terms.is_own_price]
-        parts = [own[name] for name in ("start", "end", "span", "quote", "capacity", "heat")] if len(own) else []
-        if terms.losses is not None:
-            parts += [terms.losses.capacities, terms.losses.prices, terms.losses.heats]
+        rows = terms.rows
         is_stated = rows["length"] != replace(self, terms=None).lengths(rows["start"], rows["end"])
-        if with_lengths and is_stated.any():
-            parts += [terms.pairs[is_stated], rows["length"][is_stated]]
-        return [np.where(np.isnan(part), -1.0, part) for part in parts]
+        return [terms.pairs[is_stated].astype(float), rows["length"][is_stated]] if is_stated.any() else []
 
     def overriding(self, costs: Mapping[tuple[int, int], float]) -> Costs:
         """Lists these directed pairs at these costs, to which the factor does not apply."""

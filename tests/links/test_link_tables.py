@@ -5,6 +5,7 @@ import pytest
 
 import ringwood
 from ringwood import InputError, Link
+from ringwood.coordinator.checkpoint import digest
 
 FARM = "id,role,x (m),y (m)\nOSS,depot,0,0\nA,customer,1000,0\nB,customer,1000,500\n"
 BARE = "id,role\nOSS,depot\nA,customer\nB,customer\n"
@@ -123,10 +124,10 @@ def test_a_result_serves_as_a_link_table(read, tmp_path):
 
 
 def test_only_terms_that_change_the_meaning_are_in_the_fingerprint(read):
-    def parts(capacity="", length="", with_lengths=True):
-        costs = read(STREET, f"from,to,status,capacity,length\nA,TR,existing,{capacity},{length}").link_costs
-        return [part.tolist() for part in costs.fingerprint(with_lengths)]
+    def problem(capacity="", length=""):
+        return read(STREET, f"from,to,status,capacity,length\nA,TR,existing,{capacity},{length}")
 
-    assert parts() == parts(160) == parts(length=400, with_lengths=False) == []
-    assert parts(85) != parts(86)
-    assert parts(length=400) != parts(length=401)
+    assert digest(problem()) == digest(problem(160)) == digest(problem(length=400))
+    assert len({digest(problem(capacity)) for capacity in ("", 85, 86)}) == 3
+    assert problem().link_costs.stated_lengths() == []
+    assert problem(length=400).link_costs.stated_lengths()[1].tolist() == [400, 400]
