@@ -159,7 +159,9 @@ def _ends_on_overlaps(cutting: Cutting, in_graph: Flags, touch: float) -> Feet:
     inside = csr_array((np.ones(len(feet.vertex)), (feet.vertex, feet.piece)), shape=shape)
     ends = csr_array((np.ones(2 * count), (edges.ravel(), np.arange(2 * count) // 2)), shape=shape)
     ends_inside = ends.T @ inside  # For two pieces: how many ends of the first lie inside the second.
-    one, other = (ends_inside + ends_inside.T + ends.T @ ends > 1).nonzero()
-    overlap = (one != other) & ~(in_graph[one] & in_graph[other])
+    touching = (ends_inside + ends_inside.T).tocoo()
+    one, other = touching.row.astype(np.int64), touching.col.astype(np.int64)
+    shared_ends = (edges[one][:, :, None] == edges[other][:, None, :]).sum(axis=(1, 2))
+    overlap = (touching.data + shared_ends > 1) & ~(in_graph[one] & in_graph[other])
     wanted = edges[one[overlap]] * count + other[overlap, None]
     return feet.taken(np.isin(feet.vertex * count + feet.piece, wanted))

@@ -26,6 +26,7 @@ _NEAR_CHEAPER_METRES = 100.0  # Likewise for a cheaper street, where the nearest
 _REMOTE_METRES = 300.0  # A site this far from any street takes the nearest. Looking round it would find whole towns.
 _BATCH = 2_000  # Sites whose surroundings are in memory together.
 _REDUCTIONS = 3  # Rounds of dropping bends and dead ends. More leave the graph hardly smaller.
+_FEW_SITES = 1_600  # Up to here, trying every size of group takes no time that a run would miss.
 _DEPOT_TRIALS = 6  # Other spurs of depots that are tried. Each takes a tree of its own.
 
 
@@ -64,16 +65,18 @@ def cheapest_spurs(
     best = choice.improved(best, choice.on_cheapest_streets())
     for row in choice.other_spurs_of_depots():
         best = choice.improved(best, np.where(np.arange(size) == feet.vertex[row], row, best.rows))
-    for users in _group_sizes(int(is_needed.sum())):
+    for users in _group_sizes(int(is_needed.sum()), is_dug=bool(rules.trench_cost)):
         best = choice.improved(best, choice.best_replies(best, users))
     is_dear = lines.prices(rules.trench_cost)[feet.piece[:size]] > (rules.trench_cost or 0.0)
     return np.where(is_dear & ~is_needed & ~is_root, choice.best_replies(best, 0, moves_all=True), best.rows)
 
 
-def _group_sizes(sites: int) -> Iterator[int]:
-    """How many sites move together, from all of them down to one."""
-    yield sites
-    yield from (users for users in (128, 24, 8, 4, 2, 1) if users < sites)
+def _group_sizes(sites: int, is_dug: bool) -> Iterator[int]:
+    """How many sites move together, from all of them down to one. Without a trench, large groups seldom gain."""
+    if is_dug or sites <= _FEW_SITES:
+        yield from (users for users in (sites, 128, 24, 8, 4, 2, 1) if users <= sites)
+    else:
+        yield 3
     yield 1
 
 
