@@ -56,7 +56,8 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
     rng, stretches = np.random.default_rng(task.seed), problem.stretches
     is_limited = problem.limits_paths or min(problem.longest_link, problem.longest_drop) < np.inf
     weights = stretches.trench + problem.rate * problem.link_price.rates[0] * stretches.length
-    paid, prices = np.zeros(len(weights), bool), np.zeros(len(weights))
+    paid: Flags = np.zeros(len(weights), bool)
+    prices: Floats = np.zeros(len(weights))
     if stretches.trench.any() and not problem.disjoint and not is_limited:
         paid = steiner_tree(problem, weights, budget, rng)
         prices = stretches.trench * ~paid
