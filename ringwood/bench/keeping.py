@@ -27,7 +27,7 @@ def keep(case: Case, network: Path, cost: float, folder: Path, scratch: Path) ->
     ]
     files.write_atomically(str(kept), format_records(links).encode())
     words = ["ringwood", "check", str(case.path), str(kept), *case.flags]
-    for made in scratch.glob("*.csv"):
+    for made in scratch.iterdir():
         if any(word.endswith(str(made)) for word in words):
             copy = folder / f"input-{made.name}"
             files.write_atomically(str(copy), made.read_bytes())

@@ -56,6 +56,7 @@ def bench(
     Trees: cmst, cmst-parts, cmst-exact, cmst-bound, subroot, subroot-hop, brkga, ramp, pd-ramp.
     Rings: ring-tree, ring-tree-exact, ring-tree-bound, ring-tree-methods, ring-star, ring-star-generated*, mdvrp,
       cvrp, tsp.
+    Choosing depots: location-routing.
     Cables: cables*, cables-small*, cables-grasp*.
     Hops and diameter: hops, hops-bound, relax-and-cut, estein.
     Facilities: connected-facility, connected-facility-grasp, connected-facility-bound, steiner, steiner-exact, ufl,

@@ -146,6 +146,7 @@ FILES = {  # Each with its content, and the way to read it.
         " priz3r.dat\n 4 6 9\n ---\n cm3.dat\n 3\n 0 1 2\n 1 0 3\n 2 3 0\n b.txt\n 1\n 9 5\n 5 9\n",
         instance(1),
     ),
+    "prodhon.dat": ("2\n1\n\n0 0\n\n3 4\n6 1\n\n9\n\n20\n\n4\n5\n\n50\n\n10\n\n0\n", problem),
     "estein.txt": ("2\n2\n.1 .2\n.3 .4\n3\n0 0\n.5 .5\n1 0\n", instance(2, max_diameter=2)),
     "graph.stp": (
         "33D32945 STP File\nSECTION Graph\nNodes 3\nEdges 2\nE 1 2 4\nE 2 3 5\nEND\n"

@@ -11,6 +11,7 @@ from ringwood.bench.suites import (
     generated,
     hops,
     large,
+    location_routing,
     prizes_and_cable_routing,
     published_methods,
     rings,
@@ -25,6 +26,7 @@ from ringwood.bench.suites import (
 SUITES: dict[str, Suite] = {
     **trees.SUITES,
     **rings.SUITES,
+    **location_routing.SUITES,
     **cables.SUITES,
     **hops.SUITES,
     **facilities.SUITES,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import PurePath
 
-from ringwood.formats.benchmarks import cordeau, estein, or_library, steinlib, tsplib, ufl
+from ringwood.formats.benchmarks import cordeau, estein, or_library, prodhon, steinlib, tsplib, ufl
 from ringwood.inputs.builder import Sites
 from ringwood.model.errors import InputError
 
@@ -16,10 +16,13 @@ def parse(source: str, text: str, instance: str | int | None) -> Sites | None:
         raise InputError(f"{source}: this is a Solomon file, and its time windows are not supported")
     if or_library.is_collection(text):
         return or_library.parse_collection(source, text, instance)
-    if estein.is_estein(text):
+    is_location_routing = prodhon.is_prodhon(text)
+    if estein.is_estein(text) and not is_location_routing:
         return estein.parse(source, text, instance)
     if instance is not None and str(instance) not in ("1", PurePath(source).stem):
         raise InputError(f"{source}: holds one instance, so there is no instance {instance!r}")
+    if is_location_routing:
+        return prodhon.parse(source, text)
     if steinlib.is_steinlib(text):
         return steinlib.parse(source, text)
     if ufl.is_by_facility(text):

@@ -53,7 +53,7 @@ class Rules:
     )
     min_ring_size: int | None = option(
         NETWORK, "K", COUNT._replace(least=1), "Fewest nodes on a ring, besides its depot. Default: 2.", PRICED_IN,
-        topologies=RINGS, more="For VRPLIB and Cordeau files it is 1.",
+        topologies=RINGS, more="For VRPLIB, Cordeau and Prodhon files it is 1.",
     )
     ring_types: Any = option(
         NETWORK, "TYPES", CATALOGUE, "CAPACITY:COUNT:COST,... at each depot; or a table.",
