@@ -65,6 +65,7 @@ def bench(
       wind-farms-bent-peer, wind-bent-peer, wind-obstacles-peer.
     Streets: towns, disjoint-rings.
     Prizes and cable routing: cable-routing, prize-collecting.
+    Rules that do not bind: rules*, rules-large*.
     Samples of the others: speed, open.
     Size and speed: cvrp-large, tsp-large, steiner-large, trees-large*, large, nightly*, scaling*, simulation*.
 
