@@ -18,7 +18,7 @@ pip:
   - pyyaml>=6.0
   - rich>=13.0
   - scipy>=1.13
-  - shapely>=2.0
+  - shapely>=2.1
 excludes: [.git, .venv, tests]
 env_vars:
   OPENBLAS_NUM_THREADS: "1"

@@ -129,6 +129,7 @@ def digest(problem: Problem) -> str:
         parts += [part for part in (costs.matrix, points, costs.listed_pairs, costs.listed_costs) if part is not None]
     if problem.limits_paths:
         parts += [np.array([problem.max_path_length]), *[each for each in [problem.stop_length] if each is not None]]
+        parts += problem.link_costs.stated_lengths() + problem.assignment_costs.stated_lengths()
     if isinstance(problem, StreetForm):
         rates = [problem.rate, problem.drop_rate, problem.longest_link, problem.longest_drop]
         ends, length, trench, _, vertex, _ = problem.stretches

@@ -166,7 +166,8 @@ def _link(row: Row, with_figures: bool = False) -> Link:
         return Link(*bare, route=route)
     cost, load, length = (_figure(row, key) for key in ("cost", "load", "length"))
     electrical = (_figure(row, key) for key in ("current", "loss", "voltage_drop"))
-    return Link(*bare, cost, load, length, row.text("cable"), row.text("ring_type"), route, *electrical)
+    names, is_existing = (row.text("cable"), row.text("ring_type")), row.text("status") == "existing"
+    return Link(*bare, cost, load, length, *names, route, *electrical, existing=is_existing)
 
 
 def _statistics(row: Row) -> OperatorStatistics:

@@ -177,7 +177,5 @@ class Result:
 
 
 def material_of(link: Link) -> str:
-    """The link's line in the bill of materials. One that costs nothing is there already."""
-    if link.cost == 0 and link.length and link.kind != "assignment":
-        return EXISTING
-    return link.cable or link.ring_type or link.kind
+    """The link's line in the bill of materials."""
+    return EXISTING if link.existing else link.cable or link.ring_type or link.kind

@@ -257,7 +257,8 @@ def test_one_workbook_may_hold_every_table(saved):
     cables = [["Type", "Capacity (MW)", "Cost per m"], ["thin", 2, 1], ["thick", 2000, "1,5"]]
     book = saved(workbook(A=ROWS, B=links, C=cables))
     problem = ringwood.read(book, links=book, cables=book, column="demand (MW)=demand")
-    assert (problem.link_costs.between(0, 1), problem.cables) == (1250.5, (("thin", 2, 1), ("thick", 2000, 1.5)))
+    price = problem.link_price.paid(problem.link_costs, [0], [1], np.ones(1)).item()
+    assert (price, problem.cables) == (1250.5, (("thin", 2, 1), ("thick", 2000, 1.5)))
 
 
 SQUARE = {"id": ["D", "a", "b", "=c"], "role": ["depot", "", "", ""], "x": [0, 3, 3, 6], "y": [0, 0, 4, 4]}
