@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import pkgutil
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from ringwood.actors.coordinator_actor import CoordinatorClient
 from ringwood.model.problem import Problem
 from ringwood.subproblems.operator import Budget, Outcome, Task
-from ringwood.subproblems.verification import verified
+from ringwood.subproblems.verification import performed
 
 
 def idle_seconds(refusals: int) -> float:
@@ -56,10 +54,4 @@ def perform(
     report: Callable[[Outcome], None],
     clock: Callable[[], float] = time.perf_counter,
 ) -> Outcome:
-    """Runs a task's operator, and verifies its result. An exception becomes the outcome's error."""
-    budget = Budget(task.seconds, task.repeatable, cancelled, report, clock)
-    try:
-        outcome = verified(problem, task, pkgutil.resolve_name(task.entry)(problem, task, budget))
-        return replace(outcome, seconds=max(budget.spent, 1e-3), work=budget.work)
-    except Exception as error:
-        return Outcome(error=f"{type(error).__name__}: {error}", seconds=budget.spent)
+    return performed(problem, task, Budget(task.seconds, task.repeatable, cancelled, report, clock))

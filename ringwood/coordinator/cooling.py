@@ -140,6 +140,12 @@ class SharedCooling:
         second = max(_CHECKING_SECONDS / self._effort(_MOST_CHECKERS), checking_tasks / tasks)
         return max(min(soft.operator.share, 1 - second), 0.0) / 2 ** len(self._unrepaired)
 
+    def postpone(self, elapsed: float) -> None:
+        """Fits the timetable into what is left after this share of the run."""
+        self._periods = [
+            (elapsed + (1 - elapsed) * begin, elapsed + (1 - elapsed) * end) for begin, end in self._periods
+        ]
+
     def skip(self) -> None:
         """Ends the present anneal."""
         self._periods, self.chains = self._periods[1:], []

@@ -217,12 +217,22 @@ class Coordinator:
         region, name, patch, change = flight.task.region, flight.task.operator, outcome.patch, outcome.change
         if patch is None and change is None and outcome.prices is None:
             return None
+        if flight.entry.operator.races and change and self.current is not None:
+            if (plan := new_plan(self.problem, change.new)).cost < self.current.cost:
+                flight.gain = gain = max(self._networks.best_cost - plan.cost, 0.0)
+                flight.entry.statistics.gain += gain
+                self._networks.continue_from(plan, name, now)
+            return None
         if flight.plan is None and self.current is None:
             branches = change.new if change else patch and patched(self.finder.plan, region, patch)
             if branches is None:
                 return "it returned an invalid network"
             self._networks.continue_from(new_plan(self.problem, branches), name, now)
             return None
+        return self._merge(flight, outcome, now)
+
+    def _merge(self, flight: Flight, outcome: Outcome, now: float) -> str | None:
+        region, name, patch, change = flight.task.region, flight.task.operator, outcome.patch, outcome.change
         plan = flight.plan or self.current
         assert plan is not None
         if flight.chain is not None and outcome.prices is not None:

@@ -19,7 +19,8 @@ from ringwood.coordinator.tabu import Tabu, fingerprint
 from ringwood.model.branch import cost_of
 from ringwood.model.plan import Plan
 from ringwood.model.problem import UNLIMITED, Problem
-from ringwood.subproblems.operator import Method, Outcome, Region, Task
+from ringwood.subproblems.depots.tournament import Heat, Tournament
+from ringwood.subproblems.operator import Method, Operator, Outcome, Region, Task
 from ringwood.subproblems.proofs import ProofWork
 from ringwood.subproblems.regions import DENSE_LIMIT
 
@@ -28,6 +29,7 @@ _PATIENCE = 0.07  # Seconds of search for each node without a gain, after which 
 _TURN_SECONDS = 0.008  # A task's least length for each worker: a few times what the coordinator needs to serve it.
 _LEAST_REGION = 80  # Nodes. Regions shrink so that every worker has one, but below this they hold too little to gain.
 _IDLE_SECONDS = 0.4  # An idle worker asks more often than this, so one that has not is gone.
+_LEAST_HEATS = 60  # The first heats that would fit into the race of depots. With fewer, each is longer and less noisy.
 _POOLED_FROM = 0.6  # The progress of an anneal from which its branches are good enough to pool.
 
 
@@ -69,6 +71,7 @@ class Dispatcher:
         if any(operator.cools for operator in method.operators):
             self.cooling = SharedCooling(self.schedule.entries, method, len(self.finder.sites), limits, bool(window))
         self._is_cooling = False
+        self._race = next((entry for entry in self._openers if entry.operator.races), None)  # None once it is over.
         self._descent = Descent(method.phases, {entry.operator.name: entry for entry in self.schedule.entries})
 
     def issue_to(self, worker: str, now: float) -> Flight | None:
@@ -82,6 +85,10 @@ class Dispatcher:
         """The next task; None if there is nothing to do until one in flight returns."""
         if self.issued >= self._limits.tasks:
             return None
+        if self._race is not None and self._networks.best is not None:
+            if (flight := self._issue_heat(self._race, now)) or self._race.running:
+                return flight
+            self._end_race(self._race, now)
         if self._networks.current is not None:
             self._follow_timetable(now)
             if self._is_cooling or not (self._method.restarts and self._has_stalled()):
@@ -135,6 +142,27 @@ class Dispatcher:
     def _least_seconds(self) -> float:
         """With many workers, tasks last longer, so that they do not queue for the coordinator."""
         return _TURN_SECONDS * self._tasks_out
+
+    def _issue_heat(self, race: OperatorState, now: float) -> Flight | None:
+        """The next heat of the race of depots, while that has its part of the run."""
+        if self._limits.used(0.0 if self._window else now, self.issued) >= race.operator.share or not race.is_available:
+            return None
+        region = race.operator.pick_region(self.finder, int(race.size))
+        return region and self._launch(race, None, region, None, now)
+
+    def _end_race(self, race: OperatorState, now: float) -> None:
+        """The search goes on from the winner, and shared cooling fits its anneals into the rest of the run."""
+        assert isinstance(race.split, Tournament)
+        race.split.decide()
+        self._race, self._networks.current = None, self._networks.best
+        if self.cooling is not None:
+            self.cooling.postpone(min(self._limits.used(0.0 if self._window else now, self.issued), 1.0))
+
+    def _heat_seconds(self, race: Operator, first: float, heat: Heat, now: float) -> float:
+        """A first heat is short enough for the race to hold many, and no later one runs far beyond the race's end."""
+        end = (race.share or 1.0) * (math.inf if self._window else self._limits.seconds)
+        first = min(first, end * self._workers / _LEAST_HEATS)
+        return min(first * heat.effort, max(end - now, first)) if self._race else first * heat.effort
 
     def _has_stalled(self) -> bool:
         """Whether a fresh start is the better bet: after the last phase, or after long without a gain."""
@@ -236,6 +264,9 @@ class Dispatcher:
             seconds = max(entry.allow(region.size, region.size / len(self.finder.sites)), self._least_seconds)
         else:
             seconds = step.seconds
+        state = self.schedule.state_for(entry, self.issued, self._workers)
+        if operator.races:
+            seconds = self._heat_seconds(operator, seconds, state, now)
         if not region.is_whole and stage is None:
             self.finder.effort[list(region.free or region.nodes())] += seconds / region.size
         task = Task(
@@ -253,7 +284,7 @@ class Dispatcher:
             pool=self._pools.finished.within(region) if operator.needs_pool else None,
             candidates=self._pools.candidates.within(region) if operator.needs_candidates else None,
             cuts=self._pools.cuts.near(region) if operator.needs_cuts else (),
-            state=self.schedule.state_for(entry, self.issued, self._workers),
+            state=state,
             cooling=stage,
             prices=step.chain.prices_for(self.issued, region) if step and operator.is_soft else None,
             migrants=entry.migrants,

@@ -118,7 +118,8 @@ class Schedule:
         """The `state` of the operator's task with this number."""
         if entry.split is None:
             return entry.states.popleft() if entry.states else None
-        return entry.split.take(task, workers * entry.share / sum(each.share for each in self.entries if each.is_live))
+        live = sum(each.share for each in self.entries if each.is_live)
+        return entry.split.take(task, workers * entry.share / (live or 1.0))
 
     def learn(self, entry: OperatorState, outcome: Outcome, allowed: float, gain: float) -> None:
         """Follows up a task that was allowed so many seconds."""

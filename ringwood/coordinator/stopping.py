@@ -19,6 +19,10 @@ class Limits:
         """The target, with room for rounding in a sum of costs."""
         return self.target + 1e-9 * abs(self.target) if math.isfinite(self.target) else self.target
 
+    def used(self, now: float, tasks: int) -> float:
+        """The share of the run that has passed: of its time, or of its tasks if that is more."""
+        return max(now / self.seconds, tasks / self.tasks)
+
     def reached(self, cost: float, bound: float, tasks: int, now: float) -> str | None:
         """The reason to stop, if there is one. `cost` is infinite while there is no network."""
         if bound == math.inf or (cost < math.inf and is_proven(cost, bound)):

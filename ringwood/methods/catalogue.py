@@ -10,6 +10,7 @@ from ringwood.methods import (
     bounds,
     cables,
     cooling,
+    depots,
     facilities,
     long_rings,
     published,
@@ -68,8 +69,6 @@ def family_of(problem: Problem, as_trees: bool = False) -> Family:
     is_large_star = problem.topology is Topology.RING_STAR and len(problem) > rings.LARGE_STAR
     own = trees.family() if as_trees or problem.topology is Topology.TREE else rings.family(is_large_star)
     own = cables.family(problem) if problem.needs_explicit_links else own
-    if problem.has_open_costs:
-        own += shared.relocation(own.operators[0])
     own += cooling.family(problem, as_trees) + bounds.family(problem) + published.family(problem)
     return cooling.with_mending(problem, own + long_rings.family(problem))
 
@@ -83,6 +82,7 @@ def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, 
         as_trees = registry.extended(family_of(problem, as_trees=True), problem, tuning)
         if {each.name for each in as_trees.openers + as_trees.operators}.issuperset(tuning or ()):
             family = as_trees
+    family = depots.with_race(problem, family)
     if name not in family.mixes:
         if name in METHODS:
             raise InputError(
@@ -104,7 +104,7 @@ def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, 
     if mix is not None and soft and not coolers:
         raise InputError(f"operator {soft[0].name!r} needs 'cool' beside it, which finishes its anneals")
     total = sum(each.share for each in searches) or 1.0  # While it runs, shared cooling stands in for all the searches.
-    return Method(
+    method = Method(
         openers=tuple(known[opener.name] for opener in openers),
         operators=_with_share(searches, background, _BOUNDS_SHARE)
         + tuple(replace(each, share=total) for each in coolers)
@@ -114,23 +114,29 @@ def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, 
         restarts=name not in ("exact", "ant-colony") and not isinstance(problem, StreetForm),
         phases=family.phases_of(name, known),
     )
+    return depots.with_heats(method, _bound_names(family), has_race_first=name != "exact")
 
 
 def build_bound(problem: Problem, name: str, tuning: Tuning | None = None) -> Method:
     """The named method of `ringwood bound`. Its own tuning is the family's under "bound" and "bound NAME"."""
-    family = registry.extended(family_of(problem), problem, tuning)
+    family = depots.with_race(problem, registry.extended(family_of(problem), problem, tuning))
     choices = [each for each in family.bounds if each != "background"]
     if name not in choices:
         raise InputError(unknown("bound method, for these rules,", name, choices))
     own = (family.tuning.get(key, {}) for key in ("bound", f"bound {name}"))
     known = _known(family.openers + family.operators, *own, tuning or {})
     proving = [known[each] for each in dict.fromkeys(family.bounds[name])]
-    return Method(
+    method = Method(
         openers=tuple(known[opener.name] for opener in family.openers),
         operators=_with_share(proving, [known[family.mixes["auto"][0]]], _SEARCH_SHARE),
         restarts=False,
         ends_with=frozenset(operator.name for operator in proving if operator.share > 0),
     )
+    return depots.with_heats(method, _bound_names(family), has_race_first=False)
+
+
+def _bound_names(family: Family) -> frozenset[str]:
+    return frozenset(name for names in family.bounds.values() for name in names)
 
 
 def _needs_no_ring(problem: Problem) -> bool:

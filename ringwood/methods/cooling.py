@@ -65,7 +65,6 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
         size=_LARGEST_REGION,
         seconds=0.012,
         longest=0.3,
-        share=0.5 if problem.has_open_costs else 1.0,  # The kernels cannot open a depot, so `relocate` needs time.
         cools=True,
         parameters=parameters,
         warmup_problem=warmup_problem,

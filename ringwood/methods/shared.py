@@ -11,7 +11,7 @@ from ringwood.subproblems.mip.parameters import LocalBranchingParameters
 from ringwood.subproblems.operator import Operator, Phase
 from ringwood.subproblems.proofs import TreeLimits
 from ringwood.subproblems.recombination.parameters import DiveParameters, RecombineParameters
-from ringwood.subproblems.search.parameters import AfreshParameters, AnnealParameters, RelocateParameters
+from ringwood.subproblems.search.parameters import AfreshParameters, AnnealParameters
 
 EXACT_LIMIT = 500  # The most nodes, depots aside, that the whole model takes.
 
@@ -78,24 +78,6 @@ def recombining(kernel: str, cut_rounds: int, columns: int, share: float) -> lis
     )
     wide = replace(narrow, name="recombine-wide", seconds=0.7, share=share, needs_candidates=True)
     return [narrow, replace(wide, parameters=replace(parameters, columns=columns))]
-
-
-def relocation(anneal: Operator) -> Family:
-    """For depots with an opening cost; on the kernel and the warm-up problem of this operator."""
-    cooling = anneal.parameters
-    assert isinstance(cooling, AnnealParameters)
-    relocate = replace(
-        anneal,
-        name="relocate",
-        entry="ringwood.subproblems.search.depot_relocation:relocate",
-        pick_region=regions.around_depot,
-        seconds=0.15,
-        growth=1.1,
-        longest=0.8,
-        share=0.7 * anneal.share + 3,
-        parameters=RelocateParameters(kernel=cooling.kernel, hot=cooling.coolest, cold=cooling.cold),
-    )
-    return Family(operators=(relocate,), mixes={"auto": ["relocate"]})
 
 
 def cluster(name: str, pick_region: regions.Picker, size: int, share: float = 0.25) -> Operator:

@@ -172,7 +172,6 @@ def _anneals(topology: Topology, share: float) -> tuple[Operator, Operator]:
 def _cabled_rings(problem: Problem) -> Family:
     anneals = shared.annealing(_RING_KERNEL, hot=(0.3, 1.5), cold=0.03, longest=1.5, share=8, overload=0.0)
     searches = [*anneals, *shared.recombining(_RING_KERNEL, cut_rounds=8, columns=2000, share=2)]
-    searches += shared.relocation(anneals[0]).operators if problem.has_open_costs else ()
     opener = Operator(
         "construct",
         "ringwood.subproblems.construction.dense:construct",

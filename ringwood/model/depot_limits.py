@@ -189,3 +189,9 @@ def _more(old: Iterable[Branch], new: Iterable[Branch]) -> Counter[int]:
     count = Counter(branch.depot for branch in new)
     count.subtract(branch.depot for branch in old)
     return count
+
+
+def is_free(problem: Problem, depot: int) -> bool:
+    """Whether opening the depot costs nothing, and takes none of the `max_depots`."""
+    takes_something = problem.open_cost[depot] or problem.depot_types or problem.max_depots < UNLIMITED
+    return bool(problem.virtual[depot]) or not takes_something

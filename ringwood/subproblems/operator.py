@@ -193,6 +193,7 @@ class Operator:
     split: Callable[[], SplitWork] | None = None  # If set, it makes the object that deals out its tasks' states.
     cools: bool = False  # Its tasks are the steps of shared cooling: their results are kept even if dearer.
     is_soft: bool = False  # They are those of its first stage, and may break rules. `share` is that stage's.
+    races: bool = False  # An opener whose tasks are the heats of a `Tournament`. `share` is the part of a run for them.
     needs_pool: bool = False
     needs_candidates: bool = False
     needs_cuts: bool = False

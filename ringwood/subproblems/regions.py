@@ -9,6 +9,7 @@ import numpy as np
 
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch
+from ringwood.model.depot_limits import is_free
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem, Role, Topology
 from ringwood.subproblems.operator import DepotShare, Region
@@ -33,19 +34,27 @@ class RegionFinder:
         self.visited = np.zeros(len(problem), np.int64)  # In shared cooling: the last task that held each node.
         self.centres: Ints | None = None  # In shared cooling: the nodes that a region must grow round, if not any.
         self.cooled = 0.0  # The share of the run that a finished anneal of shared cooling took.
+        self._usable = self._nearest_usable = np.zeros(0, int)  # Depots, and by node those of them that are nearest.
         self.effort = np.zeros(len(problem))  # Seconds of search that each node has had.
 
     def prepare(self) -> None:
         """Builds the neighbour lists now, and not when the first region needs them."""
-        _ = self._near, self._near_depots
+        _ = self._near
 
     @cached_property
     def _near(self) -> Ints:
         return self._nearest(self.sites, _NEIGHBOURS)
 
-    @cached_property
-    def _near_depots(self) -> Ints:
-        return self._nearest(self.problem.depots, _DEPOTS)
+    def _near_depots(self, usable: Ints) -> Ints:
+        if not np.array_equal(usable, self._usable):
+            self._usable, self._nearest_usable = usable, self._nearest(usable, _DEPOTS)
+        return self._nearest_usable
+
+    def _usable_depots(self) -> Ints:
+        """Those that may have branches. Only the race of depots opens one that costs something."""
+        problem, gates_at = self.problem, self.plan.gates_at
+        depots = problem.depots[problem.max_branches[problem.depots] > 0]
+        return depots[[bool(gates_at[depot]) or is_free(problem, depot) for depot in depots.tolist()]]
 
     def _nearest(self, targets: Ints, count: int) -> Ints:
         problem, nodes = self.problem, np.arange(len(self.problem))
@@ -114,9 +123,9 @@ class RegionFinder:
         depots = {branch.depot for branch in chosen}
         if is_whole or len(problem.depots) <= _DEPOTS:
             depots.update(plan.gates_at)
-        else:
+        elif len(usable := self._usable_depots()):
             probes = loose or [node for branch in chosen for node in branch.nodes[::4]]
-            depots.update(set(self._near_depots[list(probes)].ravel().tolist()) - {-1})
+            depots.update(set(self._near_depots(usable)[list(probes)].ravel().tolist()) - {-1})
         shares = tuple(share for share in plan.depots.shares(chosen, sorted(depots)) if share.most > 0 or is_whole)
         region = Region(chosen, extra, shares, loose, is_whole, feeders=plan.depots.feeders_for(chosen))
         return region._replace(fixed_segments=self._fixed_segments(region)) if problem.no_crossings else region
@@ -234,19 +243,6 @@ def whole_or_neighbourhood(finder: RegionFinder, size: int) -> Region | None:
     if finder.cooled > _MOSTLY_COOLED:
         return None
     return whole(finder, size) or neighbourhood(finder, min(size, _NEIGHBOURHOOD))
-
-
-def around_depot(finder: RegionFinder, size: int) -> Region | None:
-    """All of a small problem. Else all branches of a depot, and their neighbours, so that it can close."""
-    if len(finder.sites) <= _NEIGHBOURHOOD:
-        return whole(finder, size)
-    plan, centre = finder.plan, finder.centre()
-    own = [plan.branches[gate] for gate in plan.gates_at[plan.branches[plan.gate_of[centre]].depot]]
-    nodes = sum(len(branch.nodes) for branch in own)
-    if nodes > size // 2:
-        return neighbouring_branches(finder, _NEIGHBOURHOOD)
-    chosen = dict.fromkeys(own + finder.branches_of(finder.around(centre, nodes + _NEIGHBOURHOOD // 4)))
-    return finder.region(chosen, []) if sum(len(branch.nodes) for branch in chosen) <= size else None
 
 
 def afresh_part(finder: RegionFinder, size: int) -> Region | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pkgutil
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,16 @@ from ringwood.model.crossings import any_cross
 from ringwood.model.plan import Change, Plan
 from ringwood.model.problem import Problem
 from ringwood.subproblems.construction.prizes import prizes_of
-from ringwood.subproblems.operator import Outcome, Region, Task
+from ringwood.subproblems.operator import Budget, Outcome, Region, Task
+
+
+def performed(problem: Problem, task: Task, budget: Budget) -> Outcome:
+    """Runs a task's operator, and verifies its result. An exception becomes the outcome's error."""
+    try:
+        outcome = verified(problem, task, pkgutil.resolve_name(task.entry)(problem, task, budget))
+        return replace(outcome, seconds=max(budget.spent, 1e-3), work=budget.work)
+    except Exception as error:
+        return Outcome(error=f"{type(error).__name__}: {error}", seconds=budget.spent)
 
 
 def verified(problem: Problem, task: Task, outcome: Outcome) -> Outcome:

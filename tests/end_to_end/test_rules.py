@@ -163,9 +163,9 @@ def test_grasp_takes_its_range_of_alpha_in_either_order():
     assert (result.cost, result.warnings) == (pytest.approx(3), ())
 
 
-def test_relocation_closes_the_depots_that_do_not_pay():
+def test_the_race_closes_the_depots_that_do_not_pay():
     problem = scattered(40, {"capacity": 10, "open_cost": 500})
-    result = ringwood.solve(problem, workers=1, max_tasks=4, mix=["relocate"])
+    result = ringwood.solve(problem, workers=1, max_tasks=4)
     assert len({link.target for link in result.links} & {"N0", "N1", "N2"}) == 1
 
 

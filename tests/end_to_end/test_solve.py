@@ -193,7 +193,7 @@ def test_a_problem_too_large_for_a_matrix_is_built_and_improved(recipe, rules):
     links = [{"from": "C1", "to": "C2", "status": "required"}] if recipe.depots == 4 else None
     problem = Problem.from_table(generate(recipe, seed=0), links, **rules)
     result = ringwood.solve(problem, workers=1, max_tasks=4)
-    assert result.history[0].operator == "construct-large"
+    assert result.history[0].operator == ("construct-soft" if links else "construct-large")
     assert result.cost < result.history[0].cost
     assert not result.warnings
 

@@ -87,7 +87,7 @@ def test_the_first_stage_alone_is_refused():
 @pytest.mark.parametrize(
     "rules",
     [
-        {"capacity": 40, "max_link_length": 9.5},
+        {"capacity": 40, "max_link_length": 9},
         {"capacity": 12, "balanced": True},
         {"cables": CABLES, "max_load": 0.505},
         {"topology": "ring", "capacity": 12, "balanced": True, "max_load": 0.52},

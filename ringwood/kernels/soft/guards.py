@@ -22,7 +22,7 @@ from ringwood.model.problem import ASSIGNMENT
 
 _LEAST_EXCESS = 0.2  # Added to any excess of length. Less would let tiny ones outlast the anneal.
 _BROKEN = 1e3  # The excess of a required link that is not built. No move that drops one is accepted.
-_HIGHEST_PRICE = 1e4  # Of a site, in scales.
+_HIGHEST_PRICE = 1e3  # Of a site, in common fines.
 
 
 @step
@@ -273,7 +273,7 @@ def reprice_sites(instance: SoftInstance, network: SoftNetwork, follows_sweep: b
         record, price = row[node], network.site_price[node]
         if follows_sweep:
             rise = tally.site_step * ((record.excess > 0.0) - tally.tolerance) * (price + tally.site_fine)
-            network.site_price[node] = min(max(price + rise, 0.0), _HIGHEST_PRICE)
+            network.site_price[node] = min(max(price + rise, 0.0), _HIGHEST_PRICE * tally.site_fine)
         relief[node] += record.surcharge
         if record.excess > 0.0:
             tally.faults += 1

@@ -22,12 +22,12 @@ _REPAIR_SECONDS = 3.0  # Beyond twice the task's time. A worker that takes much 
 def construct_small(problem: Problem, task: Task[KernelParameters], budget: Budget) -> Outcome:
     """For a problem that fits a matrix: a sparse construction, or the dense one where that fails or may do better.
 
-    Only the dense one uses junctions. It also competes where depots have opening costs.
+    Only the dense one uses junctions.
     """
     if task.region.size <= _TINY:
         return dense.construct(problem, task, budget)
     plan = _first_valid(sparse_plans(problem, np.random.default_rng(task.seed)), budget)
-    if plan is not None and not problem.has_open_costs and problem.virtual[problem.junctions].all():
+    if plan is not None and problem.virtual[problem.junctions].all():
         return _outcome(plan)
     outcome = dense.construct(problem, task, budget)
     rival = outcome.patch and Plan.from_links(problem, outcome.patch.added)

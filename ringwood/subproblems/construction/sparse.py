@@ -18,7 +18,6 @@ from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import PLAIN, Problem, Topology
 from ringwood.subproblems.construction import packing
 from ringwood.subproblems.construction.branch_limits import within_limits
-from ringwood.subproblems.construction.depot_choice import worthwhile_depots
 from ringwood.subproblems.construction.draft import Draft
 from ringwood.subproblems.construction.groups import Groups, Terminals
 from ringwood.subproblems.construction.nested_sweep import nested_draft
@@ -43,14 +42,9 @@ def sparse_networks(problem: Problem, rng: np.random.Generator) -> Iterator[Bran
     if not len(nodes) or not len(depots):
         return
     costs = sparse_costs(problem.link_costs, [link for link in problem.required if link[2] == PLAIN])
-    choices = [Terminals(problem, costs, nodes, depots, rng)]
-    if problem.has_open_costs and len(worthwhile := worthwhile_depots(choices[0])) < len(depots):
-        choices.append(replace(choices[0], depots=worthwhile))
+    sites = Terminals(problem, costs, nodes, depots, rng)
     for by_sweep, nests in ((True, True), (True, False)) if problem.no_crossings else ((False, False), (True, False)):
-        drafts = chain.from_iterable(
-            _drafts(sites, by_sweep, nests) if slack is None else _drafts_with_prizes(sites, slack, by_sweep)
-            for sites in choices
-        )
+        drafts = _drafts(sites, by_sweep, nests) if slack is None else _drafts_with_prizes(sites, slack, by_sweep)
         tables = [(_cost(problem, table := draft.table(problem)), table) for draft in drafts]
         yield from (table for cost, table in sorted(tables, key=lambda each: each[0]) if cost < np.inf)
 

@@ -84,10 +84,11 @@ class Program:
             status = self._run(self.highs.getRunTime())
         return status
 
-    def solve_in_integers(self, start: Floats | None) -> bool:
-        """Makes every column whole, and spends the rest of the budget. Returns whether it has a solution."""
+    def solve_in_integers(self, start: Floats | None, whole: Ints | None = None) -> bool:
+        """Makes these columns whole, or all, and spends the rest of the budget. Returns whether it has a solution."""
         count = self.highs.getNumCol()
-        self.highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), np.ones(count, np.uint8))
+        whole = np.arange(count) if whole is None else whole
+        self.highs.changeColsIntegrality(len(whole), _index(whole), np.ones(len(whole), np.uint8))
         self.set(simplex_strategy=DUAL_SIMPLEX, mip_rel_gap=1e-6, mip_heuristic_run_feasibility_jump=False)
         self.set(mip_allow_restart=False, mip_pscost_minreliable=0, mip_detect_symmetry=False, presolve="on")
         if self.budget.repeatable:

@@ -46,12 +46,5 @@ class AfreshParameters(CoolingParameters, KernelParameters):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RelocateParameters(KernelParameters):
-    hot: float  # The first temperature of each trial's anneal.
-    cold: float  # Its last temperature.
-    trials: int = 6  # Sets of open depots that one task tries. With more, each is judged on a shorter anneal.
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SoftCoolingParameters(SharedTemperatures, KernelParameters):
     """The first stage of shared cooling. Its temperatures are in units of a typical link near each node."""

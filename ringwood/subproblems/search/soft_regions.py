@@ -15,7 +15,7 @@ from ringwood.model import metrics
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.costs import Costs
-from ringwood.model.depot_limits import DepotShare
+from ringwood.model.depot_limits import DepotShare, is_free
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import ASSIGNMENT, PLAIN, Problem, Role
 from ringwood.model.rules import supporting
@@ -143,12 +143,8 @@ class SoftRegion:
         table = BranchTable.of(region.branches)
         used = set(table.depot.tolist())
         # The kernels know no opening costs, so they open no depot.
-        shares = [
-            share
-            for share in region.depots
-            if not whole.virtual[share.depot]
-            and (share.depot in used or share.outside or not whole.open_cost[share.depot])
-        ]
+        real = (share for share in region.depots if share.most > 0 and not whole.virtual[share.depot])
+        shares = [share for share in real if share.depot in used or share.outside or is_free(whole, share.depot)]
         depots = np.array([share.depot for share in shares])
         self.nodes = nodes = np.concatenate([depots, table.nodes, np.array(region.spare, int)])
         self._number = number = np.full(len(whole) + 1, NONE, np.int32)  # The last entry is for the padding.

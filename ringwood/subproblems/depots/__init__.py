@@ -1,0 +1,1 @@
+"""The choice of the depots to open: an estimate that proposes sets of them, and the tournament that ranks these."""
