@@ -18,6 +18,11 @@ def test_the_api_page_is_up_to_date():
     assert runpy.run_path(str(ROOT / "docs" / "make_api.py"))["page"]() == API, "run python docs/make_api.py"
 
 
+def test_the_page_of_rules_is_up_to_date():
+    page = runpy.run_path(str(ROOT / "docs" / "make_rules.py"))["page"]()
+    assert page == (ROOT / "docs" / "rules.md").read_text(encoding="utf-8"), "run python docs/make_rules.py"
+
+
 def test_the_api_page_has_every_exported_name():
     assert [name for name in ringwood.__all__ if f"### `ringwood.{name}`" not in API] == []
 
