@@ -22,9 +22,10 @@ from ringwood.actors.launch import Launcher
 from ringwood.actors.processes import usable_cores
 from ringwood.actors.run import Run
 from ringwood.actors.threads import quick_switches, start_thread
-from ringwood.coordinator.checkpoint import Checkpoint
+from ringwood.coordinator.checkpoint import FILE_NAME, Checkpoint
 from ringwood.coordinator.coordinator import Coordinator
 from ringwood.coordinator.stopping import Limits, is_proven
+from ringwood.formats import files
 from ringwood.inputs.networks import as_links
 from ringwood.methods.catalogue import build_bound, build_method, reformulated
 from ringwood.methods.warmup import ensure_compiled
@@ -37,6 +38,7 @@ from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem
 from ringwood.model.reformulation import Reformulation
 from ringwood.model.result import Progress, Result
+from ringwood.model.streets.layouts import in_first_layout
 from ringwood.model.wind.link_figures import completed
 from ringwood.settings import Settings, read_config
 from ringwood.subproblems.operator import Method
@@ -136,6 +138,8 @@ def search(
     clock = time.process_time if simulated else time.monotonic
     if simulated:
         _require_simulable(settings)
+    if problem.extras.streets is not None:
+        problem, start = _continued(problem, start, settings.checkpoint, on_warning)
     given, appraised = (None, None) if start is None else _valid_start(problem, start)
     user_problem, form = problem, reformulated(problem)
     problem = form.problem
@@ -270,13 +274,38 @@ def signals_set(event: threading.Event, *signals: signal.Signals) -> Iterator[No
             signal.signal(number, handler or signal.SIG_DFL)
 
 
+def _links_of(start: Any, problem: Problem) -> list[Link]:
+    return formats.read_network(start, problem) if isinstance(start, str | os.PathLike) else as_links(start, problem)
+
+
+def _continued(problem: Problem, start: Any, folder: str | None, warn: Callable[[str], None]) -> tuple[Problem, Any]:
+    """The problem and the start of a run along streets. A checkpoint or start may hold it to the first layout."""
+
+    def has_checkpoint(of: Problem) -> bool:
+        return folder is not None and Checkpoint(folder, reformulated(of).problem).is_of_problem()
+
+    is_resumed = folder is not None and files.exists(files.inside(folder, FILE_NAME))
+    stays = is_resumed and not has_checkpoint(problem) and has_checkpoint(in_first_layout(problem))
+    links = [] if start is None or stays else _links_of(start, problem)
+    if links and links[0].in_first_layout:
+        links = [replace(link, in_first_layout=False) for link in links]
+        if check_links(problem, links):
+            return problem, links
+        stays = True
+    if stays:
+        warn(
+            "the run goes on with the streets as its checkpoint or start had them: few gaps are joined, any line may "
+            "be dug, and each site joins its nearest street; begin afresh to use the present layout"
+        )
+    return in_first_layout(problem) if stays else problem, start
+
+
 def _valid_start(problem: Problem, start: Any) -> tuple[list[Link], Result] | tuple[None, None]:
     """The links of the user's network, and the result that they make. Refuses a network that breaks a rule.
 
     A result whose sites have moved since is mended instead. If that fails, the search begins without it.
     """
-    is_file = isinstance(start, str | os.PathLike)
-    links = formats.read_network(start, problem) if is_file else as_links(start, problem)
+    is_file, links = isinstance(start, str | os.PathLike), _links_of(start, problem)
     has_moved = isinstance(start, Result) and _has_moved(start.problem, problem)
     appraised = None if has_moved else appraise(problem, links)
     if appraised is None or (appraised.warnings and problem.has_free_routes):

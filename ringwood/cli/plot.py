@@ -59,9 +59,11 @@ def _result(problem: Problem, network: str) -> Result:
     from ringwood.formats.result_json import parse_input, parse_result
     from ringwood.model.checker.evaluate import appraise
     from ringwood.model.streets.joints import joints_of
+    from ringwood.model.streets.layouts import as_designed
 
-    links, known = formats.read_network(network, problem), set(problem.ids)
-    known.update(joints_of(problem, links))
+    links = formats.read_network(network, problem)
+    problem = as_designed(problem, links)
+    known = {*problem.ids, *joints_of(problem, links)}
     text = read_text(network) if network.lower().endswith(".json") else None
     stored = None if text is None else parse_result(network, text)
     others = () if stored is None else stored.left_out + stored.open_facilities

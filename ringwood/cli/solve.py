@@ -117,7 +117,7 @@ def design(context: click.Context, flags: dict[str, Any], simulated: bool) -> No
         progress.close()
         if result.cost is not None:
             failures.extend(write_outputs(out, problem, result))
-        click.echo(summary(problem, result, verbose))
+        click.echo(summary(result.problem or problem, result, verbose))
 
     with signals_set(interrupted, signal.SIGINT, signal.SIGTERM), contextlib.ExitStack() as progress:
         show = progress.enter_context(display)

@@ -23,13 +23,14 @@ from ringwood.model.streets.street_form import StreetForm, flat_routes
 from ringwood.subproblems.operator import Cut
 
 FORMAT = 1
+FILE_NAME = "checkpoint.npz"
 
 
 class Checkpoint:
     """The file `checkpoint.npz` in a folder, which is made if need be."""
 
     def __init__(self, folder: str, problem: Problem) -> None:
-        self.location = files.inside(folder, "checkpoint.npz")
+        self.location = files.inside(folder, FILE_NAME)
         self._problem, self._digest = problem, digest(problem)
         files.make_folder(folder)
         files.require_writable(self.location)
@@ -55,6 +56,14 @@ class Checkpoint:
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         files.write_atomically(self.location, content.getvalue())
+
+    def is_of_problem(self) -> bool:
+        """Whether the file is there, can be read, and has this problem's fingerprint."""
+        try:
+            with np.load(io.BytesIO(files.read_bytes(self.location)), allow_pickle=False) as archive:
+                return bool(json.loads(archive["header"].tobytes())["problem"] == self._digest)
+        except Exception:  # `load` says what is wrong.
+            return False
 
     def load(self) -> Snapshot | None:
         """None if there is no checkpoint yet. One that cannot be used is refused, and left as it is."""
@@ -90,6 +99,8 @@ class Checkpoint:
             )
             if not is_whole or (routed.gate_of[self._problem.mandatory] < 0).any():
                 raise ValueError("the network is not valid")
+            if _has_ways_round(routed):
+                best = None
         elif "best_cost" in arrays:
             plan = Plan.from_links(self._problem, links_of(self._problem, table("best").branches()))
             if plan is None:
@@ -106,6 +117,14 @@ class Checkpoint:
             solved=arrays["solved"].tolist(),
             sizes={name: (size, seconds) for name, (size, seconds) in header["sizes"].items()},
         )
+
+
+def _has_ways_round(plan: Plan) -> bool:
+    """Whether a stored ring shares a street that `check` sees a way round. The first layout's rule saw fewer."""
+    from ringwood.subproblems.streets.branches import shares_needlessly
+
+    form = plan.problem
+    return isinstance(form, StreetForm) and any(shares_needlessly(form, each) for each in plan.branches.values())
 
 
 def digest(problem: Problem) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 from ringwood.formats.json_text import parse_json
@@ -17,6 +17,7 @@ from ringwood.model.network import KINDS, Link
 from ringwood.model.problem import Problem
 from ringwood.model.result import OperatorStatistics, Progress, Result
 from ringwood.model.result_tables import Inventory, link_record
+from ringwood.model.streets.streets import FIRST_LAYOUT
 
 FORMAT = 1
 
@@ -54,6 +55,7 @@ def dumps(problem: Problem, result: Result) -> str:
     if result.loss is not None:
         keys |= {"investment": result.investment, "loss": result.loss, "loss_cost": result.loss_cost}
     if problem.extras.streets is not None:
+        keys["street_layout"] = problem.extras.streets.layout
         lists["joints"] = [{"id": name, "position": place} for name, place in result.joints.items()]
         lists["trenches"] = [trench._asdict() for trench in result.trenches]
         lists["exposed"] = [exposure._asdict() for exposure in result.exposed]
@@ -66,7 +68,14 @@ def dumps(problem: Problem, result: Result) -> str:
 
 
 def parse_links(source: str, document: Any) -> list[Link]:
-    return [_link(row) for row in _rows(source, "link", _result_object(source, document)["links"])]
+    return _links(source, _result_object(source, document), with_figures=False)
+
+
+def _links(source: str, document: dict[str, Any], with_figures: bool) -> list[Link]:
+    """Only a result along streets lists trenches."""
+    links = [_link(row, with_figures) for row in _rows(source, "link", document["links"])]
+    is_first = "trenches" in document and document.get("street_layout", FIRST_LAYOUT) == FIRST_LAYOUT
+    return [replace(link, in_first_layout=True) for link in links] if is_first else links
 
 
 def parse_result(source: str, text: str) -> Result | None:
@@ -88,7 +97,7 @@ def parse_result(source: str, text: str) -> Result | None:
         _figure(top, "cost"),
         _figure(top, "lower_bound"),
         top.number("seconds", 0.0),
-        tuple(_link(row, with_figures=True) for row in _rows(source, "link", document["links"])),
+        tuple(_links(source, document, with_figures=True)),
         {name: _statistics(row) for name, row in operators},
         stopped_by=top.text("stopped_by") or "",
         history=tuple(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ from ringwood.model.metrics import UNROUNDED, earth_centred, flattened, over_gro
 from ringwood.model.problem import UNLIMITED, Problem, Role, Topology
 from ringwood.model.rules import MAX_NUMBER, Rules
 from ringwood.model.rules.compatibility import refuse_unsupported
+from ringwood.model.streets.streets import LAYOUT, Streets
 
 MAX_NODES = 250_000
 MAX_MATRIX_NODES = 5_000
@@ -117,7 +119,7 @@ class Sites:
 
             along_streets = street_rules(rules, topology, size)
             if extras.streets is None:
-                extras = replace(extras, streets=street_routing.lay_out(self.streets, extras, ids, is_depot, rules))
+                extras = replace(extras, streets=self._laid_out(extras, ids, role, rules, chosen))
                 if rules.facility_spacing is not None and topology is Topology.FACILITY:
                     return self._with_cabinets(ids, extras, rules.facility_spacing).problem(chosen)
             if along_streets is None and extras.streets is not None:
@@ -254,6 +256,14 @@ class Sites:
         if points is None or points.shape[1] != 2:
             return None, 0.0
         return points, 1e-9 * float(np.ptp(points, axis=0).max()) + 1e-14 * float(np.abs(points).max())
+
+    def _laid_out(self, extras: InputExtras, ids: tuple[str, ...], role: Ints, rules: Rules, chosen: Rules) -> Streets:
+        """The streets, with the means to build this problem again in their first layout, which took one file."""
+        from ringwood.inputs.geo.street_routing import lay_out
+
+        streets = lay_out(self.streets, extras, ids, role == Role.DEPOT, role == Role.CUSTOMER, rules)
+        first = replace(self, streets=[self.streets[-1]._replace(in_first_layout=True)])
+        return streets._replace(in_first_layout=partial(first.problem, chosen)) if streets.layout == LAYOUT else streets
 
     def _with_cabinets(self, ids: tuple[str, ...], extras: InputExtras, spacing: float) -> Sites:
         """These sites, and candidate facilities along the streets that `extras` has laid out."""

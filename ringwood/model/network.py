@@ -30,3 +30,5 @@ class Link:
     loss: float | None = field(default=None, repr=False)  # In watts at full load, if its cable has a resistance.
     voltage_drop: float | None = field(default=None, repr=False)  # In volts between phases, likewise.
     existing: bool = field(default=False, repr=False, kw_only=True)  # Whether it was there, and is used as it is.
+    # Whether it was designed on the first street layout, and is checked and drawn on that.
+    in_first_layout: bool = field(default=False, repr=False, compare=False, kw_only=True)

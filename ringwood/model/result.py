@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import fsum
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,6 +12,7 @@ from ringwood.model.conveniences import notebook_picture
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
+from ringwood.model.streets.layouts import has_first_layout
 
 if TYPE_CHECKING:
     from ringwood.model.streets.trenches import Exposure, Trench, Trenches
@@ -73,6 +74,10 @@ class Result:
     problem: Problem | None = field(default=None, repr=False, compare=False)  # The problem that was solved.
     simulated: bool = field(default=False, repr=False)  # From `simulate`: all its times are on a simulated clock.
 
+    def __post_init__(self) -> None:
+        if has_first_layout(self.problem):
+            object.__setattr__(self, "links", tuple(replace(link, in_first_layout=True) for link in self.links))
+
     @property
     def gap(self) -> float | None:
         """The most that another network could save, in per cent of this one's cost."""
@@ -106,7 +111,7 @@ class Result:
     def bill_of_materials(self) -> tuple[Material, ...]:
         """One line for each cable or ring type in use; without types, for each kind of link.
 
-        Along streets, a trench comes first and the cabinets last. Priced losses have a line of their own.
+        Along streets, trench and ducts come first and the cabinets last. Priced losses have a line of their own.
         """
         lines: dict[str, list[Link]] = {}
         for link in sorted(self.links, key=lambda link: (link.kind != "ring", link.kind != "tree", link.load or 0.0)):
@@ -122,10 +127,14 @@ class Result:
             cables += (Material(LOSSES, 0, 0.0, self.loss_cost),)
         if self.problem is None or self.problem.street_rules is None:
             return cables
-        dug, opened = self.trenches, set(self.open_facilities)
+        opened = set(self.open_facilities)
         paid = fsum(cost for name, cost in zip(self.problem.ids, self.problem.open_cost, strict=True) if name in opened)
-        trench = Material(TRENCH, len(dug), fsum(each.length for each in dug), fsum(each.cost for each in dug))
-        return (trench,) * bool(dug) + cables + (Material(CABINETS, len(opened), 0.0, paid),) * bool(opened)
+        ground = tuple(
+            Material(kind, len(own), fsum(each.length for each in own), fsum(each.cost for each in own))
+            for kind in (TRENCH, DUCT)
+            if (own := [each for each in self.trenches if each.kind == kind])
+        )
+        return ground + cables + ((Material(CABINETS, len(opened), 0.0, paid),) if opened else ())
 
     @property
     def joints(self) -> dict[str, tuple[float, float]]:
@@ -136,7 +145,7 @@ class Result:
 
     @property
     def trenches(self) -> tuple[Trench, ...]:
-        """Under `trench_cost`: each dug stretch, with its route, length, cost, cables and street."""
+        """Under `trench_cost`: each stretch of trench or duct, with its route, length, cost, cables and street."""
         rules = self.problem and self.problem.street_rules
         return self._trenches.dug if rules and rules.trench_cost is not None else ()
 

@@ -17,7 +17,7 @@ from ringwood.model.checker.limits import outwards
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem, Role
-from ringwood.model.result import CABINETS, LOSSES, TRENCH, Result, material_of
+from ringwood.model.result import CABINETS, DUCT, LOSSES, TRENCH, Result, material_of
 from ringwood.model.streets.joints import with_joints
 
 Record = dict[str, Any]  # One row of a table. An empty cell is None.
@@ -120,7 +120,7 @@ class Inventory:
         """The dug stretches without their routes, with a column of counts for each kind of cable."""
         kinds = {name: self.item(name).replace(" ", "_") for name in dict.fromkeys(map(material_of, self.result.links))}
         return [
-            {"kind": TRENCH, "street": each.street, "length": each.length, "cost": each.cost}
+            {"kind": each.kind, "street": each.street, "length": each.length, "cost": each.cost}
             | {heading: each.cables.get(name, 0) for name, heading in kinds.items()}
             for each in self.result.trenches
         ]
@@ -234,7 +234,7 @@ class Inventory:
         if material in cables or material in ring_types:
             prefix = "cable " if material in cables else "ring type "
             return prefix + material if material.replace(".", "").isdigit() or material == "inf" else material
-        if material in (TRENCH, CABINETS, LOSSES):
+        if material in (TRENCH, DUCT, CABINETS, LOSSES):
             return material
         return "assignments" if material == "assignment" else "links" if material == "link" else f"{material} links"
 

@@ -15,7 +15,7 @@ import numpy as np
 from ringwood.inputs.account import account_of
 from ringwood.model.input_extras import InputAccount
 from ringwood.model.problem import UNLIMITED, Problem
-from ringwood.model.result import TRENCH, Result
+from ringwood.model.result import DUCT, TRENCH, Result
 from ringwood.model.result_tables import Inventory, Record
 from ringwood.report import wording
 from ringwood.report.chart import progress_chart
@@ -139,7 +139,7 @@ def _figures(inventory: Inventory) -> list[Element]:
 
 
 def _cable_length(inventory: Inventory) -> float:
-    return math.fsum(line["length"] or 0.0 for line in inventory.costs if line["item"] != TRENCH)
+    return math.fsum(line["length"] or 0.0 for line in inventory.costs if line["item"] not in (TRENCH, DUCT))
 
 
 def _exposed(inventory: Inventory) -> Element | None:

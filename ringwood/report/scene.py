@@ -14,7 +14,7 @@ from ringwood.model import geometry
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.input_extras import BORDER, OBSTACLE
 from ringwood.model.problem import Role
-from ringwood.model.result import CABINETS, EXISTING, TRENCH, material_of
+from ringwood.model.result import CABINETS, DUCT, EXISTING, TRENCH, material_of
 from ringwood.model.result_tables import Inventory
 from ringwood.report.schematic import schematic
 from ringwood.report.trenches import cabinet_areas
@@ -76,6 +76,7 @@ _KINDS = {  # Colour, width, and whether dashed.
     "assignment": ("#e08a00", 1.0, True),
     EXISTING: (GREY, 2.2, True),
     TRENCH: ("#d8c3a5", 7.0, False),
+    DUCT: ("#b5d6c3", 7.0, False),
 }
 _DUG_KINDS = {"assignment": ("#b45f06", 1.7, False), "tree": ("#0072b2", 4.5, False)}  # Drops, and the feeder.
 _ROOMY_SITES = 150  # Along streets, marks and lines shrink once there are more sites than this.
@@ -214,7 +215,7 @@ class Scene:
             width = 1.4 + 2.2 * at / (len(types) - 1) if len(types) > 1 else 2.0
             styles[name] = _TYPE_COLOURS[at % len(_TYPE_COLOURS)], width, False
         if len(self.inventory.problem.facilities):
-            styles |= _DUG_KINDS if TRENCH in names else {"tree": _KINDS["ring"]}
+            styles |= _DUG_KINDS if self.inventory.result.trenches else {"tree": _KINDS["ring"]}
         return {name: Stroke(self.inventory.item(name), *styles[name]) for name in names}
 
     @cached_property
@@ -243,7 +244,8 @@ class Scene:
         Where many drops lie in a trench, each stretch is drawn once for each kind of cable in it.
         """
         trenches = self.inventory.result.trenches
-        below = [(self.strokes[TRENCH], None, self.trench_lines)] if trenches else []
+        by_kind = {kind: [at for at, each in enumerate(trenches) if each.kind == kind] for kind in (TRENCH, DUCT)}
+        below = [(self.strokes[kind], None, self.trench_lines.taken(own)) for kind, own in by_kind.items() if own]
         if trenches and len(self.inventory.problem.facilities):
             holding = {name: [at for at, each in enumerate(trenches) if name in each.cables] for name in self.strokes}
             cables = [(self.strokes[name], None, self.trench_lines.taken(own)) for name, own in holding.items() if own]

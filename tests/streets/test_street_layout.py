@@ -201,3 +201,11 @@ def test_a_short_run_skips_the_matrix_unless_a_rule_needs_it():
     with reading_within(3):
         plain, rounded = (Problem.from_arrays(points=points, streets=lines(ROAD), round=own) for own in (None, True))
     assert (plain.link_costs.matrix is None, rounded.link_costs.matrix is None) == (True, False)
+
+
+@pytest.mark.parametrize(("off", "bill"), [(5, [("trench", 310, 3100), ("duct", 200, 0)]), (0, [("duct", 200, 0)])])
+def test_the_bill_lists_a_duct_apart_from_what_is_dug(tmp_path, off, bill):
+    points, streets = [(100, off), (600 if off else 300, off)], lines(ROAD, ([(0, 0), (300, 0)], {"trench_cost": 0}))
+    result = solved(problem := Problem.from_arrays(points=points, streets=streets, trench_cost=10))
+    assert [(line.name, round(line.length), round(line.cost)) for line in result.bill_of_materials[:-1]] == bill
+    ringwood.write(tmp_path / "report.html", problem, result)

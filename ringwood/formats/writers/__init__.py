@@ -11,6 +11,7 @@ from ringwood.formats.files import Location, write_atomically
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
+from ringwood.model.streets.layouts import as_designed
 
 
 class Writer(NamedTuple):
@@ -60,5 +61,6 @@ def write(path: Location, problem: Problem, result: Result) -> None:
     Raises:
         InputError: The extension is unknown, the format cannot hold this problem, or the file cannot be written.
     """
+    problem = as_designed(problem, result.links)
     content = pkgutil.resolve_name(f"ringwood.{writer_for(path, problem).entry}")(problem, result)
     write_atomically(os.fspath(path), content.encode() if isinstance(content, str) else content)

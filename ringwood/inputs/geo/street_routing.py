@@ -29,8 +29,8 @@ def lay_out(
     extras: InputExtras,
     ids: Sequence[str],
     is_depot: Flags,
+    is_customer: Flags,
     rules: Rules,
-    is_customer: Flags | None = None,
 ) -> Streets:
     """The streets in the sites' plane, with connectors, and a spur from each site to a street that reaches a depot."""
     lines = in_one_plane(maps, extras)
@@ -50,8 +50,7 @@ def lay_out(
     feet = near_feet(cutting, lines, snapping.pieces(rules.trench_cost, scale.touch), rules.trench_cost, scale)
     vertices = cutting.cut(feet.piece, feet.share)
     join_ducts(cutting, lines, prices, vertices, feet.piece, scale)
-    is_needed = ~is_depot if is_customer is None else is_customer
-    chosen = cheapest_spurs(cutting, lines, feet, vertices, is_depot, is_needed, rules)
+    chosen = cheapest_spurs(cutting, lines, feet, vertices, is_depot, is_customer, rules)
     spurs = np.column_stack([feet.vertex, vertices])
     cutting.spurs.append(spurs[chosen])
     streets = _as_streets(lines, cutting, extras)

@@ -16,10 +16,12 @@ from ringwood.model.checker.verdict import Verdict
 from ringwood.model.network import Link
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
 from ringwood.model.rules import MAX_NUMBER
+from ringwood.model.streets.layouts import as_designed
 
 
 def check_links(problem: Problem, links: Sequence[Link]) -> Verdict:
     """Names every rule that the network breaks, and recomputes its cost. O(links)."""
+    problem = as_designed(problem, links)
     if problem.street_rules is not None:
         from ringwood.model.checker.streets import check_routes
 

@@ -15,6 +15,7 @@ from ringwood.model.checker.ring_cables import sized
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
+from ringwood.model.streets.layouts import as_designed
 from ringwood.model.wind.link_figures import completed
 
 
@@ -27,6 +28,7 @@ class _Directed(NamedTuple):
 
 def appraise(problem: Problem, links: Sequence[Link]) -> Result:
     """The network as `solve` would have reported it. Links that name no two nodes are among the violations."""
+    problem = as_designed(problem, links)
     verdict = check_links(problem, links)
     return Result(
         "feasible" if verdict else "invalid",

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ringwood.model.arrays import Floats, Ints
+from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.problem import Problem
 
@@ -25,7 +25,8 @@ class StreetGraph:
     ends: Ints  # (pieces, 2): the lower vertex first. The rows are sorted, and all differ.
     lengths: Floats  # Of each piece.
     trench: Floats  # What it costs to dig each piece.
-    street: Ints  # Of each piece: its place in `Streets.properties`; -1 for a spur, or a gap that was closed.
+    is_duct: Flags  # Whether a piece's own line says that it costs nothing.
+    street: Ints  # Of each piece: its place in `Streets.properties`; -1 for a spur, or a connector.
     vertex: Ints  # Of each site.
 
     def matrix(self, weights: Floats, pieces: Any = slice(None)) -> Any:
@@ -74,8 +75,8 @@ def _merged(problem: Problem) -> StreetGraph:
     label = csgraph.connected_components(coo_array((np.ones(len(close)), close.T), (size, size)), directed=False)[1]
     vertex = np.unique(label, return_index=True)[1][label]
     rates = np.zeros(len(streets.lengths))
+    own = rates + np.nan if streets.trench_costs is None else streets.trench_costs
     if rules is not None and rules.trench_cost is not None:
-        own = rates + np.nan if streets.trench_costs is None else streets.trench_costs
         rates = np.where(np.isnan(own), rules.trench_cost, own)
     ends, order = np.sort(vertex[streets.edges]), np.lexsort((rates, streets.lengths))
     order = order[ends[order, 0] != ends[order, 1]]
@@ -86,6 +87,7 @@ def _merged(problem: Problem) -> StreetGraph:
         ends[kept],
         streets.lengths[kept],
         (rates * streets.lengths)[kept],
+        own[kept] == 0,
         np.full(len(kept), -1) if streets.street is None else streets.street[kept],
         vertex[: streets.sites],
     )

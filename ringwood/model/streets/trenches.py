@@ -16,6 +16,7 @@ from ringwood.model.checker.routes import Tracing
 from ringwood.model.checker.streets import rings_of
 from ringwood.model.network import Link, Route
 from ringwood.model.problem import Problem, Role
+from ringwood.model.result import DUCT, TRENCH
 
 _NAME_KEYS = (
     "name",
@@ -38,6 +39,7 @@ class Trench(NamedTuple):
     cost: float
     cables: dict[str, int]  # How many of each line of the bill of materials.
     street: str | None  # Its name, if it has one.
+    kind: str = TRENCH  # Or "duct", where the line states a trench cost of 0, and so is there already.
 
 
 class Exposure(NamedTuple):
@@ -73,6 +75,7 @@ class Trenches:
                 math.fsum(costs[row] for row in rows),
                 {name: count for name, count in zip(named, contents[rows[0]], strict=True) if count},
                 self._name(street[rows[0]]),
+                DUCT if graph.is_duct[pieces[rows[0]]] else TRENCH,
             )
             for vertices, rows in _chains(graph.ends[pieces], list(zip(street, contents, strict=True)))
         )
