@@ -187,7 +187,7 @@ class Launcher:
         if not address:
             environment["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(search_path[1:] + search_path[:1]))
         self._driver = subprocess.Popen(
-            [sys.executable, *["-P"] * (not address), "-m", "ringwood.actors.ray_process", self._folder],
+            [sys.executable, *([] if address else ["-P"]), "-m", "ringwood.actors.ray_process", self._folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,

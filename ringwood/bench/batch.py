@@ -91,7 +91,7 @@ class Batch:
     ) -> list[Measurement]:
         """The runs of `many` with one worker and `factor` times the time. Contenders share those `known`."""
         if (key := (many.checkout, factor)) not in known:
-            name = "1 worker" + f", {factor:g}x time" * (factor != 1)
+            name = "1 worker" if factor == 1 else f"1 worker, {factor:g}x time"
             name += f" in {many.checkout.name}" if many.checkout else ""
             options = {**many.options, "workers": 1}
             known[key] = self._run_seeds(
@@ -130,7 +130,8 @@ def _worker_counts(most: int) -> tuple[Contender, ...]:
     """Contenders with 2, 4, 8 and so on up to `most` workers. The one-worker runs come with their speed-ups."""
     counts = sorted({*(2**power for power in range(1, most.bit_length())), most})
     return tuple(
-        Contender(f"{count} worker{'s' * (count > 1)}", {"workers": count}, _SCALING_SEEDS) for count in counts
+        Contender(f"{count} workers" if count > 1 else "1 worker", {"workers": count}, _SCALING_SEEDS)
+        for count in counts
     )
 
 

@@ -34,7 +34,8 @@ class Case:
     @property
     def flags(self) -> list[str]:
         """The rules, as the commands take them."""
-        return [f"--{name.replace('_', '-')}" + f"={value}" * (value is not True) for name, value in self.rules.items()]
+        flags = {f"--{name.replace('_', '-')}": value for name, value in self.rules.items()}
+        return [flag if value is True else f"{flag}={value}" for flag, value in flags.items()]
 
 
 @dataclass(frozen=True)

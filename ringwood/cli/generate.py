@@ -72,8 +72,8 @@ def generate(kind: str, seed: int, out: str | None, links: str | None, **flags: 
             raise InputError(f"{path}: an instance is written as .csv")
     given = {name: value for name, value in flags.items() if value is not None}
     maker = facility_generators.MAKERS.get(kind)
-    for name in sorted(given.keys() - signature(maker or generators.Recipe).parameters.keys()):
-        raise InputError(f"--{name.replace('_', '-')} is not supported with the kind {kind}")
+    if idle := given.keys() - signature(maker or generators.Recipe).parameters.keys():
+        raise InputError(f"--{min(idle).replace('_', '-')} is not supported with the kind {kind}")
     if (maker is None) != (links is None):
         raise InputError(f"the kind {kind} {'needs --links FILE.csv, for its' if maker else 'has no'} link table")
     if maker and links:

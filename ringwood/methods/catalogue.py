@@ -95,8 +95,8 @@ def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, 
     openers = (family.own_openers[name], *family.openers) if name in family.own_openers else family.openers
     known = _known((*openers, *family.operators), family.tuning.get(name, {}), tuning or {})
     names = list(dict.fromkeys(family.mixes[name] if mix is None else mix))
-    for operator in set(names) - {operator.name for operator in family.operators}:
-        raise InputError(unknown("operator", operator, [operator.name for operator in family.operators]))
+    if strangers := set(names) - {operator.name for operator in family.operators}:
+        raise InputError(unknown("operator", min(strangers), [operator.name for operator in family.operators]))
     background = [known[each] for each in family.bounds.get("background", ()) if mix is None and each not in names]
     searches = [known[each] for each in names if not known[each].cools]
     coolers = [known[each] for each in names if known[each].cools and known[each].share > 0]

@@ -36,7 +36,7 @@ def family(problem: Problem) -> Family:
     large = size**4 / (size**4 + _EVEN_SIZE**4)  # From 0 for a tiny problem to 1 for a huge one.
     has_model = problem.core_size <= _MODEL_LIMIT and problem.escape is None
     search, grasp, models, bounds = _annealing(problem, large), _grasp(problem), _models(), _bounds(problem)
-    whole = ["whole-model"] * has_model
+    whole = ["whole-model"] if has_model else []
     construct = replace(search[0], name="construct", pick_region=regions.nothing_built, longest=60.0)
     openers = [replace(construct, seconds=construct.seconds * max(1 - large, 0.05), exclusive=large > 0.5)]
     if has_model:  # Capacities may be too tight for a heuristic, or for any network.
@@ -44,7 +44,13 @@ def family(problem: Problem) -> Family:
             replace(models[0], name="first-solution", pick_region=regions.nothing_built, parameters=ModelParameters())
         )
     # A dual ascent guides the tree, but says nothing about which of many facilities a customer should use.
-    annealing = ["anneal", "afresh", "anneal-part", "cool", *["guided", "guided-part"] * problem.is_tree_alone]
+    annealing = [
+        "anneal",
+        "afresh",
+        "anneal-part",
+        "cool",
+    ]
+    annealing += ["guided", "guided-part"] if problem.is_tree_alone else []
     annealing += ["reroute"] * _reroutes(problem)
     mixes = {"auto": [*annealing, "ball", "local-branching", *whole], "grasp": ["grasp"]}
     mixes |= {"refinement": ["ball", *whole], "local-branching": ["local-branching"]}

@@ -58,7 +58,7 @@ class Mapping:
         """The free links to the slack and, without depots, to where the tree may start."""
         instance = self.instance
         facilities = np.flatnonzero(role == Role.FACILITY).tolist()
-        entries = [(instance.hub, instance.slack, 0.0)] * (instance.slack in facilities)
+        entries = [(instance.hub, instance.slack, 0.0)] if instance.slack in facilities else []
         if instance.is_rooted:
             return entries
         if instance.is_terminal.any():

@@ -25,8 +25,8 @@ def keep_reachable(instance: PresolveInstance) -> None:
     roots = [instance.hub, *instance.tolled] if instance.is_rooted else terminals[:1].tolist()
     usable = np.isin(component, component[roots]) if roots else _sufficient(instance, component)
     origin = "any depot" if instance.is_rooted or not roots else instance.names[roots[0]]
-    for node in terminals[~usable[terminals]]:
-        raise InfeasibleError(f"{instance.names[node]} must be in the network, but cannot be reached from {origin}")
+    if len(lost := terminals[~usable[terminals]]):
+        raise InfeasibleError(f"{instance.names[lost[0]]} must be in the network, but cannot be reached from {origin}")
     usable[instance.slack] = True
     _keep_supply(instance, usable[instance.supply.end], f"has no facility that can be reached from {origin}")
     for node in np.flatnonzero(~usable).tolist():
@@ -44,15 +44,16 @@ def drop_oversized(instance: PresolveInstance) -> None:
 def refuse_required_cycles(problem: Problem) -> None:
     """Raises if the required links are no forest with at most one depot in each tree."""
     required = required_pairs(problem)
-    for one, other in sorted(set(required).difference(acyclic(problem, required))):
+    if closing := set(required).difference(acyclic(problem, required)):
+        one, other = min(closing)
         name = f"{problem.ids[one]} - {problem.ids[other]}"
         raise InfeasibleError(f"with other required links, {name} closes a cycle or joins two depots")
 
 
 def refuse_strays(instance: PresolveInstance) -> None:
     """Raises if a customer has no possible assignment."""
-    for customer in np.setdiff1d(np.arange(len(instance.owner)), instance.supply.start):
-        raise InfeasibleError(f"customer {_named(instance, [customer])} can be assigned to no facility")
+    if len(unsupplied := np.setdiff1d(np.arange(len(instance.owner)), instance.supply.start)):
+        raise InfeasibleError(f"customer {_named(instance, [unsupplied[0]])} can be assigned to no facility")
 
 
 def refuse_shortage(instance: PresolveInstance) -> None:
@@ -85,7 +86,7 @@ def _refuse_short(instance: PresolveInstance, chosen: Flags, who: str) -> None:
     needed, offered = instance.demand[chosen].sum(), instance.capacity[facilities].sum()
     if needed > offered:
         spared = instance.capacity[instance.slack] if instance.slack in facilities else 0.0
-        beyond = " beyond what coverage lets go" * bool(spared)
+        beyond = " beyond what coverage lets go" if spared else ""
         needed, offered = needed - spared, offered - spared
         raise InfeasibleError(f"{who} need {needed:.9g} in all{beyond}, but their facilities serve {offered:.9g}")
 
@@ -105,7 +106,8 @@ def _sufficient(instance: PresolveInstance, component: Ints) -> Flags:
 
 def _keep_supply(instance: PresolveInstance, kept: Flags, lack: str) -> None:
     supply = instance.supply
-    for customer in np.setdiff1d(supply.start[~kept], supply.start[kept]):
+    if len(unsupplied := np.setdiff1d(supply.start[~kept], supply.start[kept])):
+        customer = unsupplied[0]
         cause = lack.replace("{demand:.12g}", f"{instance.demand[customer]:.12g}")
         cause = f"customer {_named(instance, [customer])} {cause}"
         if instance.escape is not None and instance.escape[len(instance.edges) + customer] < np.inf:

@@ -47,7 +47,8 @@ def parse_by_facility(source: str, text: str) -> Sites:
     lines = lines[lines[0][1].lstrip().upper().startswith("FILE:") :]
     facilities, customers = _counts(source, lines[0])
     table = _body(source, lines, facilities * (customers + 2)).reshape(facilities, customers + 2)
-    for at in np.flatnonzero(table[:, 0] != np.arange(1, facilities + 1)):
+    if (is_misnumbered := table[:, 0] != np.arange(1, facilities + 1)).any():
+        at = int(is_misnumbered.argmax())
         rows = [row for row, line in lines[1:] for _ in line.split()]
         cause = f"the entry of facility {at + 1} starts with {table[at, 0]:g}, not with its number"
         raise InputError(f"{source}, row {rows[at * (customers + 2)]}: {cause}")
