@@ -7,6 +7,7 @@ from dataclasses import replace
 from ringwood.methods import construction, shared, trees, warmup_problems
 from ringwood.methods.family import Family
 from ringwood.model.problem import Problem
+from ringwood.model.rules import supporting
 from ringwood.subproblems import regions
 from ringwood.subproblems.bounding.parameters import LayeredAscentParameters
 from ringwood.subproblems.hops.parameters import AntParameters
@@ -14,6 +15,7 @@ from ringwood.subproblems.operator import KernelParameters, Operator
 from ringwood.subproblems.search.parameters import AnnealParameters
 
 _KERNEL = "ringwood.kernels.cables.search"
+_LEVEL_RULES = supporting("max_hops", "max_diameter", "own_prices")
 _MOST_ARCS = 1_200_000  # Of the layered graph, for dual ascent.
 
 
@@ -49,10 +51,9 @@ def family(problem: Problem) -> Family:
 def is_levelled(problem: Problem) -> bool:
     """Whether a limit on hops or on the diameter is all that keeps a node from its nearest parent."""
     depots, sites = problem.depots, len(problem) - len(problem.depots)
-    has_others = problem.cables or problem.limits_degrees or problem.no_crossings or problem.required
-    if has_others or problem.limits_paths:
+    if not problem.features <= _LEVEL_RULES or not problem.limits_hops or not 3 <= sites <= regions.DENSE_LIMIT:
         return False
-    if problem.has_optional_nodes or not problem.limits_hops or not 3 <= sites <= regions.DENSE_LIMIT:
+    if problem.has_optional_nodes:
         return False
     if problem.max_diameter is not None:
         return problem.max_diameter > 1

@@ -7,6 +7,7 @@ from dataclasses import replace
 from ringwood.methods import cables, warmup_problems
 from ringwood.methods.family import Family
 from ringwood.model.problem import Problem, Topology
+from ringwood.model.rules import supporting
 from ringwood.subproblems import regions
 from ringwood.subproblems.hops.parameters import JumpParameters, RelaxAndCutParameters
 from ringwood.subproblems.operator import Operator, Parameters, Region
@@ -26,7 +27,7 @@ def family(problem: Problem) -> Family:
     is_spanning = problem.mandatory.sum() + len(problem.depots) == len(problem)
     if problem.topology is not Topology.TREE or not is_spanning or problem.has_open_costs:
         return Family()
-    return _capacitated()
+    return _capacitated() if problem.features <= supporting("junctions", "required") else Family()
 
 
 def _capacitated() -> Family:

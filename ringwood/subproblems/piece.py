@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ringwood.kernels.common.depot_rules import DepotRules, depot_rules
 from ringwood.kernels.common.piece_matrices import cost_matrix
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch, assemble, cost_of, ends_of, links_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.costs import Costs
+from ringwood.model.depot_limits import spread_of
+from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.geometry import segments
 from ringwood.model.path_lengths import counted_lengths
 from ringwood.model.plan import Patch, Plan
@@ -79,10 +82,22 @@ class Piece:
         """The region's links that may change."""
         return self._links - self._staying
 
+    @cached_property
+    def depot_rules(self) -> DepotRules:
+        """Those of `problem`, and the balance with the branches outside the region, which it cannot state."""
+        return depot_rules(self.problem, spread_of(self.whole), self.region.depots)
+
+    def keeps_depot_rules(self, branches: Iterable[Branch]) -> bool:
+        if not self.depot_rules.applies:
+            return True
+        table = BranchTable.of(list(branches))
+        return self.depot_rules.are_kept(table.depot, table.sums(self.problem.demand))
+
     def patch(self, branches: Iterable[Branch]) -> Patch | None:
         """The patch that turns the region into these branches, or None unless they solve the piece."""
         links = links_of(self.problem, branches)
-        if Plan.from_links(self.problem, links) is None:
+        plan = Plan.from_links(self.problem, links)
+        if plan is None or not self.keeps_depot_rules(plan.branches.values()):
             return None
         return Patch.between(self._released, self._renumbered(links - self._fixed, self.nodes))
 
@@ -150,8 +165,11 @@ class Piece:
         required = self._renumbered(whole.required - frame.fixed, self.number) | self._fixed
         own["prize"] = np.where(role == Role.CUSTOMER, np.inf, 0.0)
         own["open_cost"][:depots] *= [not share.outside for share in region.depots]
-        if whole.max_load is not None:
-            own["max_load"][:depots] -= [share.load for share in region.depots]
+        own["max_load"] = self._max_load(whole, region)
+        if whole.balanced:
+            in_balance = (np.array([share.lightest for share in region.depots]) + spread_of(whole)) / CAPACITY_SLACK
+            capacity = own["capacity"][:depots]
+            np.minimum(capacity, in_balance, out=capacity, where=~own["virtual"][:depots])
         for node, (height, links) in frame.hidden.items():
             own["height"][self.number[node]] = height
             own["max_degree"][self.number[node]] -= links * (whole.max_degree[node] < UNLIMITED)
@@ -166,7 +184,16 @@ class Piece:
             assignment_costs=Costs(size, assignment_costs, length_matrix=assignment_lengths),
             required=frozenset(required),
             max_feeders=region.feeders,
+            balanced=whole.balanced and region.is_whole,
         )
+
+    def _max_load(self, whole: Problem, region: Region) -> Floats | None:
+        """By node: the load that the region may put on each depot. Every kernel and model takes its limit from here."""
+        if whole.max_load is None:
+            return None
+        max_load = whole.max_load[self.nodes]
+        max_load[: len(region.depots)] -= [share.load / CAPACITY_SLACK for share in region.depots]
+        return max_load.clip(0.0)
 
     def _lengths(self, whole: Problem, frame: _Frame, own: dict[str, Any]) -> tuple[Floats, Floats | None]:
         """The lengths of links and of assignments. Puts the lengths of the contracted leaves in the node fields."""

@@ -73,11 +73,6 @@ def test_limits_that_cannot_be_met_are_named(rules):
         solved(two_substations(0, **rules)[1])
 
 
-def test_limits_are_refused_for_ring_stars():
-    with pytest.raises(InputError, match=r"max_load.* is not supported with topology 'ring-star'"):
-        two_substations(0, max_load=(3, 3), topology="ring-star")
-
-
 @pytest.mark.parametrize("sizing", ["open", "fault"])
 @pytest.mark.parametrize("seed", range(2))
 def test_rings_with_cable_types_give_the_optimum_of_enumeration(seed, sizing):

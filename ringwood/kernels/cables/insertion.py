@@ -16,6 +16,7 @@ from ringwood.kernels.cables.state import (
     tests_each_link,
 )
 from ringwood.kernels.common.dense_instance import DenseInstance
+from ringwood.kernels.common.depot_rules import added_excess, level
 from ringwood.kernels.common.link_rates import has_own_rate, link_rate, rate_for
 from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import uniform
@@ -72,10 +73,13 @@ def _path_cost(instance: DenseInstance, forest: LinkForest, host: int, node: int
         via, gate, load, height, host = gate, host, record.load, height + 1, wide(record.parent)
         forest.tally[0].work += 2
     cost = (1.0 - smooth) * steps + smooth * length * forest.slope * demand + unsmoothed
-    cost += forest.tally[0].overload_price * min(max(load + demand - instance.capacity[host], 0.0), demand)
-    if forest.limits_loads:
-        excess = forest.node[host].load + demand - forest.max_load[host]
-        cost += forest.tally[0].overload_price * min(max(excess, 0.0), demand)
+    rules, capacity, excess = instance.depot_rules, instance.capacity[host], 0.0
+    if rules.applies:
+        excess = added_excess(forest.node[host].load, demand, rules.max_load[host])
+        if forest.tally[0].levels and rules.spread < np.inf:
+            before = forest.saved[host] if forest.node[host].is_saved else forest.node[host]
+            capacity = min(capacity, level(rules, host, before.load, before.degree))
+    cost += forest.tally[0].overload_price * (excess + added_excess(load, demand, capacity))
     if forest.limits_hops:
         cost += instance.penalty * excess_hops(forest, gate, host, height, via)
     return cost + instance.penalty * excess_length
@@ -98,9 +102,10 @@ def _entry_cost(instance: DenseInstance, forest: LinkForest, host: int) -> float
     degree = forest.node[host].degree
     if host >= instance.depots:
         return instance.penalty * (degree >= forest.max_degree[host])
-    return (
-        np.inf if degree >= instance.max_branches[host] else -instance.penalty * (degree < instance.min_branches[host])
-    )
+    rules = instance.depot_rules
+    if degree >= instance.max_branches[host] or (forest.totals[0].feeders >= rules.max_feeders and rules.is_real[host]):
+        return np.inf
+    return -instance.penalty * (degree < instance.min_branches[host])
 
 
 @routine

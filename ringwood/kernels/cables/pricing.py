@@ -35,14 +35,16 @@ def price(
     whose dual is minus infinity never joins.
     """
     for row in range(len(seeds.cost)):
-        depot = wide(seeds.depot[row])
+        depot, host = wide(seeds.depot[row]), 0
+        while host + 1 < forest.standing_depots and forest.standing_hosts[host] != depot:
+            host += 1
         for at in range(seeds.start[row], seeds.start[row + 1]):
             link(instance, forest, seeds.nodes[at], seeds.parents[at])
         settle(forest, True)
         reduced = _reduced_cost(instance, forest, depot, dual)
         for _ in range(_MOVES * moves):
             forest.tally[0].defers_crossings = instance.plane.matters and not forest.totals[0].crossings
-            keep = _exchange(instance, forest, depot, dual)
+            keep = _exchange(instance, forest, depot, host, dual)
             new = _reduced_cost(instance, forest, depot, dual) if keep else np.inf
             limit = reduced + allowance(forest)
             if new < max(ceiling, limit) and deferred_links_cross(instance, forest):
@@ -66,7 +68,7 @@ def _reduced_cost(instance: DenseInstance, forest: LinkForest, depot: int, dual:
         return np.inf
     # A single tree cannot give the depots their minimum numbers of branches, so those faults are excused.
     missing = 0
-    for other in range(instance.depots):
+    for other in forest.standing_hosts[: forest.standing_depots]:
         missing += max(instance.min_branches[other] - forest.node[other].degree, 0)
         if forest.node[other].degree != (other == depot):
             return np.inf
@@ -77,10 +79,11 @@ def _reduced_cost(instance: DenseInstance, forest: LinkForest, depot: int, dual:
 
 
 @step
-def _exchange(instance: DenseInstance, forest: LinkForest, depot: int, dual: Floats) -> bool:
+def _exchange(instance: DenseInstance, forest: LinkForest, depot: int, host: int, dual: Floats) -> bool:
     """One move: ruins part of the tree, drops up to three detached leaves, adds promising outsiders, and recreates.
 
     Each outsider is the best of four random neighbours by its dual less its link. Returns whether all found a place.
+    `host` is the depot's place among the standing hosts.
     """
     tally, rng_state = forest.tally[0], forest.chance
     size = list_tree(forest, forest.node[depot].first_child)
@@ -108,4 +111,4 @@ def _exchange(instance: DenseInstance, forest: LinkForest, depot: int, dual: Flo
         enlist(forest, best)
         room -= instance.demand[best]
     smooth = uniform(rng_state) * (uniform(rng_state) < 0.3)
-    return recreate(instance, forest, smooth, (depot, depot + 1), True, np.inf)
+    return recreate(instance, forest, smooth, (host, host + 1), True, np.inf)

@@ -11,6 +11,7 @@ from ringwood.kernels.cables.state import (
     NONE,
     LinkForest,
     append_tree,
+    count_imbalance,
     deferred_links_cross,
     detach,
     harvest_tree,
@@ -70,9 +71,12 @@ def run(instance: DenseInstance, forest: LinkForest, moves: int) -> None:
         limit = np.inf if starting else value(instance, forest, 1) + allowance(forest)
         smooth = 1.0 if starting else uniform(forest.chance) * (uniform(forest.chance) < _SMOOTH_SHARE)
         may_leave_out = starting or uniform(forest.chance) < _LEFT_OUT_SHARE
-        standing = (0, len(forest.standing_hosts) if may_leave_out else instance.depots)
+        standing = (0, len(forest.standing_hosts) if may_leave_out else forest.standing_depots)
         give_up = limit + 2 * tally.temperature if instance.is_plain else np.inf
         keep = recreate(instance, forest, smooth, standing, False, give_up) and value(instance, forest, 0) <= limit
+        if keep and instance.depot_rules.spread < np.inf:
+            count_imbalance(instance, forest)
+            keep = value(instance, forest, 0) <= limit
         keep = keep and not deferred_links_cross(instance, forest)
         if keep and (
             starting or abs(value(instance, forest, 0) - value(instance, forest, 1)) > 1e-14 * instance.penalty
@@ -169,9 +173,7 @@ def _order_pending(instance: DenseInstance, forest: LinkForest) -> None:
 
     The rules are: at random, heaviest first, nearest to a depot first, farthest first, or in the order of cutting.
     """
-    count, rule, depot = forest.tally[0].removed, uniform(forest.chance), 0
-    for other in range(instance.depots if count else 0):
-        depot = other if instance.link[other, forest.pending[0]] < instance.link[depot, forest.pending[0]] else depot
+    count, rule, depot = forest.tally[0].removed, uniform(forest.chance), forest.nearest_depot[forest.pending[0]]
     for at in range(count):
         node = forest.pending[at]
         if rule < 0.35:
@@ -203,7 +205,7 @@ def recreate(
             node = _reroot(instance, forest, node)
         if not instance.mandatory[node] and forest.node[node].first_child == NONE and uniform(forest.chance) < 0.3:
             continue
-        is_taken = is_one_tree and forest.node[first].degree > 0
+        is_taken = is_one_tree and forest.node[forest.standing_hosts[first]].degree > 0
         if (
             not place(instance, forest, node, smooth, (first, first if is_taken else end))
             or value(instance, forest, 0) > give_up

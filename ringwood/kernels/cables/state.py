@@ -11,6 +11,7 @@ import numpy as np
 
 from ringwood.kernels.common.crossings import fixed_segments_met, margin_of, meet, straddles
 from ringwood.kernels.common.dense_instance import DenseInstance
+from ringwood.kernels.common.depot_rules import imbalance
 from ringwood.kernels.common.link_rates import OwnRates, link_rate, scaled_links
 from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import new_state
@@ -30,8 +31,8 @@ _NODE = np.dtype(
         ("rate", np.float64),  # The cost for each unit of length of the cable that this load needs.
         ("span", np.float64),  # The length of the link to the parent.
         ("reach", np.float64),  # The longest way down from the node. Kept only under a limit on paths.
-        ("overload", np.float64),  # At a gate or a depot: the load above its limit, as in the totals. Otherwise 0.
-        ("excess_hops", np.int32),  # At a gate: the violations of the limits on hops and paths, as in the totals.
+        ("overload", np.float64),  # At a gate or a depot: its part of the total. Otherwise 0.
+        ("faults", np.int32),  # At a gate: the violations of the limits on hops and paths, as in the totals.
         ("height", np.int32),  # The most links on a path down from the node. Kept only under a hop limit.
         ("parent", np.int32),  # NONE for a depot or a detached node.
         ("first_child", np.int32),  # The head of the doubly linked list of its children, or NONE.
@@ -44,8 +45,9 @@ _NODE = np.dtype(
 _TOTALS = np.dtype(
     [
         ("cost", np.float64),  # Of all links.
-        ("overload", np.float64),  # The demand above capacity, summed over the branches.
-        ("faults", np.int64),  # Excess hops, links beyond a degree limit, and branches that depots lack.
+        ("overload", np.float64),  # The demand above the limits of branches and depots, and that out of balance.
+        ("faults", np.int64),  # Excess hops, length, degrees and feeders, and branches that depots lack.
+        ("feeders", np.int64),  # The branches of real depots.
         ("crossings", np.int64),  # Pairs of links, or of a link and a fixed segment, that meet.
     ]
 )
@@ -63,10 +65,11 @@ class LinkForest(NamedTuple):
     own_height: Ints  # By node: the height of what hangs off it outside this subproblem.
     max_degree: Ints  # By node: the most links that it may have.
     virtual: Flags  # By node: whether a reformulation added it, so that its links have no cable or position.
-    # Parents tried for every node: the depots, then the virtual node whose children are the customers left out.
+    # Parents tried for every node: the depots that may have a branch, then the virtual node whose children are the
+    # customers left out.
     standing_hosts: Ints
-    max_load: Floats  # By depot: the most demand of all its branches together.
-    limits_loads: bool  # Whether any of these limits applies, so that the depots' loads must be kept.
+    standing_depots: int  # How many of these are depots.
+    nearest_depot: Ints  # By node.
     limits_hops: bool  # Whether any hop limit applies, so that heights must be kept.
     has_odd_diameter: bool  # Whether the hop limit stands for an odd diameter: see `excess_hops`.
     node: np.ndarray  # (n,) records of _NODE: the forest itself.
@@ -74,7 +77,7 @@ class LinkForest(NamedTuple):
     changed: Ints  # The nodes that this move has edited; `tally.touched` entries are in use.
     totals: np.ndarray  # Two records of _TOTALS: [0] is up to date, and [1] is from before the move.
     pending: Ints  # The roots of the detached subtrees to reinsert; `tally.removed` entries are in use.
-    order: Floats  # (n,) scratch: the keys by which `pending` is sorted.
+    order: Floats  # (n + 2,) scratch: the keys by which `pending` is sorted, or the loads of a depot's branches.
     stack: Ints  # (n,) scratch: the nodes of one subtree, as `list_tree` leaves them.
     best: BranchTable  # The cheapest network without overload so far, one branch a row.
     harvest: BranchTable  # Valid branches that moves made: columns for set partitioning.
@@ -96,6 +99,7 @@ def new_forest(problem: Problem, instance: DenseInstance, rng: np.random.Generat
     node["reach"] = instance.path_limit.tail if problem.limits_paths else 0.0
     totals = np.zeros(2, _TOTALS)
     totals["faults"] = instance.min_branches.sum()
+    usable = np.flatnonzero(instance.max_branches)
     return LinkForest(
         length=length,
         flat=flat,
@@ -106,9 +110,9 @@ def new_forest(problem: Problem, instance: DenseInstance, rng: np.random.Generat
         own_height=problem.height.copy(),
         max_degree=problem.max_degree.copy(),
         virtual=virtual.copy(),
-        standing_hosts=np.flatnonzero(virtual | (np.arange(size) < instance.depots)),
-        max_load=np.full(instance.depots, np.inf),
-        limits_loads=False,
+        standing_hosts=np.append(usable, instance.depots + np.flatnonzero(virtual[instance.depots :])),
+        standing_depots=len(usable),
+        nearest_depot=instance.link[: instance.depots].argmin(axis=0),
         limits_hops=problem.limits_hops,
         has_odd_diameter=bool((problem.max_diameter or 0) % 2),
         node=node,
@@ -116,7 +120,7 @@ def new_forest(problem: Problem, instance: DenseInstance, rng: np.random.Generat
         changed=np.zeros(size, np.int32),
         totals=totals,
         pending=np.zeros(size, np.int32),
-        order=np.zeros(size),
+        order=np.zeros(size + 2),
         stack=np.zeros(size, np.int32),
         best=empty_table(size, size),
         harvest=empty_table(4096, 65536),
@@ -159,6 +163,7 @@ def settle(forest: LinkForest, keep: bool) -> None:
             forest.node[node] = forest.saved[node]
     forest.totals[1 if keep else 0] = forest.totals[0 if keep else 1]
     tally.touched = tally.removed = 0
+    tally.levels ^= 1
 
 
 @step
@@ -178,15 +183,15 @@ def excess_hops(forest: LinkForest, gate: int, depot: int, height: int, via: int
 
 @step
 def _update_gate_violations(instance: DenseInstance, forest: LinkForest, gate: int, depot: int) -> None:
-    """Recounts a gate's overload and excess hops in the totals. `depot` is NONE if it is no longer a gate."""
+    """Recounts a gate's overload and faults in the totals. `depot` is NONE if it is no longer a gate."""
     record, totals = forest.node[gate], forest.totals[0]
     overload = 0.0 if depot == NONE else max(record.load - instance.capacity[depot], 0.0)
     excess = excess_hops(forest, gate, depot, record.height, NONE) if forest.limits_hops and depot != NONE else 0
     if instance.path_limit.applies and depot != NONE:
         excess += int(faults_of(instance.path_limit, record.reach + instance.path_limit.link[gate, depot]))
     totals.overload += overload - record.overload
-    totals.faults += excess - record.excess_hops
-    record.overload, record.excess_hops = overload, excess
+    totals.faults += excess - record.faults
+    record.overload, record.faults = overload, excess
 
 
 @step
@@ -211,12 +216,30 @@ def _add_load_upwards(instance: DenseInstance, forest: LinkForest, node: int, de
             if record.parent < instance.depots:
                 _update_gate_violations(instance, forest, node, record.parent)
         node = record.parent
-    if forest.limits_loads and node != NONE:
-        record = _edit(forest, node)
-        record.load += demand
-        overload = max(record.load - forest.max_load[node], 0.0)
-        forest.totals[0].overload += overload - record.overload
-        record.overload = overload
+    if instance.depot_rules.applies and node != NONE:
+        _edit(forest, node).load += demand
+        _update_depot_overload(instance, forest, node, 0.0)
+
+
+@step
+def _update_depot_overload(instance: DenseInstance, forest: LinkForest, depot: int, unbalanced: float) -> None:
+    record = forest.node[depot]
+    overload = max(record.load - instance.depot_rules.max_load[depot], 0.0) + unbalanced
+    forest.totals[0].overload += overload - record.overload
+    record.overload = overload
+
+
+@routine
+def count_imbalance(instance: DenseInstance, forest: LinkForest) -> None:
+    """Ends the changes of a move. Until then, the depots that it has changed count as balanced."""
+    for depot in forest.changed[: forest.tally[0].touched]:
+        if depot < instance.depots:
+            count, gate = 0, forest.node[depot].first_child
+            while gate != NONE:
+                forest.order[count], gate = forest.node[gate].load, forest.node[gate].next
+                count += 1
+            forest.tally[0].work += count
+            _update_depot_overload(instance, forest, depot, imbalance(instance.depot_rules, depot, forest.order, count))
 
 
 @step
@@ -231,6 +254,9 @@ def _count_link(instance: DenseInstance, forest: LinkForest, node: int, parent: 
             totals.faults += more * (larger > forest.max_degree[end])
             if end < instance.depots:
                 totals.faults -= more * (larger <= instance.min_branches[end])
+    if parent < instance.depots and instance.depot_rules.is_real[parent]:
+        totals.faults += more * (totals.feeders + (more > 0) > instance.depot_rules.max_feeders)
+        totals.feeders += more
 
 
 @routine

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.common.crossings import Plane, plane_of
+from ringwood.kernels.common.depot_rules import DepotRules, depot_rules
 from ringwood.kernels.common.path_limit import PathLimit, path_limit
 from ringwood.kernels.common.piece_matrices import cost_matrix, largest_finite, nearest_first
 from ringwood.kernels.compiler.jit import kernel
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch_table import node_keys
+from ringwood.model.depot_limits import spread_of
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.link_price import OwnPrices
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
@@ -51,6 +53,7 @@ class DenseInstance(NamedTuple):
     capacity: Floats  # (depots,): the most demand on one branch.
     min_branches: Ints  # (depots,): the fewest branches that serve a customer.
     max_branches: Ints  # (depots,): the most branches.
+    depot_rules: DepotRules
     plane: Plane  # The nodes' places, where links may not cross.
     path_limit: PathLimit  # The links' lengths, where rings and ways to the depot may be only so long.
     weak: WeakLinks
@@ -117,6 +120,7 @@ def dense_instance(
         capacity=np.minimum(problem.capacity[:depots] * CAPACITY_SLACK, problem.demand.sum() + 1.0),
         min_branches=problem.min_branches[:depots].astype(np.int32),
         max_branches=problem.max_branches[:depots].astype(np.int32),
+        depot_rules=depot_rules(problem, spread_of(problem)),
         plane=plane_of(problem),
         path_limit=path_limit(problem),
         weak=weak,

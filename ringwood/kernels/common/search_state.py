@@ -2,7 +2,7 @@
 
 A walk is one run of simulated annealing. It holds the network twice: `current`, and `trial`, which a move edits. The
 move calls `touch` on a slot before it changes it, and ends with `accept` or `undo`, which copy only the touched slots,
-so that the two agree again. A branch may exceed its capacity, at a price that the caller adapts during the run.
+so that the two agree again. A branch or a depot may be overloaded, at a price that the caller adapts during the run.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ringwood.kernels.common.dense_instance import DenseInstance
+from ringwood.kernels.common.depot_loads import (
+    DEPOT_LOAD,
+    book_depots,
+    depot_excess,
+    imbalance_left,
+    more_excess,
+    trial_feeders,
+)
+from ringwood.kernels.common.depot_rules import added_excess, level
 from ringwood.kernels.common.rng import below, new_state, sort_by, uniform
 from ringwood.kernels.common.slots import (
     UNPLACED,
@@ -23,7 +32,7 @@ from ringwood.kernels.common.slots import (
 from ringwood.kernels.compiler.jit import kernel, step
 from ringwood.model.arrays import Flags, Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
-from ringwood.model.problem import Problem
+from ringwood.model.problem import UNLIMITED, Problem
 
 # The scalars of a walk. They are in a record because a kernel cannot assign to the field of a tuple.
 _TALLY = np.dtype(
@@ -35,7 +44,11 @@ _TALLY = np.dtype(
         ("best_cost", np.float64),  # The cost of `best`; infinite until a network within capacity is found.
         ("best_rows", np.int64),  # The rows of `best` that are in use.
         ("harvest_rows", np.int64),  # The rows of `harvest` that are in use.
-        ("overloaded", np.int64),  # The number of branches of `current` that exceed their capacity.
+        ("overloaded", np.int64),  # The number of branches and depots of `current` that are overloaded.
+        ("feeders", np.int64),  # The branches of `current` at real depots. Kept only under `DepotRules`.
+        # 1 in every other move. Under `balanced`, its insertions fill no branch beyond the mean of its depot's. The
+        # other moves can change that mean.
+        ("levels", np.int64),
         ("crossings", np.int64),  # The number of crossings in `current`. Each adds the penalty to `cost`.
         ("defers_crossings", np.int64),  # 1 if this move tests for crossings only at its end, not link by link.
         ("feasible_moves", np.int64),  # Moves that ended without overload. The caller adapts the price to it.
@@ -62,6 +75,9 @@ class SearchState(NamedTuple):
     seen: Keys  # (SEEN,): a hash table of the keys of harvested branches. A collision overwrites.
     tally: np.ndarray  # One record of _TALLY.
     branches_at: Ints  # By depot: its number of branches in `trial`.
+    usable_depots: Ints  # Those that may have a branch.
+    depot: np.ndarray  # By depot: a record of DEPOT_LOAD. Kept only under `DepotRules`.
+    changed_depots: Ints  # Scratch: the depots of the touched slots.
     touched: Ints  # The slots that this move has changed; `tally.touched` entries are in use.
     is_touched: Flags  # By slot: whether it is in `touched`.
     removed: Ints  # The nodes that this move must reinsert; `tally.removed` entries are in use.
@@ -101,6 +117,9 @@ def new_walk(instance: DenseInstance, rng: np.random.Generator) -> SearchState:
         seen=np.zeros(SEEN, np.uint64),
         tally=new_tally(),
         branches_at=np.zeros(instance.depots, np.int32),
+        usable_depots=np.flatnonzero(instance.max_branches),
+        depot=np.zeros(instance.depots, DEPOT_LOAD),
+        changed_depots=np.zeros(instance.depots, np.int32),
         touched=np.zeros(slots, np.int32),
         is_touched=np.zeros(slots, np.bool_),
         removed=np.zeros(size, np.int32),
@@ -198,10 +217,15 @@ def first_visit(walk: SearchState, slot: int) -> bool:
 
 
 @step
-def overload_cost(instance: DenseInstance, walk: SearchState, slot: int, demand: float) -> float:
-    """The price of the overload that this demand would add to a slot."""
-    over = walk.trial.load[slot] + demand - instance.capacity[walk.trial.depot[slot]]
-    return walk.tally[0].overload_price * min(max(over, 0.0), demand)
+def overload_cost(instance: DenseInstance, walk: SearchState, slot: int, demand: float, is_new_to_depot: bool) -> float:
+    """The price of the overload that this demand would add to a slot, and to its depot unless it counts there now."""
+    rules, depot = instance.depot_rules, walk.trial.depot[slot]
+    capacity, excess = instance.capacity[depot], 0.0
+    if rules.applies:
+        excess = depot_excess(rules, walk, depot, demand) if is_new_to_depot else 0.0
+        if walk.tally[0].levels and rules.spread < np.inf:
+            capacity = min(capacity, level(rules, depot, walk.depot[depot].load, walk.branches_at[depot]))
+    return walk.tally[0].overload_price * (excess + added_excess(walk.trial.load[slot], demand, capacity))
 
 
 @step
@@ -212,7 +236,12 @@ def opening_cost(instance: DenseInstance, walk: SearchState, depot: int, node: i
     """
     if walk.branches_at[depot] >= instance.max_branches[depot]:
         return np.inf
-    cost = walk.tally[0].overload_price * max(instance.demand[node] - instance.capacity[depot], 0.0)
+    rules, excess = instance.depot_rules, max(instance.demand[node] - instance.capacity[depot], 0.0)
+    if rules.applies and rules.is_real[depot]:
+        if rules.max_feeders < UNLIMITED and trial_feeders(rules, walk) >= rules.max_feeders:
+            return np.inf
+        excess += depot_excess(rules, walk, depot, instance.demand[node])
+    cost = walk.tally[0].overload_price * excess
     return cost - instance.penalty if walk.branches_at[depot] < instance.min_branches[depot] else cost
 
 
@@ -259,11 +288,30 @@ def _is_overloaded(instance: DenseInstance, slots: Slots, slot: int) -> bool:
 
 @step
 def rise(instance: DenseInstance, walk: SearchState) -> float:
-    """How much more the trial network costs than the current one, with the price of overload."""
+    """How much more the trial network costs than the current one, with the price of overload.
+
+    It leaves out `imbalance_cost`, which is slower to work out, and says nothing before a move is complete.
+    """
     total = 0.0
     for slot in walk.touched[: walk.tally[0].touched]:
         total += _penalised_cost(instance, walk, walk.trial, slot) - _penalised_cost(instance, walk, walk.current, slot)
+    if instance.depot_rules.applies:
+        total += walk.tally[0].overload_price * more_excess(instance.depot_rules, walk)
     return total
+
+
+@step
+def imbalance_cost(instance: DenseInstance, walk: SearchState) -> float:
+    """The price of the imbalance that a complete move leaves at the depots that it has changed."""
+    rules = instance.depot_rules
+    return walk.tally[0].overload_price * imbalance_left(rules, walk) if rules.spread < np.inf else 0.0
+
+
+@step
+def room_left(instance: DenseInstance, walk: SearchState, limit: float) -> float:
+    """What a complete move leaves of this limit on its rise. Negative if it is to be rejected."""
+    room = limit - rise(instance, walk)
+    return room - imbalance_cost(instance, walk) if room >= 0.0 and is_new(instance, walk) else -np.inf
 
 
 @step
@@ -303,6 +351,7 @@ def _overwrite(walk: SearchState, source: Slots, target: Slots) -> None:
         walk.is_touched[slot] = False
     tally.touched = tally.removed = 0
     tally.feasible_moves += tally.overloaded == 0
+    tally.levels ^= 1
 
 
 @step
@@ -329,6 +378,8 @@ def accept(instance: DenseInstance, walk: SearchState) -> None:
         if trial.size[slot] and not overloaded and walk.seen[bucket] != trial.key[slot]:
             walk.seen[bucket] = trial.key[slot]
             tally.harvest_rows += append_slot(trial, slot, walk.harvest, tally.harvest_rows)
+    if instance.depot_rules.applies:
+        book_depots(instance.depot_rules, walk)
     _overwrite(walk, trial, walk.current)
     if not tally.overloaded and tally.cost < tally.best_cost:
         tally.best_cost = tally.cost

@@ -66,3 +66,16 @@ def _crossings_of_new(instance: DenseInstance, walk: SearchState, mates: Ints, k
                 if straddles(a, b, c, d, margin) and (other > entry or _has(known, other // 2, mates[other])):
                     count += meet(plane, a, b, c, d)
     return count
+
+
+@step
+def pays_for_crossings(instance: DenseInstance, walk: SearchState, room: float) -> bool:
+    """Whether this much covers the penalties for all crossings of the trial network. If so, they are booked."""
+    if not instance.plane.matters:
+        return True
+    tally, more = walk.tally[0], more_crossings(instance, walk)
+    if room < instance.penalty * (tally.crossings + more):
+        return False
+    tally.crossings += more
+    tally.cost += instance.penalty * more
+    return True

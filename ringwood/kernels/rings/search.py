@@ -15,7 +15,6 @@ from ringwood.kernels.common.search_state import (
     accept,
     allowance,
     first_visit,
-    is_new,
     list_unplaced,
     open_branch,
     opening_cost,
@@ -23,6 +22,7 @@ from ringwood.kernels.common.search_state import (
     overload_cost,
     random_placed,
     rise,
+    room_left,
     take_out,
     touch,
     undo,
@@ -32,7 +32,7 @@ from ringwood.kernels.common.search_state import walk_for as walk_for
 from ringwood.kernels.common.slots import DEPOT, UNPLACED, enter
 from ringwood.kernels.compiler.jit import kernel, step
 from ringwood.kernels.rings import state
-from ringwood.kernels.rings.crossings import more_crossings
+from ringwood.kernels.rings.crossings import pays_for_crossings
 from ringwood.kernels.rings.lin_kernighan import reorder
 from ringwood.kernels.rings.state import AT_DEPOT, HANGING
 from ringwood.kernels.rings.whole_ring_moves import exchange_tails, rehome
@@ -119,13 +119,8 @@ def run(instance: DenseInstance, walk: SearchState, moves: int) -> None:
                 reorder(instance, walk, slot, kick)
         # Crossings are slow to count, so the move must first pass on the assumption that it removes them all.
         limit += instance.penalty * tally.crossings
-        passes = starting or (completed and rise(instance, walk) <= limit and is_new(instance, walk))
-        if passes and instance.plane.matters:
-            more = more_crossings(instance, walk)
-            passes = rise(instance, walk) + instance.penalty * (tally.crossings + more) <= limit
-            tally.crossings += passes * more
-            tally.cost += passes * more * instance.penalty
-        if passes:
+        room = np.inf if starting else room_left(instance, walk, limit) if completed else -np.inf
+        if room >= 0.0 and pays_for_crossings(instance, walk, room):
             accept(instance, walk)
         else:
             undo(walk)
@@ -253,7 +248,7 @@ def cheapest_place(
     may_hang &= not instance.protected[node]
     best, best_depot, best_place, least = UNPLACED, 0, 0, np.inf
     incomplete = instance.penalty * is_last * (instance.min_ring_size - 1)
-    for depot in range(instance.depots if only < 0 and instance.mandatory[node] else 0):
+    for depot in walk.usable_depots[: instance.depots if only < 0 and instance.mandatory[node] else 0]:
         as_tree = may_hang and instance.has_trees
         gate = instance.link[node, depot]
         cost = opening_cost(instance, walk, depot, node) + (gate if as_tree else 2 * gate + incomplete)
@@ -269,7 +264,7 @@ def cheapest_place(
         slot = only if only >= 0 else walk.pending[turn] if turn < near else turn - near
         if not trial.size[slot] or (turn >= near and walk.visited[slot] == tally.visit):
             continue
-        overload = overload_cost(instance, walk, slot, instance.demand[node])
+        overload = overload_cost(instance, walk, slot, instance.demand[node], True)
         has_room |= overload == 0.0 and not instance.path_limit.applies
         if may_hang and instance.assign_to_depot and instance.assignment[node, trial.depot[slot]] * ring_bias < least:
             best, best_place, least = slot, AT_DEPOT, instance.assignment[node, trial.depot[slot]] * ring_bias

@@ -23,6 +23,8 @@ def rehome(instance: DenseInstance, walk: SearchState, slot: int) -> None:
     """
     trial, link, ring_size = walk.trial, instance.link, walk.trial.ring_size[slot]
     old, new = trial.depot[slot], below(walk.chance, instance.depots)
+    if instance.depot_rules.applies:  # These come with many candidate depots, of which most are closed.
+        new = walk.usable_depots[new % len(walk.usable_depots)]
     if instance.assign_to_depot or walk.branches_at[new] >= instance.max_branches[new]:
         new = old
     first, least = 0, np.inf

@@ -14,7 +14,6 @@ from ringwood.kernels.common.search_state import (
     accept,
     allowance,
     first_visit,
-    is_new,
     list_unplaced,
     open_branch,
     opening_cost,
@@ -22,6 +21,7 @@ from ringwood.kernels.common.search_state import (
     overload_cost,
     random_placed,
     rise,
+    room_left,
     take_out,
     touch,
     undo,
@@ -37,18 +37,16 @@ from ringwood.model.branch_table import BranchTable
 # slower and less often accepted.
 _MOST_REMOVED = 10
 _SKIP = 0.2  # The probability that a ruin spares a neighbour. Higher values scatter the removed nodes more widely.
-_RECENTRE = (
-    0.3  # The probability that a ruin goes on from a removed node. Higher values make it long rather than round.
-)
+# The probability that a ruin goes on from a removed node. Higher values make it long rather than round.
+_RECENTRE = 0.3
 # The share of moves that reinsert nodes in the order of removal, which tends to keep a subtree together. The rest sort
 # them, for variety.
 _KEEP_ORDER = 0.2
 _BLINK = 0.02  # The probability that an insertion ignores a better branch: less greed, more variety.
-# An insertion tries the branches of this many neighbours, or three times as many while none beats a new branch. It
-# stops sooner once _BRANCHES_TRIED untouched branches had room. Higher values miss fewer good insertions, and take
-# longer.
+# An insertion tries the branches of this many neighbours, or three times as many while none beats a new branch. Higher
+# values miss fewer good insertions, and take longer.
 _NEIGHBOURS = 10
-_BRANCHES_TRIED = 3  # or until this many untouched branches had room.
+_BRANCHES_TRIED = 3  # An insertion stops sooner once it has tried this many untouched branches that had room.
 _JUNCTIONS_TRIED = 5  # Unused junctions tried near each reinserted node. Each costs a pass over the branch.
 
 
@@ -82,7 +80,7 @@ def run(instance: DenseInstance, walk: SearchState, moves: int) -> None:
         completed = _recreate(instance, walk, limit if instance.is_plain else np.inf)
         if not instance.is_plain:
             _revise_junctions(instance, walk)
-        if starting or (completed and rise(instance, walk) <= limit and is_new(instance, walk)):
+        if starting or (completed and room_left(instance, walk, limit) >= 0.0):
             for slot in walk.touched[: tally.touched]:
                 incremental_mst.rewire(instance, walk.trial, slot)
             accept(instance, walk)
@@ -126,7 +124,7 @@ def _recreate(instance: DenseInstance, walk: SearchState, limit: float) -> bool:
         if not instance.mandatory[node] and uniform(walk.chance) < 0.5:
             continue
         least, depot = np.inf, 0
-        for candidate in range(instance.depots):
+        for candidate in walk.usable_depots:
             cost = instance.link[node, candidate] + opening_cost(instance, walk, candidate, node)
             if cost < least:
                 least, depot = cost, candidate
@@ -166,7 +164,7 @@ def _cheapest_slot(instance: DenseInstance, walk: SearchState, node: int, least:
             continue
         looked += turn >= 0
         if first_visit(walk, slot):
-            overload = overload_cost(instance, walk, slot, instance.demand[node])
+            overload = overload_cost(instance, walk, slot, instance.demand[node], True)
             if overload < least or overload == 0.0:
                 tried += overload == 0.0 and turn >= 0
                 tally.work += trial.size[slot]

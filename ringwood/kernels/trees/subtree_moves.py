@@ -104,7 +104,7 @@ def _best_graft(instance: DenseInstance, walk: SearchState, slot: int, only: int
                 cost = instance.link[node, host] - trial.weight[slot, root]
                 cost += tally.overload_price * max(excess - carried[root], 0.0)
                 if must_fit:
-                    cost += overload_cost(instance, walk, other, carried[root])
+                    cost += overload_cost(instance, walk, other, carried[root], trial.depot[other] != trial.depot[slot])
                 elif root == size - 1 and size > 1:
                     break  # Merging two whole branches overloads more than the next move could repair.
                 cost += uniform(walk.chance) * tally.temperature * (10 if only >= 0 else 1)

@@ -14,7 +14,6 @@ from ringwood.kernels.common.search_state import (
     SearchState,
     accept,
     allowance,
-    is_new,
     list_unplaced,
     new_walk,
     open_branch,
@@ -22,14 +21,14 @@ from ringwood.kernels.common.search_state import (
     order_removed,
     overload_cost,
     random_placed,
-    rise,
+    room_left,
     take_out,
     touch,
     undo,
 )
 from ringwood.kernels.common.slots import UNPLACED, enter
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
-from ringwood.kernels.rings.crossings import more_crossings
+from ringwood.kernels.rings.crossings import pays_for_crossings
 from ringwood.model.arrays import Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.equipment import CAPACITY_SLACK
@@ -53,8 +52,6 @@ class CabledRings(NamedTuple):
     own: OwnRates  # The rates of the links that have their own.
     most_load: float  # What the largest cable carries.
     runs_open: bool  # Whether rings are sized for running open, and not for a fault at either end.
-    max_rings: int  # The most rings of all depots together.
-    max_load: Floats  # By depot: the most demand of all its rings together. Insertions pay for more as for overload.
     span: Floats  # Scratch, by link of one ring: its `length`.
     ends: Ints  # Scratch, by link of one ring: its two nodes.
     before: Floats  # Scratch, by link of one ring: the demand of the nodes before it.
@@ -74,8 +71,6 @@ def walk_for(problem: Problem, instance: DenseInstance, rng: np.random.Generator
         own,
         float(problem.cables[-1].capacity * CAPACITY_SLACK) if problem.cables else np.inf,
         bool(problem.cables) and problem.ring_sizing != "fault",
-        len(problem),
-        np.full(instance.depots, np.inf),
         np.zeros(len(problem) + 1),
         np.zeros((len(problem) + 1, 2), np.int64),
         np.zeros(len(problem) + 1),
@@ -161,24 +156,6 @@ def _ruin(instance: DenseInstance, state: CabledRings) -> None:
 
 
 @step
-def depot_load(walk: SearchState, depot: int) -> float:
-    """The demand of all the depot's rings in the trial network."""
-    load = 0.0
-    for slot in range(walk.tally[0].slots):
-        load += walk.trial.load[slot] * (walk.trial.depot[slot] == depot)
-    return load
-
-
-@step
-def _depot_overload_cost(state: CabledRings, depot: int, demand: float) -> float:
-    """The price of the load above `max_load` that this demand would add."""
-    if state.max_load[depot] == np.inf:
-        return 0.0
-    excess = depot_load(state.walk, depot) + demand - state.max_load[depot]
-    return state.tally[0].overload_price * min(max(excess, 0.0), demand)
-
-
-@step
 def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: bool, is_last: bool) -> bool:
     """Inserts a node beside a near one, or as a new ring, where that costs least. False if it has no place.
 
@@ -186,12 +163,8 @@ def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: boo
     """
     walk, trial = state.walk, state.walk.trial
     least, best_slot, best_position, best_depot, tried = np.inf, wide(UNPLACED), 0, wide(UNPLACED), 0
-    rings = 0
-    for count in walk.branches_at:
-        rings += count
-    for depot in range(instance.depots * (rings < state.max_rings)):
+    for depot in walk.usable_depots:
         cost = opening_cost(instance, walk, depot, node) + 2 * state.flat[depot, node]
-        cost += _depot_overload_cost(state, depot, instance.demand[node])
         feeding = link_rate(state.price, state.own, depot, node, instance.demand[node])
         cost += state.length[depot, node] * (feeding + link_rate(state.price, state.own, depot, node, 0.0))
         if is_last and (state.length[depot, node] == 0.0 or has_own_rate(state.own, depot, node)):
@@ -205,8 +178,7 @@ def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: boo
         if slot == UNPLACED:
             continue
         tried += 1
-        extra, first = overload_cost(instance, walk, slot, instance.demand[node]), _position(walk, other)
-        extra += _depot_overload_cost(state, wide(trial.depot[slot]), instance.demand[node])
+        extra, first = overload_cost(instance, walk, slot, instance.demand[node], True), _position(walk, other)
         for position in range(first, first + 2 * (extra < least)):
             if least == np.inf or uniform(walk.chance) > _BLINK:
                 cost = extra + _ring_cost(instance, state, slot, node, position) - trial.cost[slot]
@@ -244,17 +216,6 @@ def ruin_and_recreate(instance: DenseInstance, state: CabledRings, starting: boo
     return keep
 
 
-@step
-def pays_for_crossings(instance: DenseInstance, walk: SearchState, room: float) -> bool:
-    """Whether this much covers the penalties for the move's new crossings. If so, they are booked."""
-    crossings = more_crossings(instance, walk) if instance.plane.matters else 0
-    if room < instance.penalty * crossings:
-        return False
-    walk.tally[0].crossings += crossings
-    walk.tally[0].cost += instance.penalty * crossings
-    return True
-
-
 @kernel
 def run(instance: DenseInstance, state: CabledRings, moves: int) -> None:
     """Makes this many moves at the walk's temperature."""
@@ -262,9 +223,8 @@ def run(instance: DenseInstance, state: CabledRings, moves: int) -> None:
     for _ in range(moves):
         starting = not walk.current.size[: tally.slots].any()
         keep = ruin_and_recreate(instance, state, starting)
-        room = np.inf if starting else allowance(walk) - rise(instance, walk)
-        keep = keep and (starting or is_new(instance, walk)) and room + instance.penalty * tally.crossings >= 0
-        if keep and pays_for_crossings(instance, walk, room):
+        room = np.inf if starting else room_left(instance, walk, allowance(walk) + instance.penalty * tally.crossings)
+        if keep and room >= 0.0 and pays_for_crossings(instance, walk, room):
             accept(instance, walk)
         else:
             undo(walk)

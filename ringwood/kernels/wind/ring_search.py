@@ -9,25 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ringwood.kernels.common.dense_instance import DenseInstance
-from ringwood.kernels.common.rng import uniform
-from ringwood.kernels.common.search_state import accept, allowance, is_new, rise, undo
+from ringwood.kernels.common.search_state import accept, allowance, room_left, undo
 from ringwood.kernels.common.slots import append_slot, empty_table
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
+from ringwood.kernels.rings.crossings import pays_for_crossings
 from ringwood.kernels.wind import cabled_rings
 from ringwood.kernels.wind.branch_detours import BranchDetours, cost_round, may_meet, measure, new_branch_detours
 from ringwood.model.arrays import Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
-from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import Problem
-
-# Under `balanced`: the share of moves that fill no ring beyond its depot's mean. The others can change that mean.
-_LEVELLING_SHARE = 0.5
 
 _EXTRA = np.dtype(
     [
         ("detours", np.float64),  # As estimated.
         ("opening", np.float64),  # The cost of the depots that have a ring.
-        ("excess", np.float64),  # The demand that would have to move to keep the limits. Priced as overload.
     ]
 )
 
@@ -40,9 +35,7 @@ class RingFarm(NamedTuple):
     # (2, slots, slots): what two rings pay to go round each other, or one round itself. [1] is from before the move,
     # and [0] holds the rows of the slots that the move has touched.
     mutual: Floats
-    capacity: Floats  # By depot: the most demand on one ring. The instance's is lowered while a move levels the rings.
     open_cost: Floats  # By depot: paid if it has a ring.
-    spread: float  # The most by which the loads of a depot's rings may differ; infinite unless they are balanced.
     extra: np.ndarray  # Two records of _EXTRA: [0] is up to date, and [1] is from before the move.
     best: BranchTable
     harvest: BranchTable
@@ -55,9 +48,7 @@ def new_farm(
 ) -> RingFarm:
     """An empty walk on `piece`, which is the problem's relaxation with the nodes in the order `nodes`."""
     depots = nodes[: instance.depots]
-    rings = cabled_rings.walk_for(piece, instance, rng)._replace(max_rings=int(problem.max_feeders))
-    if problem.max_load is not None:
-        rings = rings._replace(max_load=problem.max_load[depots] * CAPACITY_SLACK)
+    rings = cabled_rings.walk_for(piece, instance, rng)
     slots = len(rings.walk.touched)
     return RingFarm(
         rings=rings,
@@ -65,9 +56,7 @@ def new_farm(
             problem, nodes, empty_table(slots, len(nodes)), instance.penalty, problem.is_routed
         ),
         mutual=np.zeros((2, slots, slots)),
-        capacity=instance.capacity.copy(),
         open_cost=problem.open_cost[depots].astype(float),
-        spread=float(problem.demand.max()) * CAPACITY_SLACK if problem.balanced else np.inf,
         extra=np.zeros(2, _EXTRA),
         best=rings.best,
         harvest=rings.harvest,
@@ -88,57 +77,22 @@ def run(instance: DenseInstance, farm: RingFarm, moves: int) -> None:
     walk, tally, now, before = farm.rings.walk, farm.tally[0], farm.extra[0], farm.extra[1]
     for _ in range(moves):
         starting = not walk.current.size[: tally.slots].any()
-        if farm.spread < np.inf and not starting and uniform(walk.chance) < _LEVELLING_SHARE:
-            _lower_capacities(instance, farm)
         keep = cabled_rings.ruin_and_recreate(instance, farm.rings, starting)
-        for depot in range(instance.depots):
-            instance.capacity[depot] = farm.capacity[depot]
-        room = np.inf if starting else allowance(walk) - rise(instance, walk)
-        room += before.detours + before.opening + tally.overload_price * before.excess
-        keep = keep and (starting or is_new(instance, walk)) and room + instance.penalty * tally.crossings >= 0
-        if keep:
-            _price_limits(instance, farm)
-            room -= now.opening + tally.overload_price * now.excess
-            now.detours = _detours(instance, farm, room) if farm.branches.detours.matters else 0.0
-        if keep and cabled_rings.pays_for_crossings(instance, walk, room - now.detours):
+        limit = allowance(walk) + before.detours + before.opening + instance.penalty * tally.crossings
+        room = -np.inf if not keep else np.inf if starting else room_left(instance, walk, limit)
+        if room >= 0.0:
+            now.opening = 0.0
+            for depot in walk.usable_depots:
+                now.opening += farm.open_cost[depot] * (walk.branches_at[depot] > 0)
+            room -= now.opening
+            now.detours = _detours(instance, farm, room)
+        if room >= now.detours and pays_for_crossings(instance, walk, room - now.detours):
             tally.cost += now.detours + now.opening - before.detours - before.opening
-            tally.overloaded += (now.excess > 0.0) - (before.excess > 0.0)
             farm.extra[1] = now
             _keep_detours(farm)
             accept(instance, walk)
         else:
             undo(walk)
-
-
-@step
-def _lower_capacities(instance: DenseInstance, farm: RingFarm) -> None:
-    """Lets each ring hold less than one customer more than the mean of its depot's rings."""
-    walk = farm.rings.walk
-    for depot in range(instance.depots):
-        if walk.branches_at[depot]:
-            mean = cabled_rings.depot_load(walk, depot) / walk.branches_at[depot]
-            instance.capacity[depot] = min(farm.capacity[depot], mean + 0.999 * farm.spread)
-
-
-@routine
-def _price_limits(instance: DenseInstance, farm: RingFarm) -> None:
-    """Works out the opening costs and the excess of the trial network.
-
-    A depot's imbalance is the lesser of what its light rings lack, and of what its heavy ones have too much.
-    """
-    walk, now = farm.rings.walk, farm.extra[0]
-    trial, now.opening, now.excess = walk.trial, 0.0, 0.0
-    for depot in range(instance.depots):
-        now.opening += farm.open_cost[depot] * (walk.branches_at[depot] > 0)
-        lightest, heaviest, lack, surplus = np.inf, 0.0, 0.0, 0.0
-        for slot in range(farm.tally[0].slots):
-            if trial.size[slot] and trial.depot[slot] == depot:
-                lightest, heaviest = min(lightest, trial.load[slot]), max(heaviest, trial.load[slot])
-        for slot in range(farm.tally[0].slots):
-            if trial.size[slot] and trial.depot[slot] == depot:
-                lack += max(heaviest - farm.spread - trial.load[slot], 0.0)
-                surplus += max(trial.load[slot] - farm.spread - lightest, 0.0)
-        now.excess += min(lack, surplus) + max(cabled_rings.depot_load(walk, depot) - farm.rings.max_load[depot], 0.0)
 
 
 @routine

@@ -91,7 +91,7 @@ def is_dominated(relaxed: RelaxedProblem, tail: Ints, head: Ints) -> Flags:
     problem, depots = relaxed.problem, relaxed.nodes[: relaxed.depots]
     has_other_rules = problem.no_crossings or problem.limits_paths or problem.required or problem.min_branches.any()
     has_odd_prices = problem.link_costs.is_floor or any(not cable.cost for cable in problem.cables)
-    if problem.topology is not Topology.TREE or has_other_rules or has_odd_prices:
+    if problem.topology is not Topology.TREE or has_other_rules or has_odd_prices or problem.limits_depots:
         return np.zeros(len(tail), bool)
     is_ample = (relaxed.capacity == relaxed.capacity.max()) & (problem.max_branches[depots] >= len(relaxed.sites))
     is_ample &= (problem.open_cost[depots] == 0) & (problem.branch_cost[depots] == 0)

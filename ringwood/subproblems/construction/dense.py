@@ -11,9 +11,13 @@ from ringwood.model.branch import assemble
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import LinkKey, Problem, plain
+from ringwood.model.rules import supporting
 from ringwood.subproblems.operator import Budget, KernelParameters, Outcome, Task
 from ringwood.subproblems.piece import Piece
 from ringwood.subproblems.search.annealing import Annealer
+
+# Under these the savings are a good start, even if they break one.
+_SAVINGS_RULES = supporting("junctions", "max_feeders", "no_crossings", "max_path_length", "own_prices")
 
 
 def construct(problem: Problem, task: Task[KernelParameters], budget: Budget) -> Outcome:
@@ -21,10 +25,8 @@ def construct(problem: Problem, task: Task[KernelParameters], budget: Budget) ->
     piece = Piece(problem, task.region)
     annealer = Annealer(piece, task, budget)
     start = BranchTable.of([])
-    has_other_rules = (
-        problem.required or problem.protected.any() or piece.problem.min_branches.any() or problem.needs_explicit_links
-    )
-    if problem.topology.has_trees and not has_other_rules:
+    is_simple = problem.features <= _SAVINGS_RULES and not piece.problem.min_branches.any()
+    if problem.topology.has_trees and is_simple and not problem.needs_explicit_links:
         links = savings_links(piece.problem, annealer.rng)
         start = annealer.within_limits(BranchTable.of(assemble(piece.problem, links) or []))
     outcome = annealer.outcome(annealer.anneal(start, 0.0, 1.0, 1.0))

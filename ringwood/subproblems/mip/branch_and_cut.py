@@ -10,7 +10,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,15 @@ class _Node(NamedTuple):
 class BranchAndCut:
     """`best` is the cheapest solution known. No solution is cheaper than `bound`."""
 
-    def __init__(self, model: LinearModel, start: list[Branch] | None, known_cuts: Sequence[Cut] = ()) -> None:
+    def __init__(
+        self,
+        model: LinearModel,
+        start: list[Branch] | None,
+        known_cuts: Sequence[Cut] = (),
+        admits: Callable[[Iterable[Branch]], bool] = lambda _: True,
+    ) -> None:
+        """`admits` tests a network for any rule that the model's problem does not state."""
+        self._admits = admits
         self.model, self.program = model, model.program
         self.best = start
         self.cost = math.inf if start is None else Plan(model.problem, start).cost
@@ -204,7 +212,7 @@ class BranchAndCut:
     def _take(self, values: Floats) -> None:
         """Keeps a whole solution's network, if it is valid and the cheapest so far."""
         plan = Plan.from_links(self.model.problem, self.model.links_at(values > 0.5))
-        if plan is not None and plan.cost < self.cost:
+        if plan is not None and plan.cost < self.cost and self._admits(plan.branches.values()):
             self.best, self.cost = list(plan.branches.values()), plan.cost
 
     def _shrink(self, values: Floats) -> Floats:

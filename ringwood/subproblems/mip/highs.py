@@ -40,11 +40,11 @@ class Program:
     def add_rows(self, lower: Floats, upper: Floats, start: Ints, columns: Ints, values: Floats) -> None:
         self.highs.addRows(len(lower), lower, upper, len(values), _index(start), _index(columns), values)
 
-    def add_columns(self, cost: Floats, upper: float, start: Ints, rows: Ints) -> None:
-        """Columns from 0 to `upper`, with a 1 in each of their rows."""
-        count, ones = len(cost), np.ones(len(rows))
+    def add_columns(self, cost: Floats, upper: float, start: Ints, rows: Ints, values: Floats | None = None) -> None:
+        """Columns from 0 to `upper`, with these values in their rows, or else a 1 in each."""
+        count, values = len(cost), np.ones(len(rows)) if values is None else values
         self.highs.addCols(
-            count, cost, np.zeros(count), np.full(count, upper), len(rows), _index(start), _index(rows), ones
+            count, cost, np.zeros(count), np.full(count, upper), len(rows), _index(start), _index(rows), values
         )
 
     def add_dense_rows(self, lower: Floats, upper: Floats, dense: Floats) -> None:

@@ -128,6 +128,8 @@ class LayeredModel(LinkModel):
             least, most, demand = split.least * unit, split.most * unit, problem.demand * unit
             is_exact = np.array_equal(least, most)
             self._per_node(is_site, -least, most, demand, demand if is_exact else np.inf)
+            max_load = np.pad(self._rules.max_load, (0, is_site.sum()), constant_values=np.inf)
+            self._per_node(max_load < np.inf, least, np.zeros(len(least)), -np.inf, max_load * unit)
             if problem.cables and not is_exact:
                 self._per_node(is_site, -most, least, -np.inf, demand)
         real = arc * ~problem.virtual[self.graph.tail]

@@ -11,6 +11,7 @@ from ringwood.kernels.bounding.cuts import ARC, ColumnGraph
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import Problem
+from ringwood.model.rules import supporting
 
 _MOST_COLUMNS = 400_000  # Beyond this, loads go by cable type, and then depths go unseen. The model is then weaker.
 _MOST_LOADS = 24  # With more whole loads, an arc has a column for each cable type: a weaker model, but a smaller one.
@@ -137,12 +138,22 @@ def _bands(problem: Problem, capacity: float, room: int) -> tuple[Floats, Floats
     return np.stack([np.append(0.0, highs[:-1] + unit), highs], axis=1), ratios
 
 
+# Under these, a subtree may always be cut off and linked to a depot that has room for a branch.
+_DOMINANCE_RULES = supporting(
+    "cables", "max_hops", "max_diameter", "max_degree", "junctions", "prizes", "required", "own_prices"
+)
+
+
 def is_dominated(problem: Problem, graph: ColumnGraph, cost: Floats) -> Flags:
     """The arcs whose head would be no dearer at a depot that can always take one more branch."""
     depots = problem.depots
     real = depots[~problem.virtual[depots]]
-    has_other_rules = problem.no_crossings or problem.limits_paths or problem.min_branches.any()
-    if has_other_rules or problem.limits_depots or problem.link_costs.is_floor or not len(real):
+    if (
+        not problem.features <= _DOMINANCE_RULES
+        or problem.min_branches.any()
+        or problem.link_costs.is_floor
+        or not len(real)
+    ):
         return np.zeros(len(cost), bool)
     is_ample = (graph.capacity[real] == graph.capacity[real].max()) & (problem.max_branches[real] >= len(problem))
     is_free = (problem.open_cost[real] == 0) & ((problem.branch_cost[real] == 0) | (not problem.cables))

@@ -15,16 +15,18 @@ from numpy.typing import ArrayLike
 
 from ringwood.kernels.bounding.cuts import ARC, EDGE, FAMILIES, ON_RING, RETURN, RING_SIZE, ColumnGraph, cut_row
 from ringwood.kernels.bounding.separation import new_support, separate
+from ringwood.kernels.common.depot_rules import depot_rules
 from ringwood.model import problem as links
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import ends_of
 from ringwood.model.crossings import crossing_pairs, segments, tested_links
 from ringwood.model.equipment import CAPACITY_SLACK
-from ringwood.model.problem import LinkKey, Problem, Role, Topology, plain
+from ringwood.model.problem import UNLIMITED, LinkKey, Problem, Role, Topology, plain
 from ringwood.subproblems.mip.base_model import Inequality, LinearModel
 from ringwood.subproblems.operator import Budget, Cut
 
 CROSSING = FAMILIES  # Not both the link between its anchors and that between its nodes.
+DEPOT_LOAD = -1  # What its anchor, a depot, cannot carry of its nodes' demand needs branches from elsewhere.
 
 
 class LinkModel(LinearModel):
@@ -33,6 +35,7 @@ class LinkModel(LinearModel):
     def __init__(self, problem: Problem, budget: Budget, eliminated: Flags | None = None) -> None:
         self.graph, cost = self._columns(problem, eliminated)
         super().__init__(problem, cost, budget)
+        self._rules = depot_rules(problem, np.inf)
         self._support = new_support(len(problem))
         self._add_structure()
 
@@ -49,6 +52,7 @@ class LinkModel(LinearModel):
 
     def violated(self, values: Floats) -> Iterable[Cut]:
         yield from self._crossings(values) if self.problem.no_crossings else ()
+        yield from self._overloaded_depots(values)
         support = self._support
         separate(self.graph, values, support)
         self.program.budget.charge(1e-4 + 2e-9 * len(self.problem) ** 3)
@@ -68,6 +72,21 @@ class LinkModel(LinearModel):
             if used[tested[one]] + used[tested[other]] > 1.001:
                 yield Cut(CROSSING, tested[one][:2], tested[other][:2])
 
+    def _overloaded_depots(self, values: Floats) -> Iterable[Cut]:
+        """For each depot with a `max_load`: the nodes that the solution joins to it, by links of some least value."""
+        graph, size, max_load = self.graph, len(self.problem), self._rules.max_load
+        for least in (0.5, 1e-6) if np.isfinite(max_load).any() else ():
+            from scipy.sparse import coo_array, csgraph
+
+            tail, head = (ends[(values > least) & self.is_link] for ends in (graph.tail, graph.head))
+            is_inner = tail >= graph.depots
+            inner = coo_array((np.ones(is_inner.sum()), (tail[is_inner], head[is_inner])), shape=(size, size))
+            part = csgraph.connected_components(inner, directed=False)[1]
+            for depot in np.unique(tail[~is_inner]).tolist():
+                nodes = np.flatnonzero(np.isin(part, part[head[tail == depot]]))
+                if graph.demand[nodes].sum() > max_load[depot]:
+                    yield Cut(DEPOT_LOAD, (depot,), tuple(nodes.tolist()))
+
     def _inequality(self, cut: Cut) -> Inequality | None:
         graph, inside = self.graph, np.zeros(len(self.problem), bool)
         if cut.family == CROSSING:
@@ -75,6 +94,14 @@ class LinkModel(LinearModel):
             ways = {plain(*pair) for pair in pairs} | {(*pair, links.ASSIGNMENT) for pair in pairs}
             columns = self.columns_of(set(tested_links(self.problem, ways)))
             return Inequality(columns, -np.ones(len(columns)), -1.0)
+        if cut.family == DEPOT_LOAD:
+            inside[list(cut.nodes)] = True
+            is_entering = np.where(graph.kind == ARC, inside[graph.head], True) & (
+                inside[graph.tail] != inside[graph.head]
+            )
+            weights = np.where(graph.kind == ARC, 1.0, 0.5) * (is_entering & (graph.tail != cut.anchors[0]))
+            excess = graph.demand[inside & graph.mandatory].sum() - self._rules.max_load[cut.anchors[0]]
+            return Inequality.dense(weights, np.ceil(excess / graph.capacity.max() - 1e-9)) if excess > 0 else None
         if cut.family > CROSSING or (cut.family == RING_SIZE and len(cut.nodes) >= self.problem.min_ring_size):
             return None
         row, inside[list(cut.nodes)] = np.empty(len(graph.kind)), True
@@ -113,6 +140,9 @@ class LinkModel(LinearModel):
         self._per_node(~is_depot, nothing, arc + on_ring, problem.mandatory, 1.0)
         gates = ring / 2 + arc * problem.topology.has_trees
         self._per_node(is_depot, gates, nothing, problem.min_branches, np.minimum(problem.max_branches, len(problem)))
+        if self._rules.max_feeders < UNLIMITED:
+            feeders = np.flatnonzero(gates * problem.is_real_depot[graph.tail])
+            self.require(feeders, gates[feeders], 0.0, self._rules.max_feeders)
         if problem.topology.has_trees:  # Nothing is lost if no junction is a leaf.
             self._per_node(~is_depot & ~problem.mandatory, arc, -arc, 0.0, np.inf)
         if graph.has_rings:

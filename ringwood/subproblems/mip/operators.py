@@ -65,7 +65,7 @@ def shared_cuts(piece: Piece, cuts: Iterable[Cut]) -> tuple[Cut, ...]:
 
 
 def _search(piece: Piece, model: LinkModel, task: Task, proves: bool) -> Outcome:
-    search = BranchAndCut(model, piece.start or None, piece.import_cuts(task.cuts))
+    search = BranchAndCut(model, piece.start or None, piece.import_cuts(task.cuts), piece.keeps_depot_rules)
     search.run(on_improvement=lambda: model.program.budget.report(Outcome(improvement(piece, search))))
     return Outcome(
         patch=improvement(piece, search),

@@ -85,7 +85,7 @@ def _prepare(
         BranchTable.joined(map(piece.import_branches, (task.pool, task.candidates))),
     )
     master = PartitioningLP(annealer, stock, pricing)
-    master.add(BranchTable.joined([start, stock.take(np.arange(stock.rows)[-600:])]))
+    master.add(BranchTable.joined([start, master.stock.take(np.arange(master.stock.rows)[-600:])]))
     return annealer, master, start
 
 

@@ -7,9 +7,11 @@ from typing import cast
 
 import numpy as np
 
+from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.crossings import crossing_pairs
+from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.geometry import segments
 from ringwood.subproblems.mip.highs import DUAL_SIMPLEX, PRIMAL_SIMPLEX, Program
 from ringwood.subproblems.operator import PricingKernel
@@ -24,26 +26,35 @@ _PRICING_MOVES = 30  # From each branch of the solution. More find better column
 class PartitioningLP:
     """A row for each node: customers are covered once, junctions at most once, depots within their limits.
 
-    One more asks for as many branches as the demand needs. Each row has a dear artificial column, so that
-    the program is always feasible. Costs in `program` are in units of the annealer's scale.
+    Then comes a row for the load of each depot with a `max_load`, and one for the number of branches: as many as the
+    demand needs, and at most `max_feeders`. Each row has a dear artificial column, so that the program is always
+    feasible. Costs in `program` are in units of the annealer's scale.
     """
 
-    def __init__(self, annealer: Annealer, stock: BranchTable, pricing: str | None) -> None:
+    def __init__(self, annealer: Annealer, stock: BranchTable, pricing: str | None, keeps_balance: bool = True) -> None:
+        """Without `keeps_balance`, `balanced` is left to the caller."""
         self.annealer, self.instance, self.scale = annealer, annealer.instance, annealer.scale
+        self._keeps_balance = keeps_balance and self.instance.depot_rules.spread < np.inf
+        if self._keeps_balance:
+            self.instance = _with_load_windows(annealer)
         self.pricing = cast(PricingKernel, import_module(pricing)) if pricing else None
-        self.stock = stock  # Branches that may become columns.
+        self.stock = self.in_balance(stock)  # Branches that may become columns.
         self.columns = BranchTable.of([])  # Those in the program, after its artificial columns.
         self.fixed: list[BranchTable] = []  # Those that a dive has taken into the solution.
         instance, size = self.instance, len(self.instance.demand)
         self.open = np.ones(size, bool)  # By node: whether it is in no fixed branch.
         needed = np.ceil(instance.demand.sum() / instance.capacity.max(initial=1e-300) - 1e-9)
-        self.lower = np.append(instance.mandatory, 0.0 if instance.assign_to_depot else needed)
-        self.upper = np.append(np.ones(size), size)
+        rules, self._load_unit = instance.depot_rules, max(instance.demand.mean(), 1e-300)
+        self._limited = np.flatnonzero((rules.max_load < np.inf) & (instance.max_branches > 0))  # Depots.
+        most = min(size, rules.max_feeders + instance.max_branches[~rules.is_real].sum(dtype=np.int64))
+        least = 0.0 if instance.assign_to_depot else needed
+        self.lower = np.concatenate([instance.mandatory, np.zeros(len(self._limited)), [least]])
+        self.upper = np.concatenate([np.ones(size), rules.max_load[self._limited] / self._load_unit, [most]])
         self.lower[: instance.depots] = instance.min_branches
         self.upper[: instance.depots] = np.minimum(instance.max_branches, size)
         self.program = Program(annealer.budget)
-        self.program.add_rows(self.lower, self.upper, np.zeros(size + 1, int), np.empty(0, int), np.empty(0))
-        self.artificial = rows = np.arange(size + 1)
+        self.artificial = rows = np.arange(len(self.lower))
+        self.program.add_rows(self.lower, self.upper, np.zeros(len(rows), int), np.empty(0, int), np.empty(0))
         dearest = max((abs(branch.cost) for branch in annealer.piece.start), default=0.0)
         self.program.add_columns(np.full(len(rows), 2 * dearest / self.scale + 1), np.inf, rows, rows)
         self.walk = annealer.new_walk()
@@ -52,17 +63,35 @@ class PartitioningLP:
         self.sets = np.zeros((0, size), bool)  # One for each capacity cut, whose rows come last.
         self.values: Floats = np.zeros(0)  # After `solve`, by column.
         self.dual = self.cut_dual = self.values  # After `solve`, by node and by cut, in true costs.
+        self.load_dual = np.zeros(instance.depots)  # After `solve`, by depot: for a unit of its load.
         self.objective = np.inf  # After `solve`, in true costs, with the fixed branches.
 
-    def add(self, table: BranchTable) -> None:
+    def in_balance(self, table: BranchTable) -> BranchTable:
+        """Those of the branches that may be columns under `balanced`."""
+        if not self._keeps_balance:
+            return table
+        fits = self.instance.depot_rules.fits_outside(table.depot, table.sums(self.instance.demand))
+        return table.take(np.flatnonzero(fits))
+
+    def _entries(self, table: BranchTable) -> tuple[Ints, Ints, Floats]:
+        """What these branches have in the program's rows: for each entry its branch, its row and its value."""
         columns, cuts = np.nonzero(touching(table, self.sets))
-        each = np.arange(table.rows)
-        owner = np.concatenate([np.repeat(each, np.diff(table.start)), each, each, columns])
+        each, first_cut = np.arange(table.rows), len(self.artificial)
+        loading = np.flatnonzero(np.isin(table.depot, self._limited))
+        load_rows = len(self.open) + np.searchsorted(self._limited, table.depot[loading])
+        owner = np.concatenate([loading, np.repeat(each, np.diff(table.start)), each, each, columns])
         rows = np.concatenate(
-            [table.nodes, table.depot, np.full(table.rows, len(self.open)), cuts + len(self.artificial)]
+            [load_rows, table.nodes, table.depot, np.full(len(each), first_cut - 1), cuts + first_cut]
         )
+        values = np.ones(len(rows))
+        values[: len(loading)] = table.sums(self.instance.demand)[loading] / self._load_unit
+        return owner, rows, values
+
+    def add(self, table: BranchTable) -> None:
+        owner, rows, values = self._entries(table)
         order = np.argsort(owner, kind="stable")
-        self.program.add_columns(table.cost / self.scale, np.inf, np.searchsorted(owner[order], each), rows[order])
+        start = np.searchsorted(owner[order], np.arange(table.rows))
+        self.program.add_columns(table.cost / self.scale, np.inf, start, rows[order], values[order])
         self.columns = BranchTable.joined([self.columns, table])
 
     def drop(self, columns: Ints) -> None:
@@ -72,6 +101,8 @@ class PartitioningLP:
     def reduced_costs(self, table: BranchTable) -> Floats:
         binding = self.cut_dual > 1e-9
         earned = touching(table, self.sets[binding]) @ self.cut_dual[binding]
+        if self.load_dual.any():
+            earned += self.load_dual[table.depot] * table.sums(self.instance.demand)
         return table.cost - table.sums(self.dual) - self.dual[table.depot] - earned
 
     def support(self) -> BranchTable:
@@ -84,7 +115,8 @@ class PartitioningLP:
         self.values = self.program.values[len(self.artificial) :]
         duals, self.cut_dual = np.split(self.program.duals * self.scale, [len(self.artificial)])
         duals[: self.instance.depots] += duals[-1]
-        self.dual = np.where(self.open, duals[:-1], -np.inf)
+        self.dual = np.where(self.open, duals[: len(self.open)], -np.inf)
+        self.load_dual[self._limited] = duals[len(self.open) : -1] / self._load_unit
         self.objective = self.program.objective * self.scale + sum(table.cost.sum() for table in self.fixed)
         return True
 
@@ -138,9 +170,15 @@ class PartitioningLP:
             self.walk.tally["work"] = 0
             by_demand = (self.cut_dual @ self.sets) * self.instance.demand / self.instance.capacity.max()
             dual = self.dual + by_demand  # The kernel knows no cuts, so their duals are spread over their nodes.
-            self.pricing.price(self.instance, self.walk, self.support(), dual, moves, float(ceiling))
+            support, found = self.support(), BranchTable.of([])
+            for load_dual in np.unique(self.load_dual):  # Depots that are full pay less for a node than the others.
+                own = dual + load_dual * self.instance.demand
+                own[np.flatnonzero(self.load_dual != load_dual)] = -np.inf
+                seeds = support.take(np.flatnonzero(self.load_dual[support.depot] == load_dual))
+                self.pricing.price(self.instance, self.walk, seeds, own, moves, float(ceiling))
+                found = BranchTable.joined([found, self.annealer.drain(self.walk)])
             self.annealer.budget.charge(self.walk.tally[0]["work"] * 3e-9)
-            found = self.annealer.polished(self.annealer.drain(self.walk))
+            found = self.annealer.polished(self.in_balance(found))
             if self.fixed and self.instance.plane.matters:
                 found = found.take(np.flatnonzero(~self._crosses(found, BranchTable.joined(self.fixed))))
             self.stock = BranchTable.joined([self.stock, found])
@@ -150,8 +188,7 @@ class PartitioningLP:
         """Takes these disjoint branches into the solution, and their nodes out of the program."""
         self.fixed.append(table)
         self.open[table.nodes] = False
-        taken = np.bincount(np.concatenate([table.nodes, table.depot]), minlength=len(self.lower))
-        taken[len(self.open) :] = table.rows, *touching(table, self.sets).sum(axis=0)
+        taken = np.bincount(*self._entries(table)[1:], minlength=len(self.lower))
         self.lower, self.upper = self.lower - taken, (self.upper - taken).clip(0)
         self.program.bound_rows(np.arange(len(taken)), self.lower, self.upper)
         self.program.solve(DUAL_SIMPLEX)
@@ -190,6 +227,24 @@ class PartitioningLP:
             reduced = self.reduced_costs(self.columns)
             worst = np.argsort(reduced)[keep:]
             self.drop(worst[reduced[worst] > 1e-6 * self.scale])
+
+
+def _with_load_windows(annealer: Annealer) -> DenseInstance:
+    """Under `balanced`: the instance with a range of loads at each depot, within which any branches are in balance.
+
+    It holds those that the depot has now, and reaches as far above them as it can, or as far below.
+    """
+    instance, rules, start = annealer.instance, annealer.instance.depot_rules, annealer.piece.start_table
+    lightest, heaviest = rules.extremes(start.depot, start.sums(instance.demand))
+    half = (rules.spread - rules.spread / CAPACITY_SLACK) / 2  # Of the room for rounding, for each end of the range.
+    if annealer.rng.random() < 0.5:
+        low = np.minimum(lightest, instance.capacity - rules.spread + half) - half
+    else:
+        low = heaviest - rules.spread + half
+    low = np.clip(low, heaviest - rules.spread, lightest)
+    is_used = lightest < np.inf
+    rules = rules._replace(lightest=np.where(is_used, low, np.inf), heaviest=np.where(is_used, low + rules.spread, 0.0))
+    return instance._replace(depot_rules=rules, capacity=np.minimum(instance.capacity, rules.lightest + rules.spread))
 
 
 def _links(table: BranchTable) -> tuple[Ints, Ints]:

@@ -44,7 +44,8 @@ class Annealer:
         self.kernel = cast(SearchKernel, import_module(task.parameters.kernel))
         self.rng = np.random.default_rng(task.seed)
         start = piece.start_table
-        self.instance = dense_instance(piece.problem, float(start.cost.sum()), self.rng, neighbours)
+        instance = dense_instance(piece.problem, float(start.cost.sum()), self.rng, neighbours)
+        self.instance = instance._replace(depot_rules=piece.depot_rules)
         if start.rows and piece.problem.has_open_costs:  # The kernels know no opening costs, so they open no depot.
             closed = piece.problem.open_cost[: self.instance.depots] > 0
             closed[start.depot] = False
@@ -159,12 +160,16 @@ class Annealer:
         return table.take(np.arange(table.rows)[-count:])
 
     def within_limits(self, table: BranchTable) -> BranchTable:
-        """The heaviest branches of each depot, as many as it may have."""
-        order = np.lexsort((-table.sums(self.instance.demand), table.depot))
+        """The heaviest branches, as many as each depot and all together may have."""
+        instance, rules, load = self.instance, self.instance.depot_rules, table.sums(self.instance.demand)
+        order = np.lexsort((-load, table.depot))
         depot = table.depot[order]
-        return table.take(
-            order[np.arange(len(order)) - np.searchsorted(depot, depot) < self.instance.max_branches[depot]]
-        )
+        rank = np.arange(len(order)) - np.searchsorted(depot, depot)
+        is_kept = rank < instance.max_branches[depot]
+        optional = np.flatnonzero(is_kept & (rank >= instance.min_branches[depot]) & rules.is_real[depot])
+        spare = max(rules.max_feeders - int(instance.min_branches[rules.is_real].sum()), 0)
+        is_kept[optional[np.argsort(-load[order[optional]], kind="stable")[spare:]]] = False
+        return table.take(order[is_kept])
 
     def outcome(self, best: list[Branch] | None, candidates: int = _HARVEST) -> Outcome:
         """The patch to these branches. For the pools: every anneal's best, and the latest of the harvest."""

@@ -64,7 +64,7 @@ def cool(problem: Problem, task: Task[SharedCoolingParameters], budget: Budget) 
         while budget.spent < began + seconds * (1 - (sample - 1) / _SAMPLES) and not budget.cancelled():
             moves = annealer.advance(walk, moves, seconds / 20, overloads)
         samples.append(_present_branches(annealer, walk))
-    while not _fits(annealer, samples[-1]).all():
+    while not _is_valid(annealer, samples[-1]):
         if budget.spent > began + 1.5 * seconds or budget.cancelled():
             return Outcome()
         tally["overload_price"] = min(3 * tally["overload_price"], annealer.prohibitive_price)
@@ -80,6 +80,13 @@ def cool(problem: Problem, task: Task[SharedCoolingParameters], budget: Budget) 
 def _present_branches(annealer: Annealer, walk: SearchState) -> BranchTable:
     cast(CoolingKernel, annealer.kernel).record(annealer.instance, walk)
     return walk.best.take(np.arange(walk.tally[0]["best_rows"]))
+
+
+def _is_valid(annealer: Annealer, table: BranchTable) -> bool:
+    """Whether no branch or depot of this network is overloaded."""
+    rules = annealer.instance.depot_rules
+    keeps_rules = not rules.applies or rules.are_kept(table.depot, table.sums(annealer.instance.demand))
+    return keeps_rules and bool(_fits(annealer, table).all())
 
 
 def _fits(annealer: Annealer, table: BranchTable) -> np.ndarray:

@@ -70,7 +70,7 @@ class FarmAnnealer(Annealer):
         problem, table = self.problem, BranchTable.of(branches)
         links = links_of(problem, table.renumbered(self.piece.nodes).branches())
         plan = Plan.from_links(relaxation(problem), links)
-        if plan is None or plan.cost > self.cost or not Plan(problem, plan.branches.values()).depots.are_kept:
+        if plan is None or plan.cost > self.cost:
             return 0.0
         layout = Layout(problem, links)
         self.budget.charge(layout.seconds)

@@ -73,13 +73,12 @@ def _solved_program(
     assert problem.routing is not None
     instance, until = annealer.instance, _PROGRAM_SHARE * annealer.budget.seconds
     stock = BranchTable.joined(map(annealer.piece.import_branches, (task.pool, task.candidates)))
-    master = PartitioningLP(annealer, stock, task.parameters.pricing)
+    master = PartitioningLP(annealer, stock, task.parameters.pricing, keeps_balance=False)
     if staying.rows:
         master.fix(staying)
-    row = len(master.open)  # The one that counts all branches.
+    row = len(master.artificial) - 1  # The one that counts all branches.
     if not instance.assign_to_depot:
         master.lower[row] = math.ceil(instance.demand[master.open].sum() / (instance.capacity.max() or 1.0) - 1e-9)
-    master.upper[row] = min(master.upper[row], problem.max_feeders - staying.rows)
     master.program.bound_rows(np.array([row]), master.lower[[row]], master.upper[[row]])
     master.add(BranchTable.joined([present, master.stock.take(np.arange(master.stock.rows)[-600:])]))
     if not master.generate(25, 0.7 * until) or not master.tighten(task.parameters.cut_rounds, until):

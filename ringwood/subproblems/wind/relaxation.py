@@ -16,11 +16,11 @@ from ringwood.subproblems.worker_cache import once_a_worker
 def relaxation(problem: Problem) -> Problem:
     """A problem that has all this one's networks, at no higher cost. So its bounds hold for this one too.
 
-    It lacks the rule against crossings of links that may bend, and the depots' limits. Of a problem without bends,
-    whose rings have cable types, it is the one in which every link has the cheapest cable.
+    It lacks the rule against crossings of links that may bend. Of a problem without bends, whose rings have cable
+    types, it is the one in which every link has the cheapest cable.
     """
     if problem.routing is not None:
-        return replace(problem, routing=None).without_depot_limits()
+        return replace(problem, routing=None)
     costs, rate = problem.link_costs, float(problem.link_price.rates[0])
     listed, flat = costs.scaled_and_flat(*np.divmod(costs.listed_pairs, costs.size))
     listed[np.isfinite(listed)] *= rate

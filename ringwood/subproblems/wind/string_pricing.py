@@ -21,7 +21,7 @@ _COLUMNS_A_MOVE = 20  # Limits the strings from one call. More leave more to cho
 def price(
     instance: DenseInstance, forest: LinkForest, _seeds: BranchTable, dual: Floats, moves: int, ceiling: float
 ) -> None:
-    """Harvests strings whose reduced cost is below `ceiling`. None has fewer than `instance.min_ring_size` nodes."""
+    """Harvests strings whose reduced cost is below `ceiling`."""
     depots, nodes = instance.depots, np.flatnonzero(np.isfinite(dual[instance.depots :])) + instance.depots
     if not len(nodes):
         return
@@ -32,11 +32,9 @@ def price(
         last, rate = paths[:, -1], forest.price.rate(load)[:, None]
         closed = cost[:, None] + forest.length[last, :depots] * rate + forest.flat[last, :depots]
         reduced = closed - earned[:, None] - dual[:depots]
-        row, depot = np.nonzero(
-            (reduced < ceiling) & (load[:, None] <= instance.capacity) & (instance.max_branches > 0)
-        )
-        if paths.shape[1] >= instance.min_ring_size:
-            found.append((paths[row], depot, closed[row, depot], reduced[row, depot]))
+        is_valid = instance.depot_rules.fits_outside(np.arange(depots), load[:, None]) & (instance.max_branches > 0)
+        row, depot = np.nonzero((reduced < ceiling) & (load[:, None] <= instance.capacity) & is_valid)
+        found.append((paths[row], depot, closed[row, depot], reduced[row, depot]))
         onward = near[last]
         fits = load[:, None] + instance.demand[onward] <= instance.capacity.max()
         row, turn = np.nonzero(fits & (onward[:, :, None] != paths[:, None, :]).all(axis=2))
