@@ -24,6 +24,7 @@ class Chain:
     def __init__(self, plan: Plan) -> None:
         size = len(plan.problem)
         self.plan = plan.copy()
+        self.plan.depots.held_types = plan.depots.type_capacities(plan.gates_at)
         self.held = np.zeros(size, bool)  # By node: whether a task may change its links now.
         self.visited = np.zeros(size, np.int64)  # By node: the number of the last task that held it.
         self.unchecked = np.zeros(size, bool)  # By node: whether its branch may break a rule.
@@ -39,7 +40,7 @@ class Chain:
     def copy(self) -> Chain:
         twin = Chain(self.plan)
         twin.unchecked[:], twin.prices[:] = self.unchecked, self.prices
-        twin._beyond_limits = self._beyond_limits
+        twin._beyond_limits, twin.plan.depots.held_types = self._beyond_limits, self.plan.depots.held_types
         return twin
 
     @property

@@ -26,6 +26,7 @@ class DepotShare(NamedTuple):
     load: float = 0.0
     lightest: float = math.inf  # The least load of one of them.
     heaviest: float = 0.0
+    type_capacity: float = math.inf  # Of the type that it has. Heuristics keep to it, as they cannot price a larger.
 
 
 def spread_of(problem: Problem) -> float:
@@ -33,13 +34,13 @@ def spread_of(problem: Problem) -> float:
     return float(problem.demand.max()) * CAPACITY_SLACK if problem.balanced else math.inf
 
 
-def type_cost(problem: Problem, load: float) -> float:
-    """Of the cheapest depot type that carries this load; of the largest, if none does. 0 without types."""
-    cost = 0.0
+def type_for(problem: Problem, load: float) -> tuple[float, float]:
+    """The capacity and cost of the cheapest depot type that carries this load; of the largest, if none does."""
+    capacity, cost = math.inf, 0.0
     for _, capacity, cost in problem.depot_types:
         if load <= capacity * CAPACITY_SLACK:
-            return cost
-    return cost
+            return capacity, cost
+    return capacity, cost
 
 
 class DepotLimits(Coupling):
@@ -54,6 +55,7 @@ class DepotLimits(Coupling):
         self._serving = np.zeros(len(problem), np.int32)  # By depot: its branches that count towards its minimum.
         self.feeders = 0  # The branches of all real depots.
         self.used = 0  # The real depots that have a branch.
+        self.held_types: dict[int, float] = {}  # By depot: a capacity that stays while annealing overloads it.
 
     def copy(self) -> Self:
         twin = super().copy()
@@ -115,15 +117,26 @@ class DepotLimits(Coupling):
 
     def overloaded(self) -> list[int]:
         """The depots whose branches carry too much together, or are out of balance."""
-        limited = self.gates_at.items() if self._keeps_loads else ()
-        return [depot for depot, gates in limited if not self._keeps_to_loads(depot, list(gates.values()))]
+        return [
+            depot
+            for depot, gates in (self.gates_at.items() if self._keeps_loads else ())
+            if not self._keeps_to_loads(depot, list(gates.values()))
+            or math.fsum(gates.values()) > self.held_types.get(depot, math.inf) * CAPACITY_SLACK
+        ]
 
-    def shares(self, branches: Sequence[Branch], depots: Iterable[int]) -> list[DepotShare]:
+    def type_capacities(self, depots: Iterable[int]) -> dict[int, float]:
+        """The capacity of the type that each real one of these depots has. Empty without types."""
+        problem = self._problem
+        typed = [depot for depot in depots if not problem.virtual[depot]] if problem.depot_types else []
+        return {depot: type_for(problem, math.fsum(self.gates_at[depot].values()))[0] for depot in typed}
+
+    def shares(self, branches: Sequence[Branch], depots: Sequence[int]) -> list[DepotShare]:
         """What the other branches leave to these ones, at each of these depots."""
         problem, shares, inside = self._problem, [], defaultdict(set)
         for branch in branches:
             inside[branch.depot].add(branch.nodes[0])
         serving = _more([], self._serving_among(branches))
+        types = self.held_types or self.type_capacities(depots)
         for depot in depots:
             outside = len(self.gates_at[depot]) - len(inside[depot])
             least = int(problem.min_branches[depot] - self._serving[depot]) + serving[depot]
@@ -131,7 +144,7 @@ class DepotLimits(Coupling):
             if self._keeps_loads and outside:
                 loads = [load for gate, load in self.gates_at[depot].items() if gate not in inside[depot]]
                 share = share._replace(load=math.fsum(loads), lightest=min(loads), heaviest=max(loads))
-            shares.append(share)
+            shares.append(share._replace(type_capacity=types.get(depot, math.inf)))
         return shares
 
     def feeders_for(self, branches: Sequence[Branch]) -> int:
@@ -144,7 +157,7 @@ class DepotLimits(Coupling):
         """What the depot costs with these branches."""
         if not gates or self._problem.virtual[depot]:
             return 0.0
-        return float(self._problem.open_cost[depot]) + type_cost(self._problem, math.fsum(gates.values()))
+        return float(self._problem.open_cost[depot]) + type_for(self._problem, math.fsum(gates.values()))[1]
 
     def _opened(self, more: Mapping[int, int]) -> dict[int, int]:
         """With so many more branches at each depot: 1 for those that come into use, -1 for those that close, else 0."""

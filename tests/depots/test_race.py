@@ -8,7 +8,10 @@ from scipy.optimize import linprog
 
 import ringwood
 from ringwood import Problem
+from ringwood.coordinator.chains import Chain
+from ringwood.kernels.common.depot_rules import depot_rules
 from ringwood.methods.catalogue import reformulated
+from ringwood.model.plan import Change, Plan
 from ringwood.subproblems.depots.estimate import Estimate
 from ringwood.subproblems.depots.options import options_of
 from ringwood.subproblems.depots.tournament import Finish, Tournament
@@ -93,3 +96,23 @@ def test_the_first_network_has_only_the_depots_that_pay(rules):
     assert result.history[0].operator == "race-depots"
     assert 2 <= len(opened) <= 7
     assert not result.warnings
+
+
+def test_annealing_holds_each_depot_to_the_type_that_it_has():
+    """The kernels cannot price a larger type, so a load that needs one counts as overload."""
+    rows = [{"id": f"d{at}", "x": 10 * at, "y": 0, "role": "depot"} for at in range(2)]
+    rows += [{"id": f"c{at}", "x": 3 * at, "y": 1, "role": "customer"} for at in range(4)]
+    problem = Problem.from_table(rows, capacity=1, depot_types="small:2:10,large:4:90")
+    even, uneven = (
+        Plan.from_links(problem, {(depot, node, 0) for node, depot in enumerate(depots, 2)})
+        for depots in ([0, 0, 1, 1], [0, 0, 0, 1])
+    )
+    chain = Chain(even)
+    chain.plan.apply(Change(list(even.branches.values()), list(uneven.branches.values())))
+    assert (uneven.depots.overloaded(), chain.plan.depots.overloaded(), chain.copy().plan.depots.overloaded()) == (
+        [],
+        [0],
+        [0],
+    )
+    shares = uneven.depots.shares([uneven.branches[2]], [0, 1])
+    assert depot_rules(problem, np.inf).within_types(shares).max_load == pytest.approx([2, 1], rel=1e-6)

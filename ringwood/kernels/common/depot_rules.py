@@ -29,6 +29,13 @@ class DepotRules(NamedTuple):
     lightest: Floats  # The least load of one of its branches outside the subproblem; infinite if it has none.
     heaviest: Floats  # The most; 0 if it has none.
 
+    def within_types(self, shares: Sequence[DepotShare]) -> "DepotRules":
+        """These rules, with each depot held to the type that it has."""
+        room = np.array([share.type_capacity * CAPACITY_SLACK - share.load for share in shares])
+        if np.isinf(room).all():
+            return self
+        return self._replace(applies=True, max_load=np.minimum(self.max_load, room.clip(0.0)))
+
     def fits_outside(self, depot: Ints, load: Floats) -> Flags:
         """Whether a branch with this load is in balance with those outside."""
         return (self.heaviest[depot] - self.spread <= load) & (load <= self.lightest[depot] + self.spread)

@@ -45,7 +45,7 @@ class Annealer:
         self.rng = np.random.default_rng(task.seed)
         start = piece.start_table
         instance = dense_instance(piece.problem, float(start.cost.sum()), self.rng, neighbours)
-        self.instance = instance._replace(depot_rules=piece.depot_rules)
+        self.instance = instance._replace(depot_rules=piece.depot_rules.within_types(piece.region.depots))
         if start.rows and piece.problem.has_open_costs:  # The kernels know no opening costs, so they open no depot.
             closed = piece.problem.open_cost[: self.instance.depots] > 0
             closed[start.depot] = False

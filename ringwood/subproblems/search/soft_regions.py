@@ -205,6 +205,7 @@ class SoftRegion:
         record["branch_cost"], record["max_hops"] = whole.branch_cost[depots], whole.max_hops[depots]
         record["capacity"] = np.minimum(whole.capacity[depots] * CAPACITY_SLACK / unit, demand.sum() / unit + 1.0)
         max_load = np.full(len(depots), np.inf) if whole.max_load is None else whole.max_load[depots]
+        max_load[:-1] = np.minimum(max_load[:-1], [share.type_capacity for share in shares])
         max_load[-1] = np.inf if slack is None else whole.capacity[slack.depot]
         own = np.bincount(self.start.depot, self.start.sums(demand), len(depots))
         own[-1] = demand.sum() - own.sum()
