@@ -114,7 +114,7 @@ def rows_of_layers(source: str, layers: Sequence[Layer], schema: TableSchema) ->
 
 def _is_row(feature: Any) -> bool:
     """A result's GeoJSON has its nodes and its trenches beside its links."""
-    return feature.shape != "Point" and feature.cells.get("kind") != "trench"
+    return feature.shape != "Point" and feature.cells.get("kind") not in ("trench", "duct")
 
 
 def _is_arrow(table: Any) -> bool:
