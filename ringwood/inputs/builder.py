@@ -112,8 +112,8 @@ class Sites:
         distances, along_streets, is_depot = self.distances, None, role == Role.DEPOT
         if not self.streets:
             distances, extras = layout_rules.in_area(self.source, ids, is_depot, distances, rules, extras)
-        elif self.further_areas or rules.bends:
-            raise InputError(f"{'bends' if rules.bends else 'area'} is not supported together with streets")
+        elif rules.bends:
+            raise InputError("bends is not supported together with streets")
         else:
             from ringwood.inputs.geo import street_routing
 
@@ -263,7 +263,8 @@ class Sites:
 
         streets = lay_out(self.streets, extras, ids, role == Role.DEPOT, role == Role.CUSTOMER, rules)
         first = replace(self, streets=[self.streets[-1]._replace(in_first_layout=True)])
-        return streets._replace(in_first_layout=partial(first.problem, chosen)) if streets.layout == LAYOUT else streets
+        has_first = streets.layout == LAYOUT and not self.further_areas and rules.buffer is None  # It knew no area.
+        return streets._replace(in_first_layout=partial(first.problem, chosen)) if has_first else streets
 
     def _with_cabinets(self, ids: tuple[str, ...], extras: InputExtras, spacing: float) -> Sites:
         """These sites, and candidate facilities along the streets that `extras` has laid out."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -48,10 +49,9 @@ def in_area(
     Where links may not cross, these ways touch the corners, and so bound from below what the router can find.
     """
     plane = extras.plane
-    if not extras.areas or plane is None or not (extent := float(np.ptp(plane, axis=0).max())):
+    if not extras.areas or plane is None or not np.ptp(plane, axis=0).any():
         return distances, extras
     from ringwood.inputs.geo.corners import terrain_of
-    from ringwood.inputs.geo.free_space import free_space
     from ringwood.inputs.geo.shortest_ways import shortest_ways
     from ringwood.inputs.geo.visibility import visibility
 
@@ -60,13 +60,9 @@ def in_area(
         raise InputError(f"{source}: an area is not supported with this format's lengths")
     if (vertices := sum(len(ring) for area in extras.areas for ring in area.plane)) > MAX_AREA_VERTICES:
         raise InputError(f"{source}: the area has {vertices:,} vertices, but the limit is {MAX_AREA_VERTICES:,}")
-    buffer = rules.buffer and rules.buffer * ground.scale
-    slack = _SLACK * extent + 1e-14 * float(np.abs(plane).max())
-    on_line = max(_ON_LINE * extent, _ON_BUFFER * (buffer or 0.0))
-    precision = Precision(slack, on_line, _CRAMPED * extent, _ROOM_AT_CORNER * extent)
-    space = free_space(source, extras.areas, buffer, plane, ids, is_depot, precision)
+    space, buffer, precision = open_ground(source, ids, is_depot, rules, extras)
     clearance = 0.0 if rules.bends or rules.no_crossings else bend_clearance(rules, plane)
-    terrain, corners = terrain_of(space, plane, buffer or 0.0, precision, clearance)
+    terrain, corners = terrain_of(space, plane, buffer, precision, clearance)
     if _blocks_nothing(space, corners):
         return distances, replace(extras, terrain=terrain)
     if len(ids) > MAX_AREA_SITES:
@@ -86,6 +82,20 @@ def in_area(
     return WayCosts(len(ids), matrix=lengths, rounded=distances.rounded), replace(extras, terrain=terrain)
 
 
+def open_ground(
+    source: str, ids: Sequence[str], is_depot: Flags, rules: Rules, extras: InputExtras
+) -> tuple[FreeSpace, float, Precision]:
+    """What the areas leave open, with the buffer in the plane's unit, and the precision of its outline."""
+    from ringwood.inputs.geo.free_space import free_space
+
+    plane, buffer = np.asarray(extras.plane), rules.buffer and rules.buffer * Ground(extras).scale
+    extent = float(np.ptp(plane, axis=0).max())
+    slack = _SLACK * extent + 1e-14 * float(np.abs(plane).max())
+    on_line = max(_ON_LINE * extent, _ON_BUFFER * (buffer or 0.0))
+    precision = Precision(slack, on_line, _CRAMPED * extent, _ROOM_AT_CORNER * extent)
+    return free_space(source, extras.areas, buffer, plane, ids, is_depot, precision), buffer or 0.0, precision
+
+
 def _blocks_nothing(space: FreeSpace, corners: Corners) -> bool:
     """Whether the area is one convex shape, also for the sites that lie outside it."""
     is_convex = space.region.area >= space.region.convex_hull.area * (1 - 1e-12)
@@ -95,8 +105,6 @@ def _blocks_nothing(space: FreeSpace, corners: Corners) -> bool:
 
 def routing(source: str, ids: tuple[str, ...], rules: Rules, extras: InputExtras) -> Routing | None:
     """None unless links bend so as not to cross."""
-    if rules.buffer is not None and extras.streets is not None:
-        raise InputError("buffer is not supported together with streets")
     if rules.buffer is not None and not extras.areas:
         raise InputError("buffer needs an area: give borders or obstacles with --area")
     if not (rules.bends or (rules.no_crossings and extras.terrain and extras.terrain.blocks_links)):

@@ -45,7 +45,7 @@ def limits_in_words(problem: Problem) -> str:
         "max_path_length": problem.limits_paths,
         "disjoint": problem.street_rules and problem.street_rules.disjoint,
         "no_crossings": problem.no_crossings,
-        "the area": problem.extras.terrain,
+        "the area": problem.extras.terrain or (problem.extras.streets and problem.extras.areas),
         "the coverage": problem.coverage,
         "the required links": problem.required,
     }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -30,10 +31,13 @@ class Feet(NamedTuple):
 
 
 class Cutting:
-    """Straight pieces, and the new vertices at which they are to be cut."""
+    """Straight pieces, and the new vertices at which they are to be cut.
 
-    def __init__(self, points: Floats, edges: Ints) -> None:
-        self.points, self.edges = points, edges
+    `admits` says which spurs and connectors may be dug, if not all.
+    """
+
+    def __init__(self, points: Floats, edges: Ints, admits: Callable[[Cutting, Feet], Flags] | None = None) -> None:
+        self.points, self.edges, self._admits = points, edges, admits
         self.start, self.step = points[edges[:, 0]], points[edges[:, 1]] - points[edges[:, 0]]
         every = np.arange(len(edges))
         self.cuts = [(every, np.full(len(edges), float(end)), edges[:, end]) for end in (0, 1)]  # Piece, share, vertex.
@@ -65,7 +69,8 @@ class Cutting:
         # The end of a piece is such a point only if it is that of every piece there.
         corner, degree = self.corners(feet), np.bincount(self.edges.ravel())
         _, group, times = np.unique(feet.vertex * (len(degree) + 1) + corner, return_inverse=True, return_counts=True)
-        return feet.taken((corner < 0) | (times[group] == degree[corner]))
+        feet = feet.taken((corner < 0) | (times[group] == degree[corner]))
+        return feet if self._admits is None else feet.taken(self._admits(self, feet))
 
     def corners(self, feet: Feet) -> Ints:
         """The vertex at each foot; -1 for one inside its piece."""

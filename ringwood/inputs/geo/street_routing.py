@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ringwood.inputs.geo.snapping import Snapping
+from ringwood.inputs.geo.street_area import Barriers
 from ringwood.inputs.geo.street_cutting import Cutting
 from ringwood.inputs.geo.street_edges import cheapest_of_each, without_bends
 from ringwood.inputs.geo.street_first_layout import first_cutting
@@ -15,12 +16,14 @@ from ringwood.inputs.geo.street_gaps import Scale, join_ducts, join_ends, line_e
 from ringwood.inputs.geo.street_lines import Lines, in_one_plane, with_shared_vertices, without_closed, without_overlaps
 from ringwood.inputs.geo.street_maps import StreetMap
 from ringwood.inputs.geo.street_spurs import cheapest_spurs, near_feet
+from ringwood.inputs.layout_rules import open_ground
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.metrics import earth_centred, euclidean, over_ground, unflattened
 from ringwood.model.rules import Rules
 from ringwood.model.streets.streets import FIRST_LAYOUT, Streets
 
+_BUFFER_SLACK = 1e-3  # Of a buffer, which is drawn a little too wide: a street at just that distance stays open.
 _CELLS = 20_000_000  # Of the distances that one search may return.
 
 
@@ -41,13 +44,22 @@ def lay_out(
     scale = Scale.of(extras, lines.extent, rules.snap)
     lines = with_shared_vertices(lines, scale.touch)
     ends, lines = line_ends(lines), without_overlaps(lines, scale.touch, rules.trench_cost)
-    cutting, prices = Cutting(lines.points, lines.edges), lines.prices(rules.trench_cost)
+    barriers = None
+    if extras.areas and np.ptp(lines.points[: len(ids)], axis=0).any():
+        space, buffer, _ = open_ground(lines.source, ids, is_depot, rules, extras)
+        barriers = Barriers(space.zones, max(scale.touch, _BUFFER_SLACK * buffer), len(ids))
+        lines = barriers.clipped(lines)
+        ends = ends[:, np.isin(ends[0], lines.edges)]
+    cutting = Cutting(lines.points, lines.edges, None if barriers is None else barriers.admits)
+    prices = lines.prices(rules.trench_cost)
     cutting.join_crossings(lines.level, lines.in_graph)
     join_ends(cutting, lines, ends, scale, mends_graphs=rules.snap is not None)
     join_ducts(cutting, lines, prices, lines.edges.ravel(), np.arange(lines.edges.size) // 2, scale)
 
     snapping = Snapping(lines, cutting, ids, is_depot, "" if extras.degrees is None else " m")
-    feet = near_feet(cutting, lines, snapping.pieces(rules.trench_cost, scale.touch), rules.trench_cost, scale)
+    nearest = snapping.pieces(rules.trench_cost, scale.touch)
+    nearest = nearest if barriers is None else barriers.open_pieces(cutting, lines, nearest, ids)
+    feet = near_feet(cutting, lines, nearest, rules.trench_cost, scale)
     vertices = cutting.cut(feet.piece, feet.share)
     join_ducts(cutting, lines, prices, vertices, feet.piece, scale)
     chosen = cheapest_spurs(cutting, lines, feet, vertices, is_depot, is_customer, rules)
