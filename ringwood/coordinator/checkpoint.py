@@ -158,6 +158,7 @@ def digest(problem: Problem) -> str:
             length.round(3),
             trench.round(2),
             vertex,
+            np.frombuffer(problem.link_table),
         ]
     for rule in (RULES[name] for name in sorted(problem.features)):
         parts += [] if rule.fingerprint is None else [np.asarray(rule.fingerprint(problem))]

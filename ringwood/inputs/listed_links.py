@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.inputs.geo.street_links import default_lengths, refuse_bare_lengths
 from ringwood.inputs.loads import DemandUnit
 from ringwood.inputs.tables import units
 from ringwood.inputs.tables.ids import Ids
@@ -63,6 +64,8 @@ class ListedLinks:
 
     def laid_over(self, link_costs: Costs, assignment_costs: Costs) -> tuple[Costs, Costs, frozenset[LinkKey]]:
         """The costs of links and of assignments with the rows applied, and the required links."""
+        if self.extras.streets is not None and link_costs.matrix is None:
+            refuse_bare_lengths(self.rows)
         number, is_assignable = Ids(self.ids), np.isin(self.role, (Role.CUSTOMER, Role.FACILITY)).tolist()
         keys = [_link_of(row, number, is_assignable) for row in self.rows]
         wires, drops = (
@@ -99,10 +102,12 @@ class ListedLinks:
     def _laid(self, costs: Costs, rows: list[tuple[LinkKey, LinkRow]], are_wires: bool) -> Costs:
         losses = self.losses if are_wires else None
         starts, ends = np.array([key[:2] for key, _ in rows], np.int64).reshape(-1, 2).T
-        distances = costs.lengths(starts, ends).tolist()
+        distances = costs.lengths(starts, ends)
+        if self.extras.streets is not None and costs.matrix is None:
+            distances = default_lengths(self.extras.streets, [row for _, row in rows], starts, ends, distances)
         cost_is_length = costs.is_sparse and all(row.length is None for _, row in rows)
         listed: dict[tuple[int, int], tuple[_Listed, LinkRow]] = {}
-        for (key, row), distance in zip(rows, distances, strict=True):
+        for (key, row), distance in zip(rows, distances.tolist(), strict=True):
             length = self._length(row, cost_is_length)
             link = self._listed(costs, row._replace(cost=None) if cost_is_length else row, key, length, distance)
             earlier_link, earlier = listed.setdefault(key[:2], (link, row))

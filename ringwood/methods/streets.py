@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ringwood.methods import cooling
 from ringwood.methods.family import Family
 from ringwood.model.plan import Plan
 from ringwood.model.problem import UNLIMITED, Problem, Topology
@@ -15,6 +16,7 @@ from ringwood.model.streets.street_form import StreetForm
 from ringwood.subproblems import regions
 from ringwood.subproblems.operator import Budget, Operator, Region, Task
 from ringwood.subproblems.regions import RegionFinder
+from ringwood.subproblems.search.parameters import SoftCoolingParameters
 from ringwood.subproblems.streets.parameters import StreetParameters
 from ringwood.subproblems.streets.regions import WHOLE_TOWN, most_cabinets, neighbouring_branches, neighbouring_cabinets
 from ringwood.subproblems.streets.tree_placement import is_placed_exactly
@@ -28,11 +30,14 @@ _BUILDING_SECONDS_A_NODE = 2e-3  # What the first network may take before its wo
 def family(problem: StreetForm) -> Family:
     own = _cabinets(problem) if problem.topology is Topology.FACILITY else _links(problem)
     seconds = max(_BUILDING_SECONDS_A_NODE * len(problem), 1.0 if problem.disjoint else 0.2)
-    opener = replace(own.openers[0], seconds=seconds, longest=20 * seconds, growth=1.5, size=UNLIMITED, exclusive=True)
+    openers = tuple(
+        replace(opener, seconds=seconds, longest=20 * seconds, growth=1.5, size=UNLIMITED, exclusive=True)
+        for opener in own.openers
+    )
     bound = Operator("street-bound", f"{_HOME}.bounds:street_bound", _no_region, seconds=seconds / 20, exclusive=True)
-    bound = replace(bound, eager=True, warmup_problem=opener.warmup_problem)
+    bound = replace(bound, eager=True, warmup_problem=own.operators[0].warmup_problem)
     return Family(
-        (opener,),
+        openers,
         (*own.operators, bound),
         {"auto": [operator.name for operator in own.operators]},
         bounds={name: [bound.name] for name in ("auto", "background", "quick")},
@@ -64,7 +69,24 @@ def _links(problem: StreetForm) -> Family:
     reroute = replace(redesign, name="reroute", entry=f"{_HOME}.redesign:reroute", growth=1.15, longest=2.5)
     reroute = replace(reroute, share=4.0 if problem.disjoint else 0.7)
     opener = replace(redesign, name="construct", entry=f"{_HOME}.redesign:construct", pick_region=regions.nothing_built)
-    return Family((opener,), (redesign, reroute))
+    return Family(_with_mending(problem, opener), (redesign, reroute))
+
+
+def _with_mending(problem: StreetForm, opener: Operator) -> tuple[Operator, ...]:
+    """Where a problem off the streets would get an opener that mends a first network, so does this one."""
+    menders = cooling.with_mending(problem, cooling.family(problem)).openers
+    if not menders:
+        return (opener,)
+    soft, heat = menders[0].parameters, opener.parameters
+    assert isinstance(soft, SoftCoolingParameters)
+    assert isinstance(heat, StreetParameters)
+    mender = replace(
+        opener,
+        name=menders[0].name,
+        parameters=replace(heat, mending=soft),
+        warmup_problem=_overloaded_rings if problem.topology.has_rings else _overloaded_trees,
+    )
+    return (mender, opener) if problem.limits_depots else (opener, mender)
 
 
 def _no_region(_finder: RegionFinder, _size: int) -> Region:
@@ -93,11 +115,22 @@ def _with_rings() -> Plan:
     return _warmup_plan("redesign", "rings", topology="ring", capacity=5, disjoint=True)
 
 
-def _warmup_plan(module: str, kernel: str, **rules: Any) -> Plan:
-    """Nine customers on a grid of streets, with the first network that this module's construction gives them."""
-    from ringwood.subproblems.construction.large import construct_large
-    from ringwood.subproblems.streets.branches import straight
-    from ringwood.subproblems.streets.neighbours import between_neighbours
+def _overloaded_trees() -> Plan:
+    return _overloaded("tree")
+
+
+def _overloaded_rings() -> Plan:
+    return _overloaded("ring")
+
+
+def _overloaded(topology: str) -> Plan:
+    """No network yet. The first depot can carry just one customer."""
+    form = _warmup_form(topology=topology, depots=[0, 1], capacity=4)
+    return Plan(replace(form, max_load=np.append(1.0, np.full(len(form) - 1, np.inf))))
+
+
+def _warmup_form(**rules: Any) -> StreetForm:
+    """Ten sites on a grid of streets."""
     from ringwood.subproblems.streets.reformulation import along_streets
 
     lines = [line for at in range(5) for line in ([[at, 0], [at, 4]], [[0, at], [4, at]])]
@@ -108,6 +141,16 @@ def _warmup_plan(module: str, kernel: str, **rules: Any) -> Plan:
     points = 4 * np.random.default_rng(0).random((10, 2))
     form = along_streets(Problem.from_arrays(points=points, streets=streets, trench_cost=3, **rules)).problem
     assert isinstance(form, StreetForm)
+    return form
+
+
+def _warmup_plan(module: str, kernel: str, **rules: Any) -> Plan:
+    """With the first network that this module's construction gives."""
+    from ringwood.subproblems.construction.large import construct_large
+    from ringwood.subproblems.streets.branches import straight
+    from ringwood.subproblems.streets.neighbours import between_neighbours
+
+    form = _warmup_form(**rules)
     region = regions.nothing_built(RegionFinder(form, np.random.default_rng(0)), len(form))
     assert region is not None
     heat = StreetParameters(kernel=f"ringwood.kernels.{kernel}.search", hot=0.1, cold=0.01)

@@ -112,6 +112,11 @@ class Costs:
             costs = np.where(self.listed_pairs[place] == pairs, self.listed_costs[place], costs)
         return costs
 
+    def is_listed(self, starts: ArrayLike, ends: ArrayLike) -> Flags:
+        """For each pair; the arguments broadcast."""
+        pairs = np.asarray(starts, np.int64) * self.size + np.asarray(ends, np.int64)
+        return np.searchsorted(self.listed_pairs, pairs, "right") > np.searchsorted(self.listed_pairs, pairs)
+
     def scaled_and_flat(self, starts: ArrayLike, ends: ArrayLike) -> tuple[Floats, Floats]:
         """A closer floor under each pair's price: the first part times the rate of its load, plus the second."""
         costs = self.between(starts, ends)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import RULES, TOPOLOGIES, mixed, run_operator
+from ringwood.subproblems.construction.depot_choice import _interchange
 
 import ringwood
 from ringwood import Problem
@@ -21,7 +22,6 @@ from ringwood.model.branch import links_of
 from ringwood.model.costs import Costs
 from ringwood.model.plan import Plan
 from ringwood.subproblems import regions
-from ringwood.subproblems.construction.depot_choice import _interchange
 from ringwood.subproblems.construction.draft import is_plainly_valid
 from ringwood.subproblems.construction.groups import Terminals
 from ringwood.subproblems.construction.polar_cells import polar_cells

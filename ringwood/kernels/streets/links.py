@@ -25,7 +25,9 @@ class Rings(NamedTuple):
 
     stops: Ints  # The routes of the stops that may move.
     is_head: Flags  # By route.
+    is_pinned: Flags  # By route: whether the stop keeps both its neighbours.
     capacity: Floats  # By route: at a head, the most load on its ring.
+    pool: Ints  # By route: at a head, a label. Load passes only between rings that have the same.
     least_size: int  # The fewest stops on a ring, besides its head.
     longest: float  # The most length of a ring.
     orders: Ints  # (4, routes) scratch: the stops of two rings before a move, and after it.
@@ -72,6 +74,7 @@ def run(streets: StreetArrays, routing: Routing, rings: Rings, moves: int) -> No
         lifts_all = uniform(chance) < 0.3
         if is_ring and len(rings.stops) and uniform(chance) < _RING_MOVE_SHARE:
             picked, lifts_all = _trade_stops(streets, routing, rings), True
+            picked = picked if _keeps_pins(routing, rings) else 0
         elif is_ring and uniform(chance) < 0.5:
             picked, lifts_all = _neighbouring_links(routing, number), True
         else:
@@ -128,6 +131,15 @@ def _keeps_lengths(routing: Routing, rings: Rings) -> bool:
         while other >= 0 and other != number:
             length, other = length + routing.route[other].length, routing.route[other].host
         if length > rings.longest:
+            return False
+    return True
+
+
+@step
+def _keeps_pins(routing: Routing, rings: Rings) -> bool:
+    for number in routing.changed[: routing.tally[0].touched]:
+        host = routing.route[number].host
+        if host != routing.saved[number].host and (rings.is_pinned[number] or rings.is_pinned[host]):
             return False
     return True
 
@@ -192,17 +204,22 @@ def _trade_stops(streets: StreetArrays, routing: Routing, rings: Rings) -> int:
         orders[3], _append(orders[3], 0, orders[1], 0, other_at, False), orders[0], at, end, other_turns
     )
     other_new = _append(orders[3], other_new, orders[1], other_end, other_size, False)
-    if not (_fits(routing, rings, orders[2], new_size) and _fits(routing, rings, orders[3], other_new)):
+    head, other_head, load = orders[0, 0], orders[1, 0], _load(routing, orders[2], new_size)
+    if min(new_size, other_new) <= rings.least_size or load > rings.capacity[head]:
+        return 0
+    if _load(routing, orders[3], other_new) > rings.capacity[other_head]:
+        return 0
+    if rings.pool[head] != rings.pool[other_head] and abs(load - _load(routing, orders[0], size)) > 1e-14 * load:
         return 0
     return _relink(streets, routing, orders[3], other_new, _relink(streets, routing, orders[2], new_size, 0))
 
 
 @step
-def _fits(routing: Routing, rings: Rings, order: Ints, size: int) -> bool:
+def _load(routing: Routing, order: Ints, size: int) -> float:
     load = 0.0
     for stop in order[:size]:
         load += routing.route[stop].load
-    return size > rings.least_size and load <= rings.capacity[order[0]]
+    return load
 
 
 @routine
@@ -215,7 +232,8 @@ def _relink(streets: StreetArrays, routing: Routing, order: Ints, size: int, pic
         if has_changed or (is_beside_change and uniform(routing.chance) < 0.3):
             lift(streets, routing, stop)
             route = edit(routing, stop)
-            route.host, route.target, route.group = host, routing.route[host].source, group
+            route.target = route.target if route.host == host else routing.route[host].source
+            route.host, route.group = host, group
             picked = pick(routing, picked, stop)
         is_beside_change = has_changed
     return picked

@@ -69,17 +69,15 @@ def _routed(problem: Problem, links: Sequence[Link]) -> tuple[Link, ...]:
     from ringwood.model.checker.streets import measured
 
     tracing, routes = Tracing(problem, links), defaultdict(list)
-    for link, path, length in zip(links, tracing.paths, tracing.lengths.tolist(), strict=True):
-        route = (
-            link.route
-            if path is None
-            else tuple(tracing.graph.points[at] for at in (path if len(path) > 1 else path * 2))
-        )
+    for at, (link, path, length) in enumerate(zip(links, tracing.paths, tracing.lengths.tolist(), strict=True)):
+        route = None if at in tracing.own_lengths else link.route
+        if path is not None:
+            route = tuple(tracing.graph.points[vertex] for vertex in (path if len(path) > 1 else path * 2))
         routes[frozenset((link.source, link.target))].append((link.source, route, length))
     known, routed = measured(problem, links, tracing), []
     for link in priced_links(known, _directed(known, links)):
         source, route, length = routes[frozenset((link.source, link.target))].pop(0)
-        cost = link.cost and link.length and link.cost * (length / link.length)
+        cost = link.cost * (length / link.length) if link.cost and link.length else link.cost
         routed.append(
             replace(link, cost=cost, length=length, route=route if source == link.source else route and route[::-1])
         )

@@ -25,6 +25,7 @@ class Tracing:
     """`paths` has the vertices of each link, from source to target; None where `faults` says what is wrong.
 
     A link without a route takes the shortest path. A route may leave out vertices, and add points, on a straight line.
+    Where routes are decisions, a link that exists or has a quote lies in no street: it has neither a path nor a fault.
     """
 
     def __init__(self, problem: Problem, links: Sequence[Link]) -> None:
@@ -33,7 +34,9 @@ class Tracing:
         self._near = (
             _NEAR_SHARE * float(np.ptp(streets.plane, axis=0).max()) if streets.degrees is None else _NEAR_METRES
         )
-        self.graph = graph = street_graph(_with_spurs_of(problem, links, self._near))
+        self.own_lengths = _own_lengths(problem, links)
+        routed = [link for at, link in enumerate(links) if at not in self.own_lengths]
+        self.graph = graph = street_graph(_with_spurs_of(problem, routed, self._near))
         self._used = np.union1d(graph.ends, graph.vertex)
         self._at = {graph.points[vertex]: vertex for vertex in self._used.tolist()}
         self._vertex = dict(zip(problem.ids, graph.vertex.tolist(), strict=False))
@@ -51,9 +54,11 @@ class Tracing:
 
     @cached_property
     def lengths(self) -> Floats:
-        """Of each link; 0 for one without a path."""
+        """Of each link; 0 for one that lacks a path."""
         link, piece = self.steps
-        return np.bincount(link, self.graph.lengths[piece], len(self.paths)).astype(float)
+        lengths = np.bincount(link, self.graph.lengths[piece], len(self.paths)).astype(float)
+        lengths[[*self.own_lengths]] = [*self.own_lengths.values()]
+        return lengths
 
     def _trace(self, links: Sequence[Link], follows_routes: bool) -> list[list[int] | None]:
         routes = [link.route or () if follows_routes else () for link in links]
@@ -63,7 +68,7 @@ class Tracing:
         paths: list[list[int] | None] = []
         for link, (first, end) in zip(links, pairwise(np.cumsum([0, *map(len, routes)]).tolist()), strict=True):
             ends, path = [self._vertex.get(link.source), self._vertex.get(link.target)], listed[first:end]
-            if None in ends:  # The other checks name the unknown id.
+            if None in ends or len(paths) in self.own_lengths:  # The other checks name an unknown id.
                 paths.append(None)
             elif len(path) > 1 and misses[end - 1] == misses[first] and ends == [path[0], path[-1]]:
                 paths.append(path)
@@ -138,6 +143,18 @@ class Tracing:
                     path.append(int(before[path[-1]]))
                 return path
         return None
+
+
+def _own_lengths(problem: Problem, links: Sequence[Link]) -> dict[int, float]:
+    """By their numbers, the lengths of the links that have a way of their own."""
+    known = {
+        (is_assignment, problem.ids[start], problem.ids[end]): length
+        for is_assignment, terms in ((False, problem.link_costs.terms), (True, problem.assignment_costs.terms))
+        if terms is not None and problem.street_rules is not None
+        for start, end, length in terms.rows[["start", "end", "length"]].tolist()
+    }
+    keys = ((link.kind == "assignment", link.source, link.target) for link in links)
+    return {at: known[key] for at, key in enumerate(keys) if key in known}
 
 
 def _with_spurs_of(problem: Problem, links: Sequence[Link], near: float) -> Problem:

@@ -15,7 +15,7 @@ from ringwood.model.checker.routes import Tracing
 from ringwood.model.checker.verdict import Verdict
 from ringwood.model.costs import Costs
 from ringwood.model.network import Link
-from ringwood.model.problem import Problem, Role, Topology
+from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
 from ringwood.model.streets.joints import with_joints
 from ringwood.model.streets.streets import FIRST_LAYOUT
 
@@ -37,7 +37,8 @@ def check_routes(
 def measured(problem: Problem, links: Sequence[Link], tracing: Tracing) -> Problem:
     """The problem with the joints as junctions, and with just these links, each as long as its route.
 
-    The two links of a ring of one node each get their mean length.
+    The two links of a ring of one node each get their mean length. A link that is forbidden stays so, and one that has
+    a way of its own keeps its terms.
     """
     joined = with_joints(problem, links)
     number, role, size = {name: node for node, name in enumerate(joined.ids)}, joined.role.tolist(), len(joined)
@@ -54,24 +55,31 @@ def measured(problem: Problem, links: Sequence[Link], tracing: Tracing) -> Probl
         elif not has_facilities or role[other] != Role.DEPOT or problem.assign_to_depot:
             drops[one, other].append(length)
 
-    def listed(lengths: dict[tuple[int, int], list[float]], factor: float) -> Costs:
-        unit = factor or 2.0**-400  # Costs then vanish in any sum, and lengths can still be read from them.
-        return Costs(size, listed_factor=unit).overriding(
-            {pair: unit * sum(own) / len(own) for pair, own in lengths.items()}
-        )
+    def listed(lengths: dict[tuple[int, int], list[float]], given: Costs) -> Costs:
+        unit = given.factor or 2.0**-400  # Costs then vanish in any sum, and lengths can still be read from them.
+        costs = {pair: unit * sum(own) / len(own) for pair, own in lengths.items()}
+        own_ways = set() if given.terms is None else set(given.terms.rows[["start", "end"]].tolist())
+        for key, cost in zip(given.listed_pairs.tolist(), given.listed_costs.tolist(), strict=True):
+            if (pair := divmod(key, given.size)) in own_ways or cost == math.inf:
+                costs[pair] = cost
+        return Costs(size, listed_factor=unit, terms=given.terms).overriding(costs)
 
     return replace(
         joined,
-        link_costs=listed(wires, problem.link_costs.factor),
-        assignment_costs=listed(drops, problem.assignment_costs.factor),
+        link_costs=listed(wires, problem.link_costs),
+        assignment_costs=listed(drops, problem.assignment_costs),
         street_rules=None,
     )
 
 
 def _long_links(problem: Problem, links: Sequence[Link], tracing: Tracing) -> Iterator[str]:
-    for link, length in zip(links, tracing.lengths.tolist(), strict=True):
-        most = (problem.assignment_costs if link.kind == "assignment" else problem.link_costs).longest
-        if length > most * (1 + TOLERANCE):
+    """A link that exists or is required may be of any length."""
+    required = {(kind == ASSIGNMENT, frozenset((problem.ids[a], problem.ids[b]))) for a, b, kind in problem.required}
+    for at, (link, length) in enumerate(zip(links, tracing.lengths.tolist(), strict=True)):
+        is_drop = link.kind == "assignment"
+        most = (problem.assignment_costs if is_drop else problem.link_costs).longest
+        is_exempt = at in tracing.own_lengths or (is_drop, frozenset((link.source, link.target))) in required
+        if length > most * (1 + TOLERANCE) and not is_exempt:
             yield f"link {link.source} - {link.target} is {length:.10g} long, most is {most:.10g}"
 
 

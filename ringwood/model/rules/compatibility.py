@@ -76,10 +76,18 @@ REFUSALS = (
         ("ring_sizing 'fault'",),
         "Losses are priced by the load that a cable is sized for.",
     ),
+    Refusal(("round",), _ROUTED, "Where routes are decisions, a link is as long as the streets that it lies in."),
     Refusal(
-        (_LINK_TABLE, "round", *_BENT, "balanced", "max_feeders"),
+        (_LINK_TABLE,),
+        ("taps",),
+        "Cables fork at joints, so no link need run between two sites. Give what exists as ducts in `--streets`.",
+        (TREE,),
+    ),
+    Refusal(
+        (_LINK_TABLE,),
         _ROUTED,
-        "Where routes are decisions, a link has no length or price of its own.",
+        "The feeder forks at joints, and any cabinet may serve any customer. Give what exists as ducts in `--streets`.",
+        (FACILITY,),
     ),
     Refusal(
         (
@@ -168,8 +176,6 @@ def _rules_in_use(problem: Problem, chosen: Rules) -> dict[str, str]:
     used = {name: "" for name, value in vars(chosen).items() if value is not None and value is not False}
     if chosen.assignment_factor == 1:
         del used["assignment_factor"]
-    if len(problem.depots) == 1 and problem.street_rules is not None and problem.topology is not FACILITY:
-        used.pop("max_feeders", None)  # It is then only that depot's `max_branches`, which stands for it.
     for name, test in ({name: rule.in_use for name, rule in RULES.items()} | _CASES).items():
         if test is not None and name not in used and np.any(nodes := test(problem)):
             used[name] = f" ({problem.ids[np.argmax(nodes)]})" if np.ndim(nodes) else ""

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ import numpy as np
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.couplings import Change, Coupling
-from ringwood.model.problem import Problem, Topology
+from ringwood.model.problem import ASSIGNMENT, PLAIN, LinkKey, Problem, Topology
 
 TRENCH, FEEDER = range(2)  # The rows of `StreetUse.counts`.
 
@@ -37,7 +38,10 @@ class Stretches(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StreetForm(Problem):
-    """Its costs are those of straight lines, shrunk until no route is shorter. They say which nodes are near."""
+    """Its costs are those of straight lines, shrunk until no route is shorter. They say which nodes are near.
+
+    A pair that they list is virtual, forbidden, or has a way of its own: it exists or has a quote, and gets no route.
+    """
 
     stretches: Stretches
     rate: float  # The cost of a unit of a link's route, before its cable type.
@@ -46,6 +50,32 @@ class StreetForm(Problem):
     longest_drop: float
     has_joints: bool  # Whether trees fork in the streets, so that a branch lays one cable in a stretch.
     disjoint: bool
+    link_table: bytes = b""  # The prices and lengths that a link table sets, for a checkpoint to recognise.
+
+    def has_own_way(self, link: LinkKey) -> bool:
+        return (link[0], link[1], link[2] == ASSIGNMENT) in self._own_ways
+
+    def longest(self, link: LinkKey) -> float:
+        """The most length of its route."""
+        if (link[0], link[1], ASSIGNMENT if link[2] == ASSIGNMENT else PLAIN) in self.required:
+            return np.inf
+        return self.longest_drop if link[2] == ASSIGNMENT else self.longest_link
+
+    @cached_property
+    def is_named(self) -> Flags:
+        """By node: whether it is a site that has a forbidden or a required link, or one with a way of its own."""
+        ends, is_named = np.array(np.divmod(self.link_costs.listed_pairs, len(self))), self.has_required_link.copy()
+        is_named[ends[:, ~self.virtual[ends].any(axis=0)]] = True
+        return is_named & ~self.is_real_depot
+
+    @cached_property
+    def _own_ways(self) -> frozenset[tuple[int, int, bool]]:
+        return frozenset(
+            (start, end, is_drop)
+            for is_drop, terms in ((False, self.link_costs.terms), (True, self.assignment_costs.terms))
+            if terms is not None
+            for start, end in terms.rows[["start", "end"]].tolist()
+        )
 
 
 def packed(routes: Sequence[Ints]) -> bytes:

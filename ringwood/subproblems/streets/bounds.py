@@ -18,6 +18,7 @@ from ringwood.subproblems.streets.branches import straight
 from ringwood.subproblems.streets.cabinets import CabinetWalk
 from ringwood.subproblems.streets.graph import STEP_SECONDS, PathTree, street_arrays
 from ringwood.subproblems.streets.neighbours import between_neighbours
+from ringwood.subproblems.streets.own_ways import without_link_table
 from ringwood.subproblems.streets.steiner import dual_ascent, roots, terminals
 
 _OFFERS = 600_000  # Pairs of customer and cabinet that are priced, as far as each customer gets from 16 to 128.
@@ -27,6 +28,7 @@ _ROUNDING = 1e-9  # Relative: more than the sums can have gained by it.
 
 def street_bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
     assert isinstance(problem, StreetForm)
+    problem = without_link_table(problem)
     rng, stretches = np.random.default_rng(task.seed), problem.stretches
     trench = dual_ascent(problem, stretches.trench, budget, rng).bound
     if problem.topology is Topology.FACILITY:
@@ -35,8 +37,9 @@ def street_bound(problem: Problem, task: Task, budget: Budget) -> Outcome:
         rate = problem.rate * problem.link_price.rates[0]
         rate = min(rate, problem.drop_rate) if problem.topology.has_assignments else rate
         with_one_cable = dual_ascent(problem, stretches.trench + rate * stretches.length, budget, rng).bound
-        cables = _carrying(problem) if problem.has_joints else _links(problem, budget)
-        bound = max(trench + cables, with_one_cable)
+        opening = RelaxedProblem.of(straight(problem)).opening_cost
+        rest = _carrying(problem) + opening if problem.has_joints else _links(problem, budget)
+        bound = max(trench + rest, with_one_cable + opening)
     bound = bound * (1 - _ROUNDING) if np.isfinite(bound) else 0.0
     return Outcome(bound=task.best_cost if bound >= task.best_cost * (1 - 4 * _ROUNDING) else bound, retires=True)
 

@@ -47,36 +47,35 @@ def routes_by_link(form: StreetForm, branches: Iterable[Branch]) -> Routes:
 
 
 def measured(form: StreetForm, routes: Routes) -> Problem:
-    """The problem that has just these links, each as long as its route, and the virtual ones.
+    """The problem that has just these links, each as long as its route, and those that need no route.
 
     The two links of a ring of one node each get their mean length.
     """
     lengths: list[dict[tuple[int, int], list[float]]] = [defaultdict(list), defaultdict(list)]
-    is_real = (form.virtual[ends_of(routes)].sum(axis=1) == 0).tolist()
-    for ((one, other, kind), route), real in zip(routes.items(), is_real, strict=True):
-        if real:
+    ends = ends_of(routes)
+    is_listed = [costs.is_listed(*ends.T).tolist() for costs in (form.link_costs, form.assignment_costs)]
+    is_real = (form.virtual[ends].sum(axis=1) == 0).tolist()
+    for at, (link, route) in enumerate(routes.items()):
+        (one, other), is_drop = link[:2], link[2] == ASSIGNMENT
+        if is_real[at] and not is_listed[is_drop][at]:
             length = float(form.stretches.length[route].sum())
-            for pair in [(one, other)] if kind == ASSIGNMENT else [(one, other), (other, one)]:
-                lengths[kind == ASSIGNMENT][pair].append(length)
+            for pair in [(one, other)] if is_drop else [(one, other), (other, one)]:
+                lengths[is_drop][pair].append(length if length <= form.longest(link) * CAPACITY_SLACK else np.inf)
 
-    def listed(costs: Costs, own: dict[tuple[int, int], list[float]], rate: float, longest: float) -> Costs:
+    def listed(costs: Costs, own: dict[tuple[int, int], list[float]], rate: float) -> Costs:
         unit, exists = rate or FREE_RATE, np.isfinite(costs.listed_costs)
-        prices = {
-            pair: unit * sum(each) / len(each) for pair, each in own.items() if max(each) <= longest * CAPACITY_SLACK
-        }
         return Costs(
             len(form),
-            None,
-            None,
             listed_pairs=costs.listed_pairs[exists],
             listed_costs=costs.listed_costs[exists],
             listed_factor=unit,
-        ).overriding(prices)
+            terms=costs.terms,
+        ).overriding({pair: unit * sum(each) / len(each) for pair, each in own.items()})
 
     return replace(
         straight(form),
-        link_costs=listed(form.link_costs, lengths[0], form.rate, form.longest_link),
-        assignment_costs=listed(form.assignment_costs, lengths[1], form.drop_rate, form.longest_drop),
+        link_costs=listed(form.link_costs, lengths[0], form.rate),
+        assignment_costs=listed(form.assignment_costs, lengths[1], form.drop_rate),
         max_path_length=np.inf if form.has_joints else form.max_path_length,
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ringwood.kernels.streets import links as kernel
 from ringwood.kernels.streets.state import APART, AVOID, NONE, ROUTE, SHARE, load, new_routing, stretches_of
-from ringwood.model.arrays import Flags
+from ringwood.model.arrays import Flags, Ints
 from ringwood.model.branch import Branch, assemble
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.path_lengths import longest_path
@@ -67,7 +67,10 @@ def annealed(
 
 
 class LinkWalk:
-    """The kernels' state for these branches. Row `r` is the link from `nodes[r]` to its parent."""
+    """The kernels' state for these branches. Row `r` is the link from `nodes[r]` to its parent.
+
+    A link that has a way of its own ends where it starts, so that its route is empty.
+    """
 
     def __init__(
         self, form: StreetForm, branches: list[Branch], known: Routes, paid: Flags, rng: np.random.Generator
@@ -88,28 +91,39 @@ class LinkWalk:
                 carried = 0.0 if is_head else loads[at] - (loads[at + 1] if at + 1 < size else 0.0)
                 rated = loads[0] / 2 if form.has_joints else carried if sized is None else sized[at]
                 own = (link[2] == ASSIGNMENT, is_head, group, host if is_head or at < size else NONE, carried, rated)
-                rows.append((*ends[at], *own, NONE if path is None else len(path)))
+                way = (NONE if path is None else len(path), form.has_own_way(link), form.longest(link))
+                rows.append((*ends[at], *own, *way))
                 stretches += [] if path is None else [path if link[0] == ends[at][0] else path[::-1]]
-        table = np.array(rows, float).reshape(-1, 9).T
+        table = np.array(rows, float).reshape(-1, 11).T
         self.nodes, self._parents, is_drop, is_head, self._branch, host = table[:6].astype(np.int64)
-        self._is_drop = is_drop > 0
+        self._is_drop, self._has_own_way = is_drop > 0, table[9] > 0
         route: np.ndarray = np.zeros(len(rows), ROUTE)
-        route["source"], route["target"] = form.stretches.vertex[self.nodes], form.stretches.vertex[self._parents]
+        route["source"] = form.stretches.vertex[self.nodes]
+        route["target"] = np.where(self._has_own_way, route["source"], form.stretches.vertex[self._parents])
         route["host"], route["load"], route["is_laid"], route["size"] = host, table[6], table[8] >= 0, table[8].clip(0)
         route["group"] = np.where(form.has_joints | (form.disjoint & (host != NONE)), self._branch, NONE)
         route["rate"] = np.where(is_drop, form.drop_rate, form.rate * form.link_price.rate(table[7]))
-        route["longest"] = np.where(is_drop, form.longest_drop, form.longest_link) * CAPACITY_SLACK
+        route["longest"] = table[10] * CAPACITY_SLACK
         grouping = SHARE if form.has_joints else AVOID if form.disjoint else APART
         self.routing = new_routing(self.streets, route, np.concatenate(stretches), paid, grouping, rng)
         self.rings = kernel.Rings(
             stops=np.flatnonzero((host != NONE) & (is_head == 0)),
             is_head=is_head > 0,
+            is_pinned=form.is_named[self.nodes],
             capacity=form.capacity[self.nodes] * CAPACITY_SLACK,
+            pool=self._pools(),
             least_size=int(form.min_ring_size),
             longest=form.max_path_length * CAPACITY_SLACK if form.topology.has_rings else np.inf,
             orders=np.zeros((4, len(rows) + 1), np.int32),
         )
         load(self.streets, self.routing)
+
+    def _pools(self) -> Ints:
+        """So that no trade of stops can overload a depot, or upset the balance."""
+        if self.form.balanced:
+            return self._branch.copy()
+        is_limited = False if self.form.max_load is None else self.form.max_load[self.nodes] < np.inf
+        return np.where(is_limited, self.nodes, NONE)
 
     def keep_to_limit(self, branches: list[Branch]) -> None:
         """Limits each route, so that no path grows too long. `branches` are the walk's, as they are laid now.
@@ -127,6 +141,7 @@ class LinkWalk:
             way = way_to_ring[self.nodes[row]] = route["length"][row] + way_to_ring.get(self._parents[row], 0.0)
             hanging[self._branch[row]] = max(hanging[self._branch[row]], way)
         is_free = np.array([branch.ring_size > 0 for branch in branches]) & (hanging <= limit / 2)
+        is_free[self._branch[self._has_own_way]] = False  # The kernels do not know such a link's length.
         longest = np.where(is_free, 2 * hanging, [longest_path(problem, *branch[:4]) for branch in branches])
         growth = (limit / longest.clip(1e-9 * limit + 1e-300)).clip(1.0)[self._branch] * CAPACITY_SLACK
         own = np.where(is_free[self._branch] & is_on_ring, np.inf, route["length"] * growth)

@@ -28,28 +28,33 @@ def price_along_streets(
 ) -> None:
     """Gives the piece's links the costs and lengths of their cheapest paths, where trenches have these prices.
 
-    Links that must stay keep what they have, and so do virtual ones. `noise` varies the others' costs at random, and
-    `drop_factor` scales those of assignments.
+    Links that must stay keep what they have, and so do those that the form lists. `noise` varies the others' costs at
+    random, and `drop_factor` scales those of assignments.
     """
     problem, nodes, own = piece.problem, piece.nodes, np.arange(len(piece.nodes))
-    stays = np.zeros((2, len(nodes), len(nodes)), bool)
-    for one, other, kind in problem.required if piece.is_contracted else ():
-        stays[int(kind == ASSIGNMENT), one, other] = stays[int(kind == ASSIGNMENT), other, one] = True
+    is_required = np.zeros((2, len(nodes), len(nodes)), bool)
+    for one, other, kind in problem.required:
+        is_required[int(kind == ASSIGNMENT), [one, other], [other, one]] = True
+    stays = is_required & piece.is_contracted
     factors = 1 + noise * np.triu(rng.uniform(-1, 1, stays[0].shape))
     matrices = []
     for is_drop, old in enumerate((problem.link_costs, problem.assignment_costs)):
         if is_drop and not form.topology.has_assignments:
             matrices.append(old)
             continue
-        usual = (form.assignment_costs if is_drop else form.link_costs).among(nodes)
+        costs = form.assignment_costs if is_drop else form.link_costs
+        usual, is_listed = costs.among(nodes), costs.is_listed(nodes[:, None], nodes)
         cost, length = _path_matrices(form, nodes, prices, bool(is_drop), budget)
         cost *= factors * factors.T * (drop_factor if is_drop else 1.0)
-        cost[length > (form.longest_drop if is_drop else form.longest_link)] = np.inf
-        cost = np.where(np.isinf(usual) | form.virtual[nodes] | form.virtual[nodes, None], usual, cost)
+        cost[(length > (form.longest_drop if is_drop else form.longest_link)) & ~is_required[is_drop]] = np.inf
+        cost = np.where(np.isinf(usual) | is_listed, usual, cost)
+        if costs.terms is not None:
+            has_own_way = costs.terms.find(nodes[:, None], nodes) >= 0
+            length = np.where(has_own_way, costs.lengths(nodes[:, None], nodes), length)
         if stays.any():
             cost = np.where(stays[is_drop], old.among(own), cost)
             length = np.where(stays[is_drop], old.lengths(own[:, None], own), length)
-        matrices.append(Costs(len(nodes), cost, length_matrix=length))
+        matrices.append(Costs(len(nodes), cost, length_matrix=length, terms=old.terms))
     piece.problem = replace(
         problem, link_costs=matrices[0], assignment_costs=matrices[1], max_path_length=form.max_path_length
     )

@@ -9,6 +9,7 @@ import numpy as np
 from ringwood.kernels.streets.paths import list_nearest
 from ringwood.kernels.streets.state import NONE
 from ringwood.model.arrays import Floats, Ints
+from ringwood.model.branch import ends_of
 from ringwood.model.costs import Costs
 from ringwood.model.problem import Problem
 from ringwood.model.streets.street_form import StreetForm
@@ -17,6 +18,8 @@ from ringwood.subproblems.operator import Budget
 from ringwood.subproblems.streets.branches import FREE_RATE, straight
 from ringwood.subproblems.streets.graph import STEP_SECONDS, PathTree, bare_routing, street_arrays
 
+_MOST_GATES = 16  # Under limits on the depots, each site may link to all of up to so many. Each takes a search.
+
 _Pairs = tuple[Ints, Ints, Floats]  # Two nodes each, and the length of a path between them; infinite for no pair.
 
 
@@ -24,7 +27,7 @@ def between_neighbours(form: StreetForm, lengths: Floats, count: int, budget: Bu
     """The problem with few links, where the stretches have these lengths. O(stretches + sites * count), times a log.
 
     Each site has its shortest path to its nearest depot, and to its `count` nearest sites. The links also hold a
-    minimum spanning tree of the sites.
+    minimum spanning tree of the sites, and keep to the link table.
     """
     problem = straight(form)
     relaxed = RelaxedProblem.of(problem)
@@ -41,6 +44,10 @@ def between_neighbours(form: StreetForm, lengths: Floats, count: int, budget: Bu
         (site_of[ends[:, 0]], site_of[ends[:, 1]], reach[ends].sum(axis=1) + lengths),
         _nearest(form, lengths, sites, count, budget),
     ]
+    if form.max_load is not None and len(depots) <= _MOST_GATES:
+        found += [(sites, np.full(len(sites), each), _cells(form, lengths, each[None])[1][at]) for each in depots]
+    first, second = ends_of(sorted(link for link in form.required if not form.virtual[link[0]])).T
+    found.append((first, second, form.link_costs.lengths(first, second)))
     one, other, length = (np.concatenate(parts) for parts in zip(*found, strict=True))
     order = np.flatnonzero(np.isfinite(length) & (one != other))
     order = order[np.argsort(length[order], kind="stable")]  # Of a pair that is listed twice, the first counts.
@@ -49,8 +56,9 @@ def between_neighbours(form: StreetForm, lengths: Floats, count: int, budget: Bu
     def listed(costs: Costs, rate: float) -> Costs:
         if costs.is_sparse:
             return costs
-        virtual_links = replace(costs, points=None, listed_factor=rate or FREE_RATE)
-        return virtual_links.listing(pairs, pairs[:, ::-1], (rate or FREE_RATE) * length[order, None])
+        near = Costs(len(form), listed_factor=rate or FREE_RATE, terms=costs.terms)
+        near = near.listing(pairs, pairs[:, ::-1], near.listed_factor * length[order, None])
+        return near.listing(*np.divmod(costs.listed_pairs, len(form)), costs.listed_costs)
 
     links, drops = listed(form.link_costs, form.rate), listed(form.assignment_costs, form.drop_rate)
     return replace(problem, link_costs=links, assignment_costs=drops)

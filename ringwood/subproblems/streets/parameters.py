@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ringwood.subproblems.operator import KernelParameters
+from ringwood.subproblems.search.parameters import SoftCoolingParameters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -11,3 +12,4 @@ class StreetParameters(KernelParameters):
 
     hot: float  # The first temperature. A hotter start changes more, and needs longer to settle.
     cold: float  # The last, before the final descent.
+    mending: SoftCoolingParameters | None = None  # With these, a construction anneals a first network's faults away.

@@ -7,7 +7,7 @@ routes of those links are then annealed on the street graph.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +18,10 @@ from ringwood.model.plan import Change, Plan
 from ringwood.model.problem import LinkKey, Problem, plain
 from ringwood.model.streets.street_form import TRENCH, StreetForm, flat_routes
 from ringwood.subproblems.construction.large import construct_large, construct_small
-from ringwood.subproblems.operator import Budget, DepotShare, Outcome, Region, Task
+from ringwood.subproblems.construction.mending import construct_softly
+from ringwood.subproblems.operator import Budget, Outcome, Region, Task
 from ringwood.subproblems.piece import Piece
-from ringwood.subproblems.regions import DENSE_LIMIT
+from ringwood.subproblems.regions import DENSE_LIMIT, RegionFinder, nothing_built
 from ringwood.subproblems.search.annealing import Annealer
 from ringwood.subproblems.streets.branches import (
     FREE_RATE,
@@ -34,6 +35,7 @@ from ringwood.subproblems.streets.graph import street_arrays
 from ringwood.subproblems.streets.links import annealed, laid
 from ringwood.subproblems.streets.matrices import price_along_streets
 from ringwood.subproblems.streets.neighbours import between_neighbours
+from ringwood.subproblems.streets.own_ways import without_link_table
 from ringwood.subproblems.streets.parameters import StreetParameters
 from ringwood.subproblems.streets.regions import paid_outside
 from ringwood.subproblems.streets.steiner import steiner_tree
@@ -47,6 +49,7 @@ _SPLITTING_SHARE = 0.15
 _LEAST_DROP_FACTOR = (
     0.3  # Nor does it show that drops may share streets, so it sees them cheaper by down to this factor.
 )
+_MENDING_SHARE = 0.15  # Of a construction's time, the part for mending its links. The search gains more from the rest.
 _CHOOSING_SHARE = 0.4  # Of a task's time, the part for choosing links. The rest is for their routes.
 
 
@@ -55,11 +58,12 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
     assert isinstance(problem, StreetForm)
     rng, stretches = np.random.default_rng(task.seed), problem.stretches
     is_limited = problem.limits_paths or min(problem.longest_link, problem.longest_drop) < np.inf
-    weights = stretches.trench + problem.rate * problem.link_price.rates[0] * stretches.length
-    paid: Flags = np.zeros(len(weights), bool)
-    prices: Floats = np.zeros(len(weights))
+    paid: Flags = np.zeros(len(stretches.length), bool)
+    prices: Floats = np.zeros(len(paid))
     if stretches.trench.any() and not problem.disjoint and not is_limited:
-        paid = steiner_tree(problem, weights, budget, rng)
+        relaxed = without_link_table(problem)
+        weights = relaxed.stretches.trench + problem.rate * problem.link_price.rates[0] * relaxed.stretches.length
+        paid = steiner_tree(relaxed, weights, budget, rng)[: len(paid)]
         prices = stretches.trench * ~paid
     if len(problem) <= DENSE_LIMIT:
         drafts = _built(problem, task, task.region, prices, budget, rng)
@@ -69,7 +73,7 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
     for batch in _batches(drafts):
         routed = laid(problem, links_of(problem, batch), {}, paid, budget, rng)
         if routed is None and len(problem) > DENSE_LIMIT:
-            rebuilt = _built(problem, task, _region_of(problem, batch), prices, budget, rng)
+            rebuilt = _built(problem, task, _region_of(Plan(straight(problem), drafts), batch), prices, budget, rng)
             routed = laid(problem, links_of(problem, rebuilt), {}, paid, budget, rng)
         if routed is None:
             return Outcome()
@@ -100,7 +104,8 @@ def _improved(form: Problem, task: Task[StreetParameters], budget: Budget, choos
         start = None if links is None else laid(form, links, routes_by_link(form, old), paid, budget, rng)
     elif form.disjoint and rng.random() < _SPLITTING_SHARE:
         used = Counter(branch.depot for branch in old)
-        has_room = {share.depot for share in task.region.depots if used[share.depot] < share.most}
+        has_feeder = sum(not form.virtual[branch.depot] for branch in old) < task.region.feeders and not form.balanced
+        has_room = {share.depot for share in task.region.depots if has_feeder and used[share.depot] < share.most}
         rings = [ring for ring in _divisible(form, old) if ring.depot in has_room]
         start = _split(form, old, [rings[at] for at in rng.permutation(len(rings))[:1]], paid, budget, rng)
     if start is None:
@@ -166,12 +171,10 @@ def _built(
     """Branches without routes for a region that has none, by the usual construction on its matrix."""
     piece = Piece(straight(form), region)
     price_along_streets(form, piece, prices, budget, rng)
-    shares = tuple(share._replace(depot=at) for at, share in enumerate(region.depots))
-    whole = Region((), tuple(range(len(shares), len(piece.nodes))), shares, None, True)
-    patch = construct_small(
-        piece.problem, replace(task, region=whole, shares_branches=False), budget.part(task.seconds)
-    ).patch
-    outer = patch and piece.patch(assemble(piece.problem, patch.added) or ())
+    whole = nothing_built(RegionFinder(piece.problem, rng), len(piece.nodes))
+    assert whole is not None
+    inner = replace(task, region=whole, shares_branches=False)
+    outer = piece.patch(_drafted(construct_small, piece.problem, inner, budget.part(task.seconds)))
     return assemble(straight(form), outer.added) or [] if outer else []
 
 
@@ -179,9 +182,23 @@ def _built_large(form: StreetForm, task: Task[StreetParameters], prices: Floats,
     """Branches without routes, on links between neighbours along the streets; failing that, on straight lines."""
     lengths = form.stretches.length + prices / (form.rate * form.link_price.rates[0] or FREE_RATE)
     for rough in (between_neighbours(form, lengths, _NEIGHBOURS, budget), straight(form)):
-        if change := construct_large(replace(rough, max_path_length=form.max_path_length), task, budget).change:
-            return list(change.new)
+        if drafts := _drafted(construct_large, replace(rough, max_path_length=form.max_path_length), task, budget):
+            return drafts
     return []
+
+
+def _drafted(
+    usual: Callable[[Problem, Task, Budget], Outcome], problem: Problem, task: Task[StreetParameters], budget: Budget
+) -> list[Branch]:
+    """A first network by the usual construction, or by mending one if the task has parameters for that."""
+    if (mending := task.parameters.mending) is None:
+        outcome = usual(problem, task, budget)
+    else:
+        softly: Task = replace(task, seconds=_MENDING_SHARE * task.seconds)
+        outcome = construct_softly(problem, replace(softly, parameters=mending), budget)
+    if outcome.change is not None:
+        return outcome.change.new
+    return assemble(problem, outcome.patch.added) or [] if outcome.patch else []
 
 
 def _batches(branches: list[Branch]) -> Iterator[list[Branch]]:
@@ -195,13 +212,13 @@ def _batches(branches: list[Branch]) -> Iterator[list[Branch]]:
         yield batch
 
 
-def _region_of(form: StreetForm, branches: list[Branch]) -> Region:
+def _region_of(draft: Plan, branches: list[Branch]) -> Region:
     """In which these branches' nodes are built again, as far as a matrix holds them."""
     nodes = [node for branch in branches for node in branch.nodes]
-    depots = tuple(
-        DepotShare(depot, 0, int(form.max_branches[depot])) for depot in sorted({each.depot for each in branches})
+    shares = draft.depots.shares(branches, sorted({each.depot for each in branches}))
+    return Region(
+        (), tuple(sorted(nodes[: 2 * DENSE_LIMIT])), tuple(shares), feeders=draft.depots.feeders_for(branches)
     )
-    return Region((), tuple(sorted(nodes[: 2 * DENSE_LIMIT])), depots)
 
 
 def _untangled(

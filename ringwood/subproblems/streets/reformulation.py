@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ringwood.model.arrays import Ints
+from ringwood.model.arrays import Floats, Ints
 from ringwood.model.branch import Branch, links_of
 from ringwood.model.branches_to_links import named_links
 from ringwood.model.costs import Costs
@@ -36,6 +36,7 @@ from ringwood.subproblems.streets.branches import (
     tapped,
 )
 from ringwood.subproblems.streets.graph import PathTree, shrink_factor
+from ringwood.subproblems.streets.own_ways import without_link_table
 from ringwood.subproblems.streets.steiner import roots, terminals
 from ringwood.subproblems.streets.tree_placement import cabinet_branch
 
@@ -43,7 +44,7 @@ from ringwood.subproblems.streets.tree_placement import cabinet_branch
 def along_streets(problem: Problem) -> Reformulation:
     """Raises if the problem plainly has no network."""
     mapping = _Mapping(problem)
-    _refuse_if_out_of_reach(mapping.form)
+    _refuse_if_out_of_reach(without_link_table(mapping.form))
     stretches = mapping.form.stretches
     note = f"{len(mapping.reduction.graph.ends):,} pieces of street were reduced to {len(stretches.ends):,} stretches"
     return Reformulation(mapping.form, lambda links: None, mapping.outward, notes=(note,), start=mapping.start)
@@ -58,8 +59,8 @@ class _Mapping:
         links, drops = problem.link_costs, problem.assignment_costs
         bare = replace(
             problem,
-            link_costs=Costs(len(problem), points=points, factor=links.factor),
-            assignment_costs=Costs(len(problem), points=points, factor=drops.factor),
+            link_costs=_straightened(links, points),
+            assignment_costs=_straightened(drops, points),
             street_rules=None,
             extras=InputExtras(),
         )
@@ -78,6 +79,7 @@ class _Mapping:
             longest_drop=float(drops.longest),
             has_joints=problem.street_rules.has_joints,
             disjoint=problem.street_rules.disjoint,
+            link_table=b"".join(map(_listing, (bare.link_costs, bare.assignment_costs))),
         )
 
     def outward(self, branches: Collection[Branch]) -> tuple[Link, ...]:
@@ -90,11 +92,15 @@ class _Mapping:
             real = [branch for branch in ordered if not form.virtual[branch.depot]]
             return tuple(link for branch in real for link in self._tapped_links(branch, names))
         routes, between = routes_by_link(form, ordered), defaultdict(list)
-        for (one, other, _), route in routes.items():
-            between[frozenset((form.ids[one], form.ids[other]))].append((one, route))
+        for key, route in routes.items():
+            between[frozenset((form.ids[key[0]], form.ids[key[1]]))].append((key, route))
         links = []
         for link in named_links(measured(form, routes), ordered, ring_type_names(self.problem)):
-            start, route = between[frozenset((link.source, link.target))].pop(0)
+            key, route = between[frozenset((link.source, link.target))].pop(0)
+            if form.has_own_way(key):
+                links.append(link)
+                continue
+            start = key[0]
             points, length = self._points(start, route), float(form.stretches.length[route].sum())
             cost = link.cost and link.length and link.cost * (length / link.length) * (link.cost > 1e-100)
             links.append(
@@ -188,7 +194,7 @@ class _Mapping:
             between[frozenset((link.source, link.target))].append((link.source, stretches))
         for one, other, kind in sorted(self.usual.inward(links) or ()):
             route: Ints | None = NO_ROUTE
-            if not form.virtual[[one, other]].any():
+            if not form.virtual[[one, other]].any() and not form.has_own_way((one, other, kind)):
                 source, stretches = between[frozenset((form.ids[one], form.ids[other]))].pop()
                 route = self._walk(one, other, stretches if source == form.ids[one] else stretches[::-1])
             if route is None:
@@ -241,6 +247,21 @@ class _Mapping:
         slack = routed_branches(form, dict.fromkeys(whole - links_of(form, real), NO_ROUTE))
         is_valid = len(real) == len(branches) and Plan.from_links(straight(form), whole) is not None
         return real + (slack or []) if is_valid else None
+
+
+def _straightened(costs: Costs, points: Floats) -> Costs:
+    """Of the listed pairs, only those stay that are forbidden or have a way of their own."""
+    stays = np.isinf(costs.listed_costs) | np.isin(costs.listed_pairs, [] if costs.terms is None else costs.terms.pairs)
+    pairs, prices = costs.listed_pairs[stays], costs.listed_costs[stays]
+    return Costs(
+        costs.size, None, points, factor=costs.factor, listed_pairs=pairs, listed_costs=prices, terms=costs.terms
+    )
+
+
+def _listing(costs: Costs) -> bytes:
+    """Rounded, as lengths on the earth differ in the last bit between machines."""
+    lengths = costs.lengths(*np.divmod(costs.listed_pairs, costs.size))
+    return np.concatenate([costs.listed_pairs, costs.listed_costs.round(2), lengths.round(3)]).tobytes()
 
 
 def _refuse_if_out_of_reach(form: StreetForm) -> None:

@@ -27,8 +27,9 @@ def terminals(form: StreetForm) -> Ints:
 
 
 def roots(form: StreetForm) -> Ints:
-    """The vertices of the depots. Under a diameter limit, one site stands in for them."""
+    """The vertices of the depots that may have a branch. Under a diameter limit, one site stands in for them."""
     real = form.depots[~form.virtual[form.depots]]
+    real = real[form.max_branches[real] > 0] if form.max_branches[real].any() else real
     return np.unique(form.stretches.vertex[real]) if len(real) else terminals(form)[:1]
 
 
