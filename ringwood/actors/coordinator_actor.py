@@ -82,5 +82,8 @@ class CoordinatorActor:
         news.overdue += [worker for worker, since in self._idle_since.items() if now > since + _IDLE_TIMEOUT]
         return news
 
+    def hurry(self) -> float:
+        return self._coordinator.hurry(self._now())
+
     def memory(self) -> Snapshot:
         return self._coordinator.memory()

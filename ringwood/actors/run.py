@@ -60,7 +60,8 @@ class Run:
         self._generation = 0  # Counts the coordinator's restarts. A task of one means nothing to the next.
         self._expects_whole_network = False  # A new coordinator's first news holds all of it, not the changes.
         self._lock = threading.RLock()  # Guards the coordinator, and its moves to and from Ray.
-        self._ray_is_lost = False
+        self._ray_is_lost = self._asked_to_stop = self._is_hurried = False
+        self._time_limit = coordinator.limits.seconds
         self._ending, self._ended = threading.Event(), threading.Event()  # The supervisor should stop; has stopped.
         self._changed = threading.Event()  # Wakes the supervisor early.
         self._local = LocalWorkers(coordinator.problem, self._ending.is_set, self._fail)
@@ -80,7 +81,10 @@ class Run:
     def finish(
         self, on_progress: Callable[[Progress], None], on_warning: Callable[[str], None], interrupted: threading.Event
     ) -> None:
-        """Runs until the search has stopped, the time is up, or the event is set. Calls back in this thread."""
+        """Runs until the search has stopped, the time is up, or the event is set. Calls back in this thread.
+
+        The event leaves the search a moment to cool its anneal; see `Coordinator.hurry`.
+        """
         steps = 0
 
         def tell() -> None:
@@ -95,16 +99,19 @@ class Run:
         elif self._launcher is not None:
             self._launcher.start()
         supervisor = start_thread(self._supervise)
-        deadline = self._coordinator.limits.seconds + LAST_CALL_SECONDS
         try:
-            while not self._ended.wait(0.02) and not interrupted.is_set() and self._clock() < deadline:
+            while not self._ended.wait(0.02) and self._clock() < self._time_limit + LAST_CALL_SECONDS:
+                if interrupted.is_set() and not self._asked_to_stop:
+                    self._time_limit, self._asked_to_stop = min(self._time_limit, self._clock()), True
+                    self._changed.set()
                 tell()
         finally:
             self._ending.set()
             self._changed.set()
             supervisor.join(_LASTPOLL_SECONDS + _LASTPOLL_SECONDS_A_NODE * len(self._coordinator.problem))
             self._local.join()
-        self.stopped_by = self.stopped_by or ("interrupt" if interrupted.is_set() else "time_limit")
+        if self.stopped_by in ("", "time_limit"):
+            self.stopped_by = "interrupt" if interrupted.is_set() else "time_limit"
         if self._failure is not None:
             if self.best is None:
                 raise self._failure
@@ -151,6 +158,9 @@ class Run:
         """One round of supervision. Returns whether it was the last."""
         is_last = self._ending.is_set()
         try:
+            if self._asked_to_stop and not self._is_hurried:
+                self._is_hurried, self._time_limit = True, self._ask("hurry")
+                is_last |= self._time_limit <= self._clock()
             news: News = self._ask("news")
             self._absorb(news)
             is_last |= bool(news.stopped_by) and (news.stopped_by != "time_limit" or not news.in_flight)

@@ -6,9 +6,11 @@ import numpy as np
 
 from ringwood.coordinator.incumbent import Merge
 from ringwood.coordinator.rounds import Round
+from ringwood.coordinator.snapshot import Anneal
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.depot_limits import spread_of
 from ringwood.model.equipment import CAPACITY_SLACK
+from ringwood.model.facilities.facility_plan import new_plan
 from ringwood.model.plan import Change, Plan
 from ringwood.model.problem import Role
 from ringwood.subproblems.construction.prizes import Slack
@@ -36,6 +38,14 @@ class Chain:
         self._slack = Slack.of(plan.problem)
         self._beyond_limits = np.zeros(0, int)  # The nodes at depots that carry too much, or are out of balance.
         self._regions: dict[int, Ints] = {}  # By task in flight: the nodes that it holds, in its region's order.
+
+    @staticmethod
+    def resumed(best: Plan, anneal: Anneal) -> Chain:
+        chain = Chain(new_plan(best.problem, anneal.branches.branches()))
+        chain.unchecked[:], chain.prices[:] = anneal.unchecked, anneal.prices
+        chain.plan.depots.held_types = best.depots.type_capacities(best.gates_at)
+        chain._beyond_limits = chain._nodes_beyond_limits()
+        return chain
 
     def copy(self) -> Chain:
         twin = Chain(self.plan)

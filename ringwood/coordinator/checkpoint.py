@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ringwood.coordinator.snapshot import Snapshot, Totals
+from ringwood.coordinator.snapshot import Anneal, Snapshot, Totals
 from ringwood.formats import files
 from ringwood.model.branch import links_of
 from ringwood.model.branch_table import BranchTable, RoutedTable
@@ -44,15 +44,13 @@ class Checkpoint:
             "sizes": memory.sizes,
             "cuts": memory.cuts,
         }
-        arrays: dict[str, Any] = {
-            "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-            "solved": np.array(memory.solved, np.int64),
-        }
+        arrays: dict[str, Any] = {"solved": np.array(memory.solved, np.int64)}
         for name, table in (("best", memory.best), ("pool", memory.pool), ("candidates", memory.candidates)):
-            arrays |= {f"{name}_{part}": array for part, array in table._asdict().items()} if table else {}
-        if isinstance(memory.best, RoutedTable):
-            arrays["best_routes"] = np.frombuffer(b"".join(memory.best.routes), np.uint8)
-            arrays["best_route_ends"] = np.cumsum([len(routes) for routes in memory.best.routes])
+            arrays |= _arrays_of(name, table) if table else {}
+        if (anneal := memory.anneal) is not None:
+            header["anneal"] = anneal[3:]
+            arrays |= _arrays_of("anneal", anneal.branches) | {"unchecked": anneal.unchecked, "prices": anneal.prices}
+        arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **arrays)
         files.write_atomically(self.location, content.getvalue())
@@ -85,14 +83,9 @@ class Checkpoint:
             raise InputError(f"the checkpoint has format {header['format']}, but this release reads format {FORMAT}")
         if header["problem"] != self._digest:
             raise InputError("the checkpoint belongs to another instance, or to other rules")
-
-        def table(name: str) -> BranchTable:
-            return BranchTable(*(arrays[f"{name}_{part}"] for part in BranchTable._fields))
-
         best: BranchTable | None = None
         if "best_routes" in arrays:
-            routes = [part.tobytes() for part in np.split(arrays["best_routes"], arrays["best_route_ends"][:-1])]
-            best = RoutedTable.with_routes(table("best"), routes)
+            best = _table(arrays, "best")
             routed = Plan(self._problem, best.branches())
             is_whole = all(
                 len(flat_routes(each)[0]) == len(each.nodes) + (each.ring_size > 0) for each in routed.branches.values()
@@ -102,21 +95,41 @@ class Checkpoint:
             if _has_ways_round(routed):
                 best = None
         elif "best_cost" in arrays:
-            plan = Plan.from_links(self._problem, links_of(self._problem, table("best").branches()))
+            plan = Plan.from_links(self._problem, links_of(self._problem, _table(arrays, "best").branches()))
             if plan is None:
                 raise ValueError("the network is not valid")
             best = BranchTable.of(list(plan.branches.values()))
+        anneal = None
+        if "anneal" in header:
+            anneal = Anneal(_table(arrays, "anneal"), arrays["unchecked"], arrays["prices"], *header["anneal"])
         totals = Totals(**header["ledger"] | {"warnings": []})
         totals.operators = {name: OperatorStatistics(**each) for name, each in header["ledger"]["operators"].items()}
         return Snapshot(
             totals=totals,
             best=best,
-            pool=table("pool"),
-            candidates=table("candidates"),
+            pool=_table(arrays, "pool"),
+            candidates=_table(arrays, "candidates"),
             cuts=[Cut(family, tuple(anchors), tuple(nodes)) for family, anchors, nodes in header["cuts"]],
             solved=arrays["solved"].tolist(),
             sizes={name: (size, seconds) for name, (size, seconds) in header["sizes"].items()},
+            anneal=anneal,
         )
+
+
+def _arrays_of(name: str, table: BranchTable) -> dict[str, np.ndarray]:
+    arrays = {f"{name}_{part}": array for part, array in table._asdict().items()}
+    if isinstance(table, RoutedTable):
+        arrays[f"{name}_routes"] = np.frombuffer(b"".join(table.routes), np.uint8)
+        arrays[f"{name}_route_ends"] = np.cumsum([len(routes) for routes in table.routes])
+    return arrays
+
+
+def _table(arrays: dict[str, np.ndarray], name: str) -> BranchTable:
+    table = BranchTable(*(arrays[f"{name}_{part}"] for part in BranchTable._fields))
+    if f"{name}_routes" not in arrays:
+        return table
+    routes = np.split(arrays[f"{name}_routes"], arrays[f"{name}_route_ends"][:-1])
+    return RoutedTable.with_routes(table, [part.tobytes() for part in routes])
 
 
 def _has_ways_round(plan: Plan) -> bool:

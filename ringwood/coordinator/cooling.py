@@ -16,20 +16,15 @@ from typing import NamedTuple
 from ringwood.coordinator.chains import Chain
 from ringwood.coordinator.rounds import Round
 from ringwood.coordinator.schedule import OperatorState
+from ringwood.coordinator.snapshot import Anneal
 from ringwood.coordinator.stopping import Limits
+from ringwood.coordinator.timetable import Period, cooling_share, resumed, timetable
+from ringwood.model.branch_table import BranchTable
 from ringwood.model.plan import Plan
 from ringwood.subproblems.operator import CoolingStage, Method, Region
 from ringwood.subproblems.regions import RegionFinder
 from ringwood.subproblems.search.cooling_regions import partition, soft_region
 
-# With so many nodes, half of a run is shared cooling. With fewer, many short anneals and set partitioning do better.
-_EVEN_SIZE = 300
-# Other searches come first, for this times the square of the share that cooling leaves them. A small problem is mostly
-# solved by then; on a large one cooling would undo their work, so they get their time afterwards.
-_OPENING_SHARE = 0.8
-_LEAST_POLISH = 0.02  # The share of any run that follows the cooling.
-_TRIAL_SHARE = 1 / 20  # A shorter anneal comes first, so that a run that is stopped early has a good network.
-_LEAST_TRIAL_SECONDS = 4e-4  # For each node. A shorter one would hardly improve the first network.
 # Of a chain's nodes, the most in regions. With more, a worker could take only its last region, or leftovers.
 _HELD_SHARE = 0.55
 _LEAST_REGION = 120  # Nodes. Smaller regions would feed more workers, but most of their moves would meet a border.
@@ -78,8 +73,9 @@ class SharedCooling:
         self._seconds = math.inf if is_repeatable else limits.seconds
         self._is_repeatable, self._now = is_repeatable, 0.0
         searches = {operator.name for operator in method.operators if not operator.cools} - method.background
-        share = min(sites**2 / (sites**2 + _EVEN_SIZE**2), 1 - _LEAST_POLISH, method.cooling_share) if searches else 1.0
-        self._periods = _timetable(share, min(self._seconds, limits.tasks * _COUNTED_SECONDS) / max(sites, 1))
+        share = min(cooling_share(sites), method.cooling_share) if searches else 1.0
+        self._length = min(self._seconds, limits.tasks * _COUNTED_SECONDS)  # Of the run, in seconds.
+        self._periods = timetable(share, self._length / max(sites, 1))
         self._workers = self._planned_workers = 1  # Now, and when the present anneal was planned.
         self._progress = 0.0  # Of the present anneal, from 0 to 1.
         self._soft_share = 0.0  # The progress at which its stage under soft capacities ends.
@@ -87,16 +83,20 @@ class SharedCooling:
         self._unrepaired: list[float] = []  # The ends of the anneals whose first stage was not repaired in time.
         self.chains: list[Chain] = []
         self.finished_share = 0.0  # Of the run: the length of the longest anneal that has come to its end.
+        self.suspended: Anneal | None = None  # One that waits to be resumed: in this run, or if hurried in the next.
+        self._is_hurried = False
 
     def advance(self, now: float, tasks: int, workers: int, best: Plan) -> bool:
         """Follows the timetable, and returns whether an anneal is under way. Each starts from the best network."""
         elapsed, self._workers = max(now / self._seconds, tasks / self._most_tasks), workers
         self._now = 0.0 if self._is_repeatable else now
-        while self._periods and (elapsed >= self._periods[0][1] or not self.cooler.is_on):
+        if self.suspended is not None and not self._is_hurried:
+            self._resume(self.suspended, elapsed, best)
+        while self._periods and (elapsed >= self._periods[0].end or not self.cooler.is_on):
             if any(chain.is_valid for chain in self.chains) and self.cooler.is_on:
-                self.finished_share = self._periods[0][1] - self._periods[0][0]
+                self.finished_share = self._periods[0].length
             self.skip()
-        if not self._periods or elapsed < self._periods[0][0]:
+        if not self._periods or elapsed < self._periods[0].begin:
             return False
         if self._soft and not self._soft.is_on:
             self._give_up_soft()
@@ -112,7 +112,7 @@ class SharedCooling:
         return True
 
     def _begin(self, elapsed: float, best: Plan) -> None:
-        self._periods[0] = (elapsed, self._periods[0][1])
+        self._periods[0] = Period(elapsed, self._periods[0].end)
         self.chains, self._progress = [Chain(best)], 0.0
         self._plan_stages()
 
@@ -121,7 +121,7 @@ class SharedCooling:
         begin, end = self._periods[0]
         if self._most_tasks == math.inf:
             begin = elapsed - (elapsed - begin) * self._planned_workers / self._workers
-        self._periods[0] = (begin, end)
+        self._periods[0] = Period(begin, end)
         self._plan_stages()
 
     def _plan_stages(self) -> None:
@@ -133,18 +133,55 @@ class SharedCooling:
 
         It is halved for each earlier anneal that was not repaired, so that less is lost if that happens again.
         """
-        if self._periods[0][1] in self._unrepaired:
+        if self._periods[0].end in self._unrepaired:
             return 0.0
-        tasks = (self._periods[0][1] - self._periods[0][0]) * self._most_tasks
+        tasks = self._periods[0].length * self._most_tasks
         checking_tasks = _CHECKING_TASKS * (self._sites / soft.size + self._workers)
         second = max(_CHECKING_SECONDS / self._effort(_MOST_CHECKERS), checking_tasks / tasks)
         return max(min(soft.operator.share, 1 - second), 0.0) / 2 ** len(self._unrepaired)
 
     def postpone(self, elapsed: float) -> None:
         """Fits the timetable into what is left after this share of the run."""
-        self._periods = [
-            (elapsed + (1 - elapsed) * begin, elapsed + (1 - elapsed) * end) for begin, end in self._periods
-        ]
+        self._periods = [period.after(elapsed) for period in self._periods]
+
+    def anneal(self) -> Anneal | None:
+        """The one that a checkpoint should hold."""
+        if self.suspended is not None or not self.chains:
+            return self.suspended
+        chain, seconds = min(self.chains, key=_rank), self._periods[0].length * self._length
+        table, state = BranchTable.of(list(chain.plan.branches.values())), (chain.unchecked.copy(), chain.prices.copy())
+        return Anneal(table, *state, self._progress, self._soft_share, seconds, self._planned_workers)
+
+    def _resume(self, anneal: Anneal, elapsed: float, best: Plan) -> None:
+        self.suspended = None
+        if not self._periods or elapsed >= self._periods[-1].end or (anneal.soft_share and not self._soft):
+            return
+        self._periods = resumed(self._periods[-1], elapsed, (1 - anneal.progress) * anneal.seconds / self._length)
+        self.chains, self._planned_workers = [Chain.resumed(best, anneal)], anneal.workers
+        self._progress, self._soft_share = anneal.progress, anneal.soft_share
+        self._fit_rest_into(self._periods[0])
+
+    def hurry(self, now: float, seconds: float) -> bool:
+        """Brings the anneal under way to its end within these seconds. False if there is none, or it cannot."""
+        if not self.chains or self._length != self._seconds or _CHECKING_SECONDS * self._sites > seconds:
+            return False
+        self.suspended, self._is_hurried = self.anneal(), True
+        rest = Period(now / self._seconds, min((now + seconds) / self._seconds, self._periods[0].end))
+        self._periods, self.chains = self._periods[:1], sorted(self.chains, key=_rank)[:1]
+        if rest.length > 0:
+            self._fit_rest_into(rest)
+        return True
+
+    def _fit_rest_into(self, rest: Period) -> None:
+        """Changes the anneal's pace, and keeps its temperature. The second stage keeps the time that it needs."""
+        if not self._is_soft:
+            self._periods[0] = Period(rest.end - rest.length / (1 - self._progress), rest.end)
+            return
+        checking = min(_CHECKING_SECONDS * self._sites / self._length, 0.9 * rest.length)
+        second = max(rest.length * (1 - self._soft_share) / (1 - self._progress), checking)
+        first = (rest.length - second) / (1 - self._progress / self._soft_share)
+        self._periods[0] = period = Period(rest.end - first - second, rest.end)
+        self._progress, self._soft_share = (rest.begin - period.begin) / period.length, first / period.length
 
     def skip(self) -> None:
         """Ends the present anneal."""
@@ -232,7 +269,7 @@ class SharedCooling:
     def _effort(self, most_workers: float = math.inf) -> float:
         """The seconds of search for each node in the present anneal."""
         seconds = min(self._seconds * min(self._workers, most_workers), self._most_tasks * _COUNTED_SECONDS)
-        return (self._periods[0][1] - self._periods[0][0]) * seconds / self._sites
+        return self._periods[0].length * seconds / self._sites
 
     def _resample(self) -> None:
         """Drops the dearer chains. If none is repaired in good time, the anneal starts again, with one stage."""
@@ -240,7 +277,7 @@ class SharedCooling:
         ranked = sorted(self.chains, key=_rank)
         self.chains = ranked[: (2 * len(ranked) + 2) // 3]
         if not self.chains[0].is_valid and self._exact_progress > _LATEST_REPAIR / 2 ** len(self._unrepaired):
-            self._unrepaired.append(self._periods[0][1])
+            self._unrepaired.append(self._periods[0].end)
             self.chains = []
 
     def _give_up_soft(self) -> None:
@@ -271,15 +308,3 @@ class SharedCooling:
 def _rank(chain: Chain) -> tuple[bool, float]:
     """Valid chains come first, and the cheapest of them."""
     return not chain.is_valid, chain.plan.cost
-
-
-def _timetable(share: float, seconds_a_node: float) -> list[tuple[float, float]]:
-    """The beginning and the end of each anneal, which together take this share of a run."""
-    if seconds_a_node == math.inf:
-        return []
-    begin = _OPENING_SHARE * max(1 - _LEAST_POLISH - share, 0.0) ** 2
-    periods = [(begin, begin + share)]
-    while share * _TRIAL_SHARE * seconds_a_node > _LEAST_TRIAL_SECONDS and begin < share * _TRIAL_SHARE:
-        share *= _TRIAL_SHARE
-        periods[:1] = [(begin, begin + share), (begin + share, periods[0][1])]
-    return periods

@@ -25,6 +25,7 @@ from ringwood.subproblems.operator import Method, Outcome, Task
 from ringwood.subproblems.regions import RegionFinder
 
 _GRACE = 5.0  # Seconds by which a task may overrun thrice its time before its worker counts as hung.
+_QUENCH_SECONDS = 1.0  # More gives a better network, and `ray job stop` leaves 3 s for this and for writing it.
 
 
 class Coordinator:
@@ -128,6 +129,7 @@ class Coordinator:
                 key for key, until in self._dispatcher.tabu.until.items() if until == math.inf and key not in flying
             ],
             sizes={name: (entry.size, entry.seconds) for name, entry in self._entries.items()},
+            anneal=self._dispatcher.cooling.anneal() if self._dispatcher.cooling else None,
         )
 
     def restore(self, memory: Snapshot, origin: str, now: float) -> None:
@@ -145,6 +147,14 @@ class Coordinator:
             self._dispatcher.tabu.hold(key)
         if memory.best is not None:
             self.adopt(memory.best.branches(), origin, now)
+            self._dispatcher.resume(memory.anneal, now)
+
+    def hurry(self, now: float) -> float:
+        """For a run that is asked to stop: cools its anneal at once, if that pays. Returns the run's new time limit."""
+        seconds = min(_QUENCH_SECONDS, now / 2)
+        end = now + seconds if not self.stopped_by and self._dispatcher.hurry(now, seconds) else now
+        self.limits = replace(self.limits, seconds=min(end, self.limits.seconds))
+        return self.limits.seconds
 
     def _check(self, now: float) -> None:
         if self.stopped_by in (None, "time_limit"):

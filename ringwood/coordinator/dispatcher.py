@@ -14,6 +14,7 @@ from ringwood.coordinator.networks import Networks
 from ringwood.coordinator.phases import CentredFinder, Descent
 from ringwood.coordinator.pools import Pools
 from ringwood.coordinator.schedule import OperatorState, Schedule, entry_for
+from ringwood.coordinator.snapshot import Anneal
 from ringwood.coordinator.stopping import Limits
 from ringwood.coordinator.tabu import Tabu, fingerprint
 from ringwood.model.branch import cost_of
@@ -106,6 +107,20 @@ class Dispatcher:
                 return self._launch(entry, None, region, None, now)
         self._networks.current = self._networks.best
         return self._issue_improvement(self._networks.current, now) if self._networks.current else None
+
+    def resume(self, anneal: Anneal | None, now: float) -> None:
+        """Goes on with an anneal of an earlier coordinator, whose race of depots was over by then."""
+        if anneal is not None and self.cooling is not None:
+            if self._race is not None:
+                self._end_race(self._race, now)
+            self.cooling.suspended = anneal
+
+    def hurry(self, now: float, seconds: float) -> bool:
+        """Gives all workers to ending the anneal within these seconds. False if that cannot be done."""
+        if self.cooling is None or not self.cooling.hurry(now, seconds):
+            return False
+        self.schedule.pause_all_but({self.cooling.cooler.operator.name})
+        return True
 
     def release(self, flight: Flight) -> None:
         """Frees what a task held. Call it once its result has been merged."""

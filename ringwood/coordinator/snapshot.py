@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
+from ringwood.model.arrays import Flags, Floats
 from ringwood.model.branch import Branch
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.result import OperatorStatistics, Progress
@@ -35,6 +37,18 @@ class News:
     overdue: list[str]  # Workers that should long have answered.
 
 
+class Anneal(NamedTuple):
+    """Where shared cooling stands. The first three are its best `Chain`'s, whose branches may break rules."""
+
+    branches: BranchTable
+    unchecked: Flags
+    prices: Floats
+    progress: float  # From 0 to 1.
+    soft_share: float  # The progress at which its soft stage ends.
+    seconds: float  # Its whole length,
+    workers: int  # with so many workers.
+
+
 @dataclass
 class Snapshot:
     totals: Totals
@@ -44,3 +58,4 @@ class Snapshot:
     cuts: list[Cut]
     solved: list[int]  # Fingerprints.
     sizes: dict[str, tuple[float, float]]  # By operator: its region's size, and its seconds.
+    anneal: Anneal | None = None
