@@ -19,6 +19,7 @@ from ringwood import formats
 from ringwood.bench.cases import Case, Contender, Suite, table_file
 from ringwood.bench.generators import Recipe, Record, generate
 from ringwood.bench.runner import NETWORK_FILE, measure
+from ringwood.formats.result_json import parse_result
 from ringwood.inputs.networks import check
 from ringwood.model.network import Link
 from ringwood.model.rules import RULES
@@ -110,7 +111,9 @@ def _cases(scratch: Path, customers: int, seconds: float, kinds: list[str]) -> l
         rules = rules | ({"streets": str(_street_grid(scratch, customers))} if "trench_cost" in rules else {})
         plain = Case(f"{kind}/plain", kind, table_file(scratch, kind, sites), rules, seconds)
         measure(plain, Contender("witness"), _WITNESS_SEED, {}, scratch)
-        witness = list(formats.read_network(scratch / NETWORK_FILE, formats.read(plain.path, **rules)))
+        result = parse_result(NETWORK_FILE, (scratch / NETWORK_FILE).read_text(encoding="utf-8"))
+        assert result is not None
+        witness = list(result.links)
         names = [name for name, (rule, _) in _ADDITIONS.items() if rules["topology"] in RULES[rule].topologies]
         pairs = [pair for pair in combinations(names, 2) if _ADDITIONS[pair[0]][0] != _ADDITIONS[pair[1]][0]]
         sample = [pairs[at] for at in np.random.default_rng(number).choice(len(pairs), _PAIRS, replace=False)]
