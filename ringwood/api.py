@@ -30,12 +30,14 @@ from ringwood.inputs.networks import as_links
 from ringwood.methods.catalogue import build_bound, build_method, reformulated
 from ringwood.methods.warmup import ensure_compiled
 from ringwood.model.checker.check import check_links
+from ringwood.model.checker.depots import equipment_of
 from ringwood.model.checker.evaluate import appraise
 from ringwood.model.errors import InfeasibleError, InputError
 from ringwood.model.feasibility import limits_in_words
 from ringwood.model.network import Link
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem
+from ringwood.model.proposed import as_designed, has_free_depots
 from ringwood.model.reformulation import Reformulation
 from ringwood.model.result import Progress, Result
 from ringwood.model.streets.layouts import in_first_layout
@@ -49,6 +51,7 @@ log = logging.getLogger("ringwood")
 # run late. At 200,000 nodes those steps took 6 s on 2 cores.
 _CLOSING_SECONDS, _CLOSING_SECONDS_A_NODE = 0.2, 3.5e-5
 _MOST_CLOSING_SHARE = 0.125  # Of the time limit, so that a short run still searches.
+_MOVING_CLOSINGS = 3  # Moving proposed depots gets this many times as long: it builds the problem again, and checks.
 
 
 def solve(
@@ -140,6 +143,8 @@ def search(
         _require_simulable(settings)
     if problem.extras.streets is not None:
         problem, start = _continued(problem, start, settings.checkpoint, on_warning)
+    if start is not None and problem.extras.proposal is not None:
+        problem = as_designed(problem, _links_of(start, problem), keeps_candidates=True)
     given, appraised = (None, None) if start is None else _valid_start(problem, start)
     user_problem, form = problem, reformulated(problem)
     problem = form.problem
@@ -172,13 +177,14 @@ def search(
         workers = usable_cores()
     is_alone = simulated or (workers == 1 and settings.address is None)
     window = (workers or 1) if settings.deterministic or (workers == 1 and settings.max_tasks) else 0
-    closing = _CLOSING_SECONDS + _CLOSING_SECONDS_A_NODE * len(user_problem)
+    closing, moves = _CLOSING_SECONDS + _CLOSING_SECONDS_A_NODE * len(user_problem), has_free_depots(user_problem)
+    moving = min(_MOVING_CLOSINGS * closing, _MOST_CLOSING_SHARE * settings.seconds) if moves else 0.0
     limits = Limits(
-        seconds=settings.seconds - min(closing, _MOST_CLOSING_SHARE * settings.seconds),
+        seconds=settings.seconds - min(closing, _MOST_CLOSING_SHARE * settings.seconds) - moving,
         target=-math.inf if settings.target is None else settings.target - form.fixed_cost,
         fixed_cost=form.fixed_cost,
         tasks=settings.max_tasks or math.inf,
-        gap=(settings.gap or 0.0) / 100,
+        gap=0.0 if moves else (settings.gap or 0.0) / 100,
     )
 
     def new_coordinator() -> Coordinator:
@@ -215,7 +221,12 @@ def search(
         saving = start_thread(run.save) if isinstance(run, Run) else None
     try:
         with _without_garbage_collection():
-            result = replace(_result(user_problem, form, run, appraised), seconds=clock() - began, simulated=simulated)
+            result = _result(user_problem, form, run, appraised)
+            if moves:
+                is_timed = not (settings.deterministic or settings.max_tasks)
+                until = max(began + settings.seconds - closing, clock() + moving) if is_timed else math.inf
+                result = _with_free_depots(user_problem, result, lambda: clock() < until, clock() - began)
+            result = replace(result, seconds=clock() - began, simulated=simulated)
             on_result(result)
     finally:
         if saving:
@@ -353,7 +364,27 @@ def _checked(problem: Problem, links: tuple[Link, ...]) -> Result:
         problem=problem,
         left_out=verdict.left_out,
         open_facilities=verdict.open_facilities,
+        equipment=equipment_of(problem, links),
     )
+
+
+def _with_free_depots(problem: Problem, result: Result, has_time: Callable[[], bool], seconds: float) -> Result:
+    """Moves the proposed depots to their best places. What the search proved holds only for the candidates."""
+    from ringwood.subproblems.depots.free_bound import free_bound
+    from ringwood.subproblems.depots.moving import with_depots_moved
+
+    bound = free_bound(problem)
+    stopped_by = "exhaustion" if result.stopped_by == "proof" else result.stopped_by
+    result = replace(
+        result, lower_bound=bound or None, bounds=((seconds, bound),) if bound else (), stopped_by=stopped_by
+    )
+    if result.cost is None:
+        return result
+    moved = with_depots_moved(result, lambda links: appraise(problem, links), has_time)
+    cost, network = moved.cost or 0.0, {name: getattr(moved, name) for name in ("links", "equipment", "problem")}
+    history = result.history if moved is result else (*result.history, Progress(seconds, cost, "move-depots"))
+    status, proven = ("optimal", cost) if is_proven(cost, bound) else ("feasible", result.lower_bound)
+    return replace(result, status=status, cost=cost, lower_bound=proven, history=history, **network)
 
 
 def _result(problem: Problem, form: Reformulation, run: Run | simulation.SimulatedRun, start: Result | None) -> Result:

@@ -58,8 +58,8 @@ def _result(problem: Problem, network: str) -> Result:
     from ringwood.formats.files import read_text
     from ringwood.formats.result_json import parse_input, parse_result
     from ringwood.model.checker.evaluate import appraise
+    from ringwood.model.proposed import as_designed
     from ringwood.model.streets.joints import joints_of
-    from ringwood.model.streets.layouts import as_designed
 
     links = formats.read_network(network, problem)
     problem = as_designed(problem, links)

@@ -25,7 +25,6 @@ from ringwood.inputs.tables.schema import ColumnChoices
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link, Route
 from ringwood.model.problem import Problem
-from ringwood.model.streets.layouts import with_layout_known
 
 
 def read_network(path: Location, problem: Problem) -> list[Link]:
@@ -61,7 +60,7 @@ def read_network(path: Location, problem: Problem) -> list[Link]:
         links = links_in(file.grid(schema), schema, has_routes)
         if has_routes and file.layers is not None:
             links = _with_lines(links, file.layers, problem)
-    return with_layout_known(problem, as_links(links, problem))
+    return as_links(links, problem)
 
 
 def _is_result(document: Any) -> bool:

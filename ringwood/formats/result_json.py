@@ -11,6 +11,7 @@ from ringwood.formats.json_text import parse_json
 from ringwood.inputs.account import account_of
 from ringwood.inputs.networks import as_route
 from ringwood.inputs.tables.rows import Row
+from ringwood.model.equipment import Equipment
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputAccount
 from ringwood.model.network import KINDS, Link
@@ -48,7 +49,8 @@ def dumps(problem: Problem, result: Result) -> str:
         "history": [step._asdict() for step in result.history],
         "bounds": [{"seconds": seconds, "lower_bound": bound} for seconds, bound in result.bounds],
     }
-    lists = {"links": [link_record(link) for link in result.links]}
+    lists = {"equipment": [each._asdict() for each in result.equipment]}
+    lists["links"] = [link_record(link) for link in result.links]
     for link, route in zip(lists["links"], inventory.street_routes(), strict=False):
         if len(route) > 2 or problem.extras.streets is not None:
             link["route"] = route.tolist()
@@ -115,6 +117,7 @@ def parse_result(source: str, text: str) -> Result | None:
         ),
         start_cost=_figure(top, "start_cost"),
         simulated=document.get("simulated") is True,
+        equipment=tuple(map(_equipment, _rows(source, "equipment", listed("equipment")))),
     )
 
 
@@ -177,6 +180,14 @@ def _link(row: Row, with_figures: bool = False) -> Link:
     electrical = (_figure(row, key) for key in ("current", "loss", "voltage_drop"))
     names, is_existing = (row.text("cable"), row.text("ring_type")), row.text("status") == "existing"
     return Link(*bare, cost, load, length, *names, route, *electrical, existing=is_existing)
+
+
+def _equipment(row: Row) -> Equipment:
+    place = row.cells.get("position")
+    position = None if place is None else as_route(f"{row.place}, position", [place, place])[0]
+    load, cost = (row.number(key, 0.0, most=1e300) for key in ("load", "cost"))
+    row.needed("id")
+    return Equipment(str(row.cells["id"]), row.text("tier"), row.text("type"), position, load, cost)
 
 
 def _statistics(row: Row) -> OperatorStatistics:

@@ -53,6 +53,15 @@ def accounted(read: Callable[[], Problem]) -> Problem:
     return replace(problem, extras=replace(problem.extras, account=_closed(account, problem)))
 
 
+def unaccounted(read: Callable[[], Problem]) -> Problem:
+    """Reads a problem again, without repeating its warnings."""
+    token = _CURRENT.set(Account())
+    try:
+        return read()
+    finally:
+        _CURRENT.reset(token)
+
+
 def account_of(problem: Problem) -> InputAccount:
     """Of a problem that no reader accounted for, it holds what the problem itself shows."""
     return problem.extras.account or _closed(Account(), problem)
@@ -100,7 +109,8 @@ def _with_others(first: str, others: list[str]) -> str:
 
 
 def _closed(account: Account, problem: Problem) -> InputAccount:
-    extras, given = problem.extras, problem.role[: account.sites]
+    extras = problem.extras
+    given = problem.role[: extras.proposal.given if extras.proposal else account.sites]
     sites = {role.name.lower(): count for role in Role if (count := int((given == role).sum()))}
     demand = problem.demand[problem.customers]
     rated = np.full(len(demand), account.rated_power or math.nan)

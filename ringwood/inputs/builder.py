@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -32,7 +31,7 @@ from ringwood.model.costs import Costs
 from ringwood.model.equipment import CAPACITY_SLACK, DepotType
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
-from ringwood.model.metrics import UNROUNDED, earth_centred, flattened, over_ground
+from ringwood.model.metrics import UNROUNDED, flattened, over_ground
 from ringwood.model.problem import UNLIMITED, Problem, Role, Topology
 from ringwood.model.rules import MAX_NUMBER, Rules
 from ringwood.model.rules.compatibility import refuse_unsupported
@@ -94,7 +93,7 @@ class Sites:
         demand_unit = demand_unit._replace(voltage=rules.voltage, power_factor=rules.power_factor)
         demand = _own_or_common(own_demand, is_customer * 1.0, size) * np.isin(role, (Role.CUSTOMER, Role.FACILITY))
         has_loads = rules.max_diameter is None and topology is not Topology.FACILITY
-        self._validate(ids, demand, needs_depot=has_loads)
+        self._validate(ids, demand, needs_depot=has_loads and rules.depot_spacing is None)
         for row in self.links:
             if shared := self.shared_names.keys() & {row.start, row.end}:
                 raise InputError(f"{self.shared_names[min(shared)]}, so {row.place} cannot name it")
@@ -109,21 +108,26 @@ class Sites:
         if rules.cables is not None:
             extras = replace(extras, cable_data=parse_cables(rules.cables, demand_unit, extras.unit_metres))
         extras = replace(extras, electrical=electrical_of(self.source, rules, demand_unit, extras))
-        distances, along_streets, is_depot = self.distances, None, role == Role.DEPOT
+        if self.streets and rules.bends:
+            raise InputError("bends is not supported together with streets")
+        distances, along_streets = self.distances, street_rules(rules, topology, size) if self.streets else None
+        if self.streets and extras.streets is None:
+            extras = replace(extras, streets=self._laid_out(extras, ids, role, rules, chosen))
+        spacing = rules.facility_spacing if topology is Topology.FACILITY else rules.depot_spacing
+        if spacing is not None and extras.proposal is None:
+            from ringwood.inputs.proposals import with_proposed
+
+            chosen = replace(chosen, topology=topology.value)
+            return with_proposed(replace(self, ids=list(ids), extras=extras), chosen).problem(chosen)
+        if extras.proposal and plane is not None and rules.clearance is None:  # Proposed sites must not change it.
+            rules = replace(rules, clearance=layout_rules.bend_clearance(rules, plane[: extras.proposal.given]) or None)
+        is_depot = role == Role.DEPOT
         if not self.streets:
             distances, extras = layout_rules.in_area(self.source, ids, is_depot, distances, rules, extras)
-        elif rules.bends:
-            raise InputError("bends is not supported together with streets")
-        else:
+        elif along_streets is None and extras.streets is not None:
             from ringwood.inputs.geo import street_routing
 
-            along_streets = street_rules(rules, topology, size)
-            if extras.streets is None:
-                extras = replace(extras, streets=self._laid_out(extras, ids, role, rules, chosen))
-                if rules.facility_spacing is not None and topology is Topology.FACILITY:
-                    return self._with_cabinets(ids, extras, rules.facility_spacing).problem(chosen)
-            if along_streets is None and extras.streets is not None:
-                distances = Costs(size, matrix=street_routing.distances(extras.streets))
+            distances = Costs(size, matrix=street_routing.distances(extras.streets))
         link_costs = _scaled(distances, rules, rules.link_factor)
         cables, losses = () if rules.cables is None else useful_cables(extras.cable_data), None
         if extras.electrical and extras.electrical.loss_price:
@@ -266,26 +270,12 @@ class Sites:
         has_first = streets.layout == LAYOUT and not self.further_areas and rules.buffer is None  # It knew no area.
         return streets._replace(in_first_layout=partial(first.problem, chosen)) if has_first else streets
 
-    def _with_cabinets(self, ids: tuple[str, ...], extras: InputExtras, spacing: float) -> Sites:
-        """These sites, and candidate facilities along the streets that `extras` has laid out."""
-        from ringwood.inputs.geo.street_cabinets import candidate_ids, with_candidates
-
-        extras = with_candidates(extras, spacing, np.flatnonzero(self.role == Role.FACILITY))
-        points = np.asarray(extras.plane) if extras.degrees is None else earth_centred(*extras.degrees.T[::-1])
-        more = len(points) - len(ids)
-        columns: dict[str, Any] = {
-            name: np.append(own, np.full(more, False if own.dtype == bool else np.nan))
-            for name, own in vars(self).items()
-            if isinstance(own, np.ndarray)
-        }
-        columns["role"] = np.append(self.role, np.full(more, Role.FACILITY))
-        distances = replace(self.distances, size=len(points), points=points)
-        return replace(self, ids=[*ids, *candidate_ids(ids, more)], distances=distances, extras=extras, **columns)
-
     def _validate(self, ids: tuple[str, ...], demand: Floats, needs_depot: bool) -> None:
         require_size(self.source, len(ids), self.distances.matrix is not None)
         if needs_depot and not (self.role == Role.DEPOT).any():
-            raise InputError(f"{self.source}: no depot; give a node the role 'depot', or name one with --depot")
+            raise InputError(
+                f"{self.source}: no depot; give a node the role 'depot', or name one with --depot; see --depot-spacing"
+            )
         if (wrong := ~((demand >= 0) & (demand <= MAX_NUMBER))).any():
             node = wrong.argmax()
             raise InputError(f"{self.source}: node {ids[node]} has a demand of {demand[node]:g}")

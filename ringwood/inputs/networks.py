@@ -15,11 +15,14 @@ from ringwood.inputs.tables.header_detection import Grid, understand
 from ringwood.inputs.tables.ids import Ids
 from ringwood.inputs.tables.schema import TableSchema
 from ringwood.model.checker.check import check_links
+from ringwood.model.checker.depots import equipment_of
 from ringwood.model.checker.verdict import Verdict
 from ringwood.model.errors import InputError, unknown
 from ringwood.model.network import KINDS, Link, Route
 from ringwood.model.problem import Problem, Role, Topology
+from ringwood.model.proposed import as_designed
 from ringwood.model.rules import MAX_NUMBER
+from ringwood.model.streets.layouts import with_layout_known
 
 _LINE = re.compile(r"\s*LINESTRING[ ZM]*\(([^()]*)\)\s*", re.IGNORECASE)
 
@@ -38,7 +41,11 @@ def as_links(network: Any, problem: Problem | None = None) -> list[Link]:
         links = links_in(grid_of("network", items, NETWORK), has_routes=has_routes)
     else:
         links = [_as_link(f"link {number}", item) for number, item in enumerate(items, 1)]
-    return links if problem is None else _with_assignments(problem, _respelt(problem, links))
+    if problem is None:
+        return links
+    links = with_layout_known(problem, links)
+    problem = as_designed(problem, links)
+    return _with_assignments(problem, _respelt(problem, links))
 
 
 def links_in(grid: Grid, schema: TableSchema = NETWORK, has_routes: bool = False) -> list[Link]:
@@ -133,4 +140,5 @@ def check(problem: Problem, network: Any) -> Verdict:
     Raises:
         InputError: `network` is none of these, or a link has an unknown kind.
     """
-    return check_links(problem, as_links(network, problem))
+    links = as_links(network, problem)
+    return replace(check_links(problem, links), equipment=equipment_of(as_designed(problem, links), links))

@@ -1,4 +1,4 @@
-"""Catalogues of what can be built: cable types, ring types and depot types."""
+"""Catalogues of what can be built: cable types, ring types and depot types; and the depots that are built."""
 
 from __future__ import annotations
 
@@ -30,6 +30,17 @@ class DepotType(NamedTuple):
     name: str
     capacity: float  # The most demand of all its branches together.
     cost: float  # Paid on top of the depot's own opening cost.
+
+
+class Equipment(NamedTuple):
+    """A depot that is in use."""
+
+    id: str
+    tier: str | None  # None in a network that has no tiers.
+    type: str | None  # The name of its depot type, if there are types.
+    position: tuple[float, float] | None  # Longitude and latitude where the sites have those, or else x and y.
+    load: float
+    cost: float  # Its opening cost and its type's.
 
 
 class RingType(NamedTuple):

@@ -37,6 +37,7 @@ def limits_in_words(problem: Problem) -> str:
         "the branch limits": problem.min_branches.any() or (problem.max_branches[depots] < UNLIMITED).any(),
         "the ring types": problem.ring_types,
         "the depot types": problem.depot_types,
+        "the candidates of depot_spacing": problem.extras.proposal and problem.extras.proposal.kind == "depot",
         "max_depots": problem.max_depots < UNLIMITED,
         "min_ring_size": problem.topology.has_rings and problem.min_ring_size > 1,
         "max_hops": problem.limits_hops,

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ringwood.model.arrays import Floats
 from ringwood.model.equipment import CableData
 from ringwood.model.streets.streets import Streets
 from ringwood.model.wind.electrical import Electrical
 from ringwood.model.wind.terrain import Terrain
+
+if TYPE_CHECKING:
+    from ringwood.model.problem import Problem
 
 BORDER, OBSTACLE = "border", "obstacle"
 
@@ -22,6 +25,17 @@ class Area(NamedTuple):
     name: str | None
     plane: tuple[Floats, ...]  # The outer ring and then the holes, in the sites' plane. None repeats its first point.
     degrees: tuple[Floats, ...] | None  # The same in longitude and latitude, if the sites have degrees.
+
+
+class Proposal(NamedTuple):
+    """What `depot_spacing` or `facility_spacing` added to the input."""
+
+    kind: str  # "depot" or "cabinet", with which the proposed ids begin.
+    decimals: int  # Of the coordinates in those ids.
+    given: int  # How many sites the input lists. The proposed ones follow them.
+    rebuild: Callable[[tuple[str, ...], bool], Problem]  # Builds the problem again, with other values of the next two.
+    named: tuple[str, ...]  # The ids that a network named. One whose place is impossible has no site.
+    has_candidates: bool  # Whether the candidates were added too.
 
 
 class InputAccount(NamedTuple):
@@ -50,6 +64,7 @@ class InputExtras:
     degrees: Floats | None = None  # WGS84 longitude and latitude, if given or known through `crs`.
     plane: Floats | None = None  # For drawing: metres east and north where there are degrees, else x and y.
     streets: Streets | None = None
+    proposal: Proposal | None = None
     account: InputAccount | None = None
     encoding: str | None = None  # That the user named. It holds for their networks too.
     chosen_columns: Mapping[str, str] = field(default_factory=dict)  # From --column; likewise.

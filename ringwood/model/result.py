@@ -9,6 +9,7 @@ from math import fsum
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ringwood.model.conveniences import notebook_picture
+from ringwood.model.equipment import Equipment
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
@@ -73,6 +74,8 @@ class Result:
     start_cost: float | None = field(default=None, repr=False)  # Of the network given as `start`.
     problem: Problem | None = field(default=None, repr=False, compare=False)  # The problem that was solved.
     simulated: bool = field(default=False, repr=False)  # From `simulate`: all its times are on a simulated clock.
+    # Each depot in use, with its `id`, `tier`, `type`, `position`, `load` and `cost`.
+    equipment: tuple[Equipment, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if has_first_layout(self.problem):
@@ -111,7 +114,8 @@ class Result:
     def bill_of_materials(self) -> tuple[Material, ...]:
         """One line for each cable or ring type in use; without types, for each kind of link.
 
-        Along streets, trench and ducts come first and the cabinets last. Priced losses have a line of their own.
+        Along streets, trench and ducts come first and the cabinets last. Priced losses have a line of their own,
+        and so have each type of depot and the depots' opening costs.
         """
         lines: dict[str, list[Link]] = {}
         for link in sorted(self.links, key=lambda link: (link.kind != "ring", link.kind != "tree", link.load or 0.0)):
@@ -125,6 +129,7 @@ class Result:
             lost = {name: price * fsum(link.loss or 0.0 for link in own) for name, own in lines.items()}
             cables = tuple(line._replace(cost=line.cost - lost[line.name]) for line in cables)
             cables += (Material(LOSSES, 0, 0.0, self.loss_cost),)
+        cables += self.depot_materials
         if self.problem is None or self.problem.street_rules is None:
             return cables
         opened = set(self.open_facilities)
@@ -135,6 +140,20 @@ class Result:
             if (own := [each for each in self.trenches if each.kind == kind])
         )
         return ground + cables + ((Material(CABINETS, len(opened), 0.0, paid),) if opened else ())
+
+    @property
+    def depot_materials(self) -> tuple[Material, ...]:
+        """The bill's lines for the depots. Each counts them in its `links`."""
+        stated = {} if self.problem is None else {self.problem.ids[at]: at for at in self.problem.depots.tolist()}
+        lines: dict[str, list[float]] = {}
+        opening = []
+        for each in sorted(self.equipment, key=lambda each: each.load):
+            own = float(self.problem.open_cost[stated[each.id]]) if self.problem and each.id in stated else 0.0
+            opening.append(each.cost if each.type is None else min(own, each.cost))
+            if each.type is not None:
+                lines.setdefault(f"depot type {each.type}", []).append(each.cost - opening[-1])
+        lines |= {"depots opened": opening} if any(opening) else {}
+        return tuple(Material(name, len(costs), 0.0, fsum(costs)) for name, costs in lines.items())
 
     @property
     def joints(self) -> dict[str, tuple[float, float]]:

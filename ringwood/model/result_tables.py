@@ -1,9 +1,9 @@
-"""A result as tables of links, nodes, branches, facilities and costs. Every output is made from these."""
+"""A result as tables of links, nodes, branches, depots, facilities and costs. Every output is made from these."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -13,10 +13,12 @@ import numpy as np
 
 from ringwood.model import geometry
 from ringwood.model.arrays import Floats
+from ringwood.model.checker.depots import equipment_of
 from ringwood.model.checker.limits import outwards
 from ringwood.model.errors import InputError
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem, Role
+from ringwood.model.proposed import as_designed
 from ringwood.model.result import CABINETS, DUCT, LOSSES, TRENCH, Result, material_of
 from ringwood.model.streets.joints import with_joints
 
@@ -51,7 +53,10 @@ class Inventory:
     """The tables of one result. Its `problem` has the result's joints as further junctions."""
 
     def __init__(self, problem: Problem, result: Result) -> None:
+        problem = as_designed(problem, result.links)
         self.result = result if result.problem is problem else replace(result, problem=problem)
+        if not result.equipment:  # It was stored without.
+            self.result = replace(self.result, equipment=equipment_of(problem, result.links))
         self.problem, self._sites = with_joints(problem, result.links), len(problem)
 
     @cached_property
@@ -136,8 +141,26 @@ class Inventory:
             for node, (name, role) in enumerate(zip(self.problem.ids, self.problem.role.tolist(), strict=True))
         ]
 
+    @property
+    def chooses_depots(self) -> bool:
+        """Whether the depots are candidates, so that the outputs say which are used."""
+        problem, proposal = self.problem, self.problem.extras.proposal
+        is_typed = any(each.type for each in self.result.equipment)
+        return problem.has_open_costs or is_typed or (proposal is not None and proposal.kind == "depot")
+
+    @cached_property
+    def listed(self) -> list[int]:
+        """The nodes that outputs hold: all but the proposed sites that are not used."""
+        given = self.problem.extras.proposal.given if self.problem.extras.proposal else self._sites
+        return [node for node, state in enumerate(self.states) if node < given or state != "unused"]
+
     @cached_property
     def nodes(self) -> list[Record]:
+        """Of those that are `listed`."""
+        return [self.all_nodes[node] for node in self.listed]
+
+    @cached_property
+    def all_nodes(self) -> list[Record]:
         """An extra column that is named like one of these gets `_input` appended."""
         problem, extras, roles = self.problem, self.problem.extras, [role.name.lower() for role in Role]
         columns: dict[str, Any] = {"id": problem.ids, "role": [roles[role] for role in problem.role.tolist()]}
@@ -150,6 +173,10 @@ class Inventory:
         if problem.protected.any():
             columns["protected"] = problem.protected.tolist()
         columns |= {"state": self.states, "branch": [self.branch_at.get(node) for node in range(len(problem))]}
+        if self.chooses_depots:
+            used = {each.id: each for each in self.result.equipment}
+            for key in ("type", "load", "cost") if any(each.type for each in used.values()) else ("load", "cost"):
+                columns[f"depot_{key}"] = [getattr(used.get(name), key, None) for name in problem.ids]
         for name, cells in extras.columns.items():
             while name in columns:
                 name += "_input"
@@ -184,6 +211,21 @@ class Inventory:
         return rows
 
     @cached_property
+    def depots(self) -> list[Record]:
+        """The used ones, where depots are chosen or have a `max_load`. A capacity is its type's, or that if less."""
+        problem, limits = self.problem, self.problem.max_load
+        if not self.chooses_depots and limits is None:
+            return []
+        carries, rows = {each.name: each.capacity for each in problem.depot_types}, []
+        branches = Counter(each["depot"] for each in self.branches)
+        for each in self.result.equipment:
+            own = math.inf if limits is None or each.id not in self.number else float(limits[self.number[each.id]])
+            capacity = min(carries.get(each.type or "", math.inf), own)
+            row = {"depot": each.id, "type": each.type, "branches": branches[each.id], "load": each.load}
+            rows.append(row | {"capacity": capacity if capacity < math.inf else None, "cost": each.cost})
+        return rows
+
+    @cached_property
     def facilities(self) -> list[Record]:
         """The open ones. Each serves its own demand too."""
         served = {self.number[name]: [self.number[name]] for name in self.result.open_facilities}
@@ -212,9 +254,7 @@ class Inventory:
         problem, result = self.problem, self.result
         lines: list[tuple[Any, ...]] = [(self.item(name), *figures) for name, *figures in result.bill_of_materials]
         opened = () if problem.street_rules else result.open_facilities  # Along streets they are in the bill.
-        used = [depot for depot in problem.depots.tolist() if self.states[depot] != "unused"]
         for item, nodes, price in (
-            ("depots opened", used, problem.open_cost),
             ("facilities opened", [self.number[name] for name in opened], problem.open_cost),
             ("prizes forgone", [self.number[name] for name in result.left_out], problem.prize),
         ):
@@ -234,7 +274,7 @@ class Inventory:
         if material in cables or material in ring_types:
             prefix = "cable " if material in cables else "ring type "
             return prefix + material if material.replace(".", "").isdigit() or material == "inf" else material
-        if material in (TRENCH, DUCT, CABINETS, LOSSES):
+        if material in (TRENCH, DUCT, CABINETS, LOSSES, *(line.name for line in self.result.depot_materials)):
             return material
         return "assignments" if material == "assignment" else "links" if material == "link" else f"{material} links"
 

@@ -6,6 +6,7 @@ import base64
 import hashlib
 import json
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from xml.etree.ElementTree import Element, tostring
@@ -58,6 +59,7 @@ def page(problem: Problem, result: Result) -> str:
         web_map.element(),
         tag("div.pair", _bill(scene), _facts(inventory)),
         _exposed(inventory),
+        _depots(inventory),
         _facilities(inventory),
         _branches(inventory),
         tag("div.pair", _card("Cost over time", progress_chart(result)), _operators(result))
@@ -92,6 +94,7 @@ def _rules(problem: Problem) -> list[str]:
     return words + _holding(
         {
             f"at most {problem.max_feeders} feeders": problem.max_feeders < UNLIMITED,
+            f"at most {counted(problem.max_depots, 'depot')}": problem.max_depots < UNLIMITED,
             "balanced": problem.balanced,
             "bends": "bends" in problem.features,
             f"diameter at most {problem.max_diameter}": problem.max_diameter is not None,
@@ -130,6 +133,11 @@ def _figures(inventory: Inventory) -> list[Element]:
         tiles.append(("Trench", distance(inventory, dug), "each stretch is paid once"))
     if length := _cable_length(inventory):
         tiles.append(("Length", distance(inventory, length), wording.shape(inventory)))
+    if inventory.chooses_depots:
+        types = Counter(each.type for each in result.equipment if each.type)
+        tiles.append(
+            ("Depots used", f"{len(result.equipment):,}", ", ".join(f"{n} {name}" for name, n in types.items()))
+        )
     if len(problem.facilities):
         tiles.append(("Facilities open", f"{len(result.open_facilities):,}", f"of {len(problem.facilities):,}"))
     if len(problem.customers):
@@ -186,6 +194,16 @@ def _branches(inventory: Inventory) -> Element | None:
         rows.append(row(cells + figures, data_branch=each["branch"]))
     header = ("Branch", "Kind", "Depot", "First site", "Customers", "Load", "Length", "Cost")
     return _card("Load per branch", table(header, rows), _more(branches), id="branches") if rows else None
+
+
+def _depots(inventory: Inventory) -> Element | None:
+    depots = inventory.depots
+    rows = [
+        row([each["depot"], each["type"] or "", f"{each['branches']:,}", load, rounded(each["cost"])])
+        for each, load in zip(depots, _load_bars(depots), strict=False)
+    ]
+    header = ("Depot", "Type", "Branches", "Load", "Cost")
+    return _card("Load per depot", table(header, rows), _more(depots), id="depots") if rows else None
 
 
 def _facilities(inventory: Inventory) -> Element | None:

@@ -23,7 +23,19 @@ from ringwood.model.problem import Problem
 from ringwood.model.result import Result
 from ringwood.model.result_tables import Inventory
 from ringwood.report import wording
-from ringwood.report.scene import AREA_STYLES, GREY, INK, MARKERS, STREET, Marker, Polylines, Scene, Stroke, round_below
+from ringwood.report.scene import (
+    AREA_STYLES,
+    GREY,
+    INK,
+    MARKERS,
+    POINT_OBSTACLE,
+    STREET,
+    Marker,
+    Polylines,
+    Scene,
+    Stroke,
+    round_below,
+)
 
 _STYLE = {
     "text.parse_math": False,  # An id with dollar signs is no formula.
@@ -72,6 +84,7 @@ def _figure(scene: Scene) -> Figure:
         shift = scene.lane(colour) * scene.fineness
         lane = offset_copy(axes.transData, figure, shift, shift, units="points")
         axes.plot(*_joined(scene, routes).T, transform=lane, **style)
+    axes.plot(*scene.point_obstacles.T, **_dot(POINT_OBSTACLE, None, scene.size_of(POINT_OBSTACLE)))
     for marker, colour, nodes in scene.node_layers():
         axes.plot(*scene.places[nodes].T, **_dot(marker, scene.colours_branches and colour, scene.size_of(marker)))
     _label(axes, scene, 72 * inches[0] / size[0])
@@ -114,17 +127,20 @@ def _text(axes: Axes, text: str, place: Any, offset: Any, **style: Any) -> None:
 
 
 def _label(axes: Axes, scene: Scene, points_a_unit: float) -> None:
-    """Names the depots, and in a small network every node in use whose name finds room."""
+    """Names the depots, with any type and load, and in a small network every node in use whose name finds room."""
     inventory, halo = scene.inventory, [withStroke(linewidth=2, foreground="white")]
     nodes = [node for node in scene.shown.tolist() if inventory.states[node] != "unused"]
     if len(nodes) > _MOST_LABELS:
-        nodes = inventory.problem.depots.tolist() if len(inventory.problem.depots) <= _MOST_LABELS / 4 else []
+        nodes = [node for node in nodes if inventory.problem.is_real_depot[node]]
+        nodes = nodes if len(nodes) <= _MOST_LABELS / 4 else []
+    ratings = {each["depot"]: wording.rating(each) for each in inventory.depots}
     spots = scene.places * points_a_unit
     taken = np.hstack([spots[nodes] - 2, spots[nodes] + 2])  # Boxes, as left, bottom, right and top in points.
     for node in sorted(nodes, key=lambda node: -MARKERS.index(scene.markers[node])):
-        name, is_depot = _shortened(inventory.problem.ids[node]), scene.markers[node].label == "depot"
+        name, is_depot = inventory.problem.ids[node], scene.markers[node].label == "depot"
+        lines = [_shortened(name, 28), _shortened(ratings[name], 36)] if name in ratings else [_shortened(name, 28)]
         size = 1.3 * _LABEL_POINTS if is_depot else _LABEL_POINTS * max(scene.fineness, 0.8)
-        half = np.array([(0.36 if is_depot else 0.31) * size * len(name), 0.5 * size])
+        half = np.array([(0.36 if is_depot else 0.31) * size * max(map(len, lines)), 0.55 * size * len(lines)])
         for turn in (0, 1, -1, 2, -2, 3, -3, 4):
             angle = (scene.label_sides[node] + turn) * np.pi / 4
             side = np.array([np.cos(angle), np.sin(angle)])
@@ -135,7 +151,7 @@ def _label(axes: Axes, scene: Scene, points_a_unit: float) -> None:
                 style = {"weight": "bold", "color": INK} if is_depot else {"color": "#52606d"}
                 _text(
                     axes,
-                    name,
+                    "\n".join(lines),
                     scene.places[node],
                     offset,
                     size=size,
@@ -147,7 +163,7 @@ def _label(axes: Axes, scene: Scene, points_a_unit: float) -> None:
                 break
 
 
-def _shortened(name: str, most: int = 24) -> str:
+def _shortened(name: str, most: int) -> str:
     return name if len(name) <= most else name[: most - 1] + "…"
 
 
@@ -164,7 +180,7 @@ def _heading(axes: Axes, scene: Scene) -> None:
         parts.append(f"gap {result.gap:.2f}%")
     if result.saving and result.start_cost:
         parts.append(f"saves {result.saving / result.start_cost:.1%}")
-    heading = wording.title(inventory) + " (schematic)" * scene.is_schematic
+    heading = wording.title(inventory) + (" (schematic)" if scene.is_schematic else "")
     _text(axes, heading, (0, 1), (4, 24), xycoords="axes fraction", size=14, weight="bold")
     _text(axes, "  ·  ".join(parts), (0, 1), (4, 8), xycoords="axes fraction", size=9.5, color="#52606d")
 

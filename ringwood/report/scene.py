@@ -91,9 +91,11 @@ LEFT_OUT = Marker("left out", False, 6.0, ALARM, is_hollow=True)
 UNCONNECTED = Marker("not connected", False, 8.0, ALARM)
 EXPOSED = Marker("one cut would disconnect it", False, 9.0, ALARM, is_hollow=True)
 OPEN = Marker("open facility", True, 8.5, "#a3195b")
+CANDIDATE = Marker("candidate depot, not used", True, 5.0, "#b4bcc6", is_hollow=True)
 UNUSED_DEPOT = Marker("unused depot", True, 11.0, INK, is_hollow=True)
 DEPOT = Marker("depot", True, 11.0, INK)
 MARKERS = (
+    CANDIDATE,
     UNUSED_JUNCTION,
     JUNCTION,
     CLOSED,
@@ -117,6 +119,7 @@ _BY_ROLE = {  # In use, and unused.
 
 
 AREA_STYLES = {BORDER: ("#f1f7fb", "#9db8cc"), OBSTACLE: ("#f6ddd6", "#cf9583")}  # The fill and the outline.
+POINT_OBSTACLE = Marker("point obstacle", False, 7.0, "#b5573c", is_hollow=True)
 _AREA_REACH = 0.2  # Of the network's extent: how far beyond it the map grows to show the area.
 
 
@@ -141,7 +144,7 @@ class Scene:
         self.inventory, extras = inventory, inventory.problem.extras
         self.is_schematic = extras.plane is None
         self.places = self.points = schematic(inventory) if extras.plane is None else extras.plane
-        self.shown = np.flatnonzero(~np.isnan(self.places[:, 0]))
+        self.shown = np.intersect1d(np.flatnonzero(~np.isnan(self.places[:, 0])), inventory.listed).astype(np.int64)
         self.pairs = np.array(inventory.pairs, int).reshape(-1, 2)
         self.is_straight = inventory.is_straight
         if self.is_straight:
@@ -157,7 +160,9 @@ class Scene:
         if inventory.problem.street_rules is not None:  # Joints have no mark.
             self.shown = self.shown[self.shown < len(self.places) - len(inventory.result.joints)]
         # Each border and obstacle with its rings, borders first. A hole runs the other way round than its outline.
-        self.areas = [(area.kind, _oriented(area.plane)) for area in sorted(extras.areas, key=lambda area: area.kind)]
+        outlined = sorted((area for area in extras.areas if len(area.plane[0]) > 1), key=lambda area: area.kind)
+        self.areas = [(area.kind, _oriented(area.plane)) for area in outlined]
+        self.point_obstacles = np.reshape([area.plane[0] for area in extras.areas if len(area.plane[0]) == 1], (-1, 2))
 
     @cached_property
     def routes(self) -> list[Floats]:
@@ -199,7 +204,8 @@ class Scene:
         points = self.points[np.append(self.shown, self.link_lines.vertices)] if len(self.shown) else np.zeros((1, 2))
         low, high = points.min(axis=0), points.max(axis=0)
         reach = _AREA_REACH * (high - low).max()
-        points = np.vstack([points, *(rings[0].clip(low - reach, high + reach) for _, rings in self.areas)])
+        areas = np.vstack([self.point_obstacles, *(rings[0] for _, rings in self.areas)])
+        points = np.vstack([points, areas.clip(low - reach, high + reach)])
         low, high = points.min(axis=0), points.max(axis=0)
         longest = span if (span := float((high - low).max())) > NEGLIGIBLE else 1.0
         size = np.maximum(high - low, longest / 3) + 0.1 * longest
@@ -208,7 +214,9 @@ class Scene:
     @cached_property
     def strokes(self) -> dict[str, Stroke]:
         """One for each line of the bill of materials. The thicker the cable, the thicker its line."""
-        names = [line.name for line in self.inventory.result.bill_of_materials if line.links and line.name != CABINETS]
+        result = self.inventory.result
+        lines = [line for line in result.bill_of_materials if line.links and line not in result.depot_materials]
+        names = [line.name for line in lines if line.name != CABINETS]
         types = [name for name in names if name not in _KINDS]
         styles = dict(_KINDS)
         for at, name in enumerate(types):
@@ -234,6 +242,8 @@ class Scene:
         ]
         if self.inventory.result.trenches and len(problem.facilities):
             markers = [HOME if marker is CUSTOMER else marker for marker in markers]
+        if self.inventory.chooses_depots:
+            markers = [CANDIDATE if marker is UNUSED_DEPOT else marker for marker in markers]
         for exposure in self.inventory.result.exposed:
             markers[self.inventory.number[exposure.customer]] = EXPOSED
         return markers
@@ -269,7 +279,8 @@ class Scene:
 
     def markers_in_use(self) -> list[Marker]:
         used = {self.markers[node] for node in self.shown.tolist()}
-        return [marker for marker in reversed(MARKERS) if marker in used]
+        markers = [marker for marker in reversed(MARKERS) if marker in used]
+        return [*markers, POINT_OBSTACLE] if len(self.point_obstacles) else markers
 
     def lane(self, colour: str | None) -> float:
         """Points to the north-east by which a branch's lines are moved, to lie beside others in their street."""
@@ -279,7 +290,7 @@ class Scene:
 
     def size_of(self, marker: Marker) -> float:
         """The size in points. Markers shrink on a dense map, but depots and open facilities stay visible."""
-        least = 0.55 * (marker in (DEPOT, UNUSED_DEPOT))
+        least = 0.55 if marker in (DEPOT, UNUSED_DEPOT, CANDIDATE, POINT_OBSTACLE) else 0.0
         if marker is OPEN:  # The fewer there are, the larger they stay.
             least = min(max((20 / max(len(self.inventory.result.open_facilities), 1)) ** 0.5, 0.22), 0.55)
         return marker.size * max(self.fineness, least)

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ringwood.inputs.account import account_of
+from ringwood.model.equipment import Equipment
 from ringwood.model.problem import Problem
 from ringwood.model.result import Result
 from ringwood.model.result_tables import Inventory
 from ringwood.report.reading import input_facts
 from ringwood.report.wording import amount, distance, facts, rounded
 
-__all__ = ["amount", "input_summary", "summary", "table"]
+__all__ = ["amount", "depot_table", "input_summary", "summary", "table"]
+_MOST_DEPOTS = 50  # In the table of those that are used.
 
 
 def table(rows: Sequence[Sequence[object]], text_columns: int = 1) -> str:
@@ -38,6 +40,8 @@ def summary(problem: Problem, result: Result, verbose: bool = False) -> str:
     parts = [input_summary(problem), table(facts(inventory), text_columns=2)]
     if result.cost is not None and (costs := bill(inventory)):
         parts.append(table([("item", "count", "length", "cost"), *costs]))
+    if inventory.depots:
+        parts.append(depot_table(inventory.result.equipment))
     operators = [
         (name, each.tasks, each.improvements, f"{each.gain:.6g}", f"{each.seconds:.1f}", each.stale, each.failures)
         for name, each in result.operators.items()
@@ -47,6 +51,15 @@ def summary(problem: Problem, result: Result, verbose: bool = False) -> str:
     if verbose and len(result.workers) > 1:
         parts.append(_nodes(result))
     return "\n\n".join(parts)
+
+
+def depot_table(equipment: Sequence[Equipment]) -> str:
+    """The depots in use, each with any type, its load and its cost."""
+    is_typed, shown = any(each.type for each in equipment), equipment[:_MOST_DEPOTS]
+    rows = [("depot", "type", "load", "cost")]
+    rows += [(each.id, each.type or "", rounded(each.load), rounded(each.cost)) for each in shown]
+    more = f"\nand {len(equipment) - len(shown):,} more" if len(shown) < len(equipment) else ""
+    return (table(rows, text_columns=2) if is_typed else table([(row[0], *row[2:]) for row in rows])) + more
 
 
 def _nodes(result: Result) -> str:

@@ -17,7 +17,7 @@ def cabinet_areas(inventory: Inventory, colours: int) -> dict[int, list[Floats]]
     """For each colour, the outlines of the areas that have it. Areas that touch get different colours, if they can."""
     served, places = defaultdict[int, list[int]](list), inventory.problem.extras.plane
     for link, (customer, cabinet) in zip(inventory.result.links, inventory.pairs, strict=True):
-        served[cabinet] += [customer] * (link.kind == "assignment")
+        served[cabinet] += [customer] if link.kind == "assignment" else []
     groups = [[cabinet, *customers] for cabinet, customers in served.items() if customers]
     if places is None or not groups or not len(inventory.problem.facilities):
         return {}

@@ -11,7 +11,7 @@ import numpy as np
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.result_tables import columns_of
 from ringwood.report.markup import tag
-from ringwood.report.scene import AREA_STYLES, MARKERS, STREET, Marker, Polylines, Scene, Stroke
+from ringwood.report.scene import AREA_STYLES, MARKERS, POINT_OBSTACLE, STREET, Marker, Polylines, Scene, Stroke
 
 _UNITS = 1000.0  # Along the map's longer side. Browsers draw in single precision, which real coordinates exceed.
 _PIXELS_A_POINT = 1.35
@@ -39,6 +39,9 @@ class WebMap:
         layers[:0] = [tag("path.served", d=self._lines(lines), fill=fill) for fill, lines in scene.cabinet_areas]
         for stroke, colour, routes in scene.link_layers():
             layers += [_stroke(stroke, colour, part, scene.lane(colour)) for part in self._parts(routes)]
+        if len(scene.point_obstacles):
+            dots = "".join(f"M{x} {y}h0" for x, y in self._drawn(scene.point_obstacles).tolist())
+            layers += _marker(POINT_OBSTACLE, None, dots, POINT_OBSTACLE.size, 0.55)
         for marker, colour, nodes in scene.node_layers():
             for part in _clusters(self._points[nodes]):
                 dots = "M" + "h0M".join(self._texts[nodes[part]].tolist()) + "h0"
@@ -53,7 +56,7 @@ class WebMap:
             tag("button", "Fit", id="fit", title="Show everything"),
         )
         overlay = tag("svg", tag("path", id="highlight"), tag("g", id="labels"), id="overlay")
-        scale = tag("div", "Schematic: the input has no coordinates" * scene.is_schematic, id="scale")
+        scale = tag("div", "Schematic: the input has no coordinates" if scene.is_schematic else "", id="scale")
         view = tag(
             "div", tag("div", drawing, id="sheet"), overlay, scale, controls, tag("div", id="tip"), id="map", tabindex=0
         )
@@ -77,10 +80,12 @@ class WebMap:
     def data(self) -> dict[str, Any]:
         """Tables by column, which is shorter than by row. Links name their ends by row."""
         scene, inventory = self.scene, self.scene.inventory
-        nodes, links, trenches = inventory.nodes, inventory.links, inventory.trenches
+        nodes, links, trenches = inventory.all_nodes, inventory.links, inventory.trenches
+        listed = set(inventory.listed)
         places: list[Any] = self._points[: len(nodes)].tolist()
-        for node in np.flatnonzero(np.isnan(scene.places[:, 0])).tolist():
-            places[node] = None
+        for node, is_lost in enumerate(np.isnan(scene.places[:, 0]).tolist()):
+            if is_lost or node not in listed:
+                places[node] = None
         return {
             "size": self.size.tolist(),
             "fineness": scene.fineness,
@@ -92,7 +97,7 @@ class WebMap:
             "pairs": inventory.pairs,
             **self._routes(),
             "trenches": [[name, _short([each[name] for each in trenches])] for name in columns_of(trenches)[1:]],
-            "nodes": [[name, [node[name] for node in nodes]] for name in nodes[0]],
+            "nodes": [[name, [own[name] if at in listed else "" for at, own in enumerate(nodes)]] for name in nodes[0]],
             "links": [[name, _short([link.get(name) for link in links])] for name in columns_of(links)[2:]],
         }
 
@@ -129,7 +134,7 @@ class WebMap:
 
 def _clusters(points: Floats) -> list[Ints]:
     """The points' positions in groups of neighbours, by halving along the longer side."""
-    waiting, groups = [np.arange(len(points))] * (len(points) > 0), []
+    waiting, groups = [np.arange(len(points))] if len(points) else [], []
     while waiting:
         group = waiting.pop()
         if len(group) <= _LINES_A_PATH:
@@ -155,7 +160,7 @@ def _key(*shapes: Element) -> Element:
 
 def _stroke(stroke: Stroke, branch_colour: str | None, path: str, lane: float = 0.0) -> Element:
     style = f"{_style(stroke.colour, branch_colour, stroke.width)};--lane:{lane * _PIXELS_A_POINT:.2f}"
-    return tag("path.link" + ".dashed" * stroke.is_dashed, d=path, style=style)
+    return tag("path.link.dashed" if stroke.is_dashed else "path.link", d=path, style=style)
 
 
 def _marker(marker: Marker, branch_colour: str | None, path: str, size: float, least: float = 0.0) -> list[Element]:
@@ -163,7 +168,7 @@ def _marker(marker: Marker, branch_colour: str | None, path: str, size: float, l
 
     It shrinks with the map's fineness, down to the share `least` of its size.
     """
-    name, floor = "path.node" + ".square" * marker.is_square, f";--least:{least:.3f}"
+    name, floor = "path.node.square" if marker.is_square else "path.node", f";--least:{least:.3f}"
     dot = tag(name, d=path, style=_style(marker.colour, branch_colour, size) + floor)
     white = tag(name, d=path, style=_style("#fff", None, size * (0.52 if marker.is_hollow else 1.24)) + floor)
     return [dot, white] if marker.is_hollow else [white, dot]

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
-from ringwood.model.result_tables import Inventory
+from ringwood.model.result_tables import Inventory, Record
 
 _REASONS = {
     "proof": "by proof",
@@ -43,6 +43,12 @@ def distance(inventory: Inventory, length: float) -> str:
 def counted(count: int, noun: str) -> str:
     plural = noun + "es" if noun.endswith("ch") else re.sub("y$", "ie", noun) + "s"
     return f"{count:,} {noun if count == 1 else plural}"
+
+
+def rating(depot: Record) -> str:
+    """A used depot's type and load, as in "small, load 120 of 160"."""
+    load = f"load {rounded(depot['load'])}" + (f" of {rounded(depot['capacity'])}" if depot["capacity"] else "")
+    return f"{depot['type']}, {load}" if depot["type"] else load
 
 
 def printable(text: str) -> str:
@@ -90,7 +96,12 @@ def facts(inventory: Inventory, figure: Callable[[float], str] = amount) -> list
     if result.links and inventory.problem.extras.streets is not None and inventory.problem.topology.has_rings:
         named = [f"{each.customer} ({each.street})" if each.street else each.customer for each in result.exposed]
         found.append(("one cut disconnects", f"{len(named):,}: {_some(named)}" if named else "no customer on a ring"))
-    for name, ids in (("open facilities", result.open_facilities), ("left out", result.left_out)):
+    used = [each.id for each in result.equipment] if inventory.chooses_depots else []
+    for name, ids in (
+        ("depots used", used),
+        ("open facilities", result.open_facilities),
+        ("left out", result.left_out),
+    ):
         if ids:
             found.append((name, f"{len(ids):,}: {_some(ids)}"))
     if result.simulated:

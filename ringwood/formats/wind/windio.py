@@ -26,15 +26,19 @@ from ringwood.inputs.networks import as_route
 from ringwood.inputs.sources import SiteSource
 from ringwood.inputs.tables.header_detection import Grid
 from ringwood.inputs.tables.rows import notice
+from ringwood.model.arrays import Floats
 from ringwood.model.equipment import CableData
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import BORDER, OBSTACLE
 from ringwood.model.network import Link, Route
 from ringwood.model.problem import Problem
+from ringwood.model.proposed import id_at
 from ringwood.model.rules import Rules
+from ringwood.model.wind.ground import Ground
 
 OWN_NAME = "Collection array by ringwood"  # Of the farms that ringwood writes, whose capacities count turbines.
 
+_SAME_METRES = 0.05  # A substation this near to a depot is that depot.
 _CIRCLE_CORNERS = 64
 _MOST_TURBINES = 20  # On the thinnest cable. `capacity` has no unit in windIO, and a larger one is MW or amperes.
 
@@ -128,6 +132,8 @@ def links(source: str, root: Node, problem: Problem) -> list[Link]:
         for own, nodes in zip(_names(prefix, farm), (problem.customers, problem.depots), strict=True):
             by_order = len(every) == 1 and len(own) == len(nodes) and not known.issuperset(own)
             names += [problem.ids[node] for node in nodes] if by_order else own
+        if len(every) == 1 and substations and (problem.extras.proposal or substations < len(problem.depots)):
+            names[-substations:] = _depots_at(farm, problem, names[-substations:])
         for edge in farm["electrical_collection_array"]["edges"].items() if known.intersection(names) else ():
             ends = [end.number("node") for end in edge.items()[:2]]
             if len(ends) < 2 or any(end % 1 or not -substations <= end < len(names) for end in ends):
@@ -141,23 +147,42 @@ def links(source: str, root: Node, problem: Problem) -> list[Link]:
     return found
 
 
+def _depots_at(farm: Node, problem: Problem, names: list[str]) -> list[str]:
+    """For a farm that has only the depots in use: the id of the depot at each substation's place, or else its name."""
+    extras = problem.extras
+    if extras.plane is None or not len(problem.depots):
+        return names
+    points, ground = np.array([point for _, point in _substations(farm)]), Ground(extras)
+    places, found = _in_sites_system(points, farm.place, _layout(farm), problem), []
+    near = 1e-6 * float(np.ptp(extras.plane, axis=0).max()) if extras.degrees is None else _SAME_METRES
+    for name, place, point in zip(names, places, ground.to_plane(places), strict=True):
+        gaps = np.hypot(*(extras.plane[problem.depots] - point).T)
+        unlisted = id_at(extras.proposal, place) if extras.proposal else name
+        found.append(problem.ids[problem.depots[gaps.argmin()]] if gaps.min() <= near else unlisted)
+    return found
+
+
 def in_metres(crs: str) -> str:
     """A projected system as windIO names it: a PROJ string, whose unit is the metre."""
     return re.sub(r"\+(units|to_meter)=\S+", "+units=m", proj_string(crs))
 
 
 def _route(coordinates: Node, layout: Node, problem: Problem) -> Route | None:
-    """In degrees where the sites have them, and else in their own unit."""
-    extras, place = problem.extras, coordinates.place
     if problem.street_rules is None and not problem.has_free_routes:
         return None
-    points, crs = np.array(_points(coordinates)), _crs(layout["coordinates"])
+    points = _in_sites_system(np.array(_points(coordinates)), coordinates.place, layout, problem)
+    return as_route(coordinates.place, points.tolist())
+
+
+def _in_sites_system(points: Floats, place: str, layout: Node, problem: Problem) -> Floats:
+    """In degrees where the sites have them, and else in their own unit."""
+    extras, crs = problem.extras, _crs(layout["coordinates"])
     if extras.degrees is None:
-        return as_route(place, (points / (extras.unit_metres or 1.0)).tolist())
+        return points / (extras.unit_metres or 1.0)
     if crs is None or (extras.crs and crs == in_metres(extras.crs)):  # A PROJ string may lack the shift of the datum.
         crs = extras.crs or utm_zone(extras.degrees)
     crs = standard_name(crs, place)
-    return as_route(place, in_degrees(points / _metres_per_unit(crs, place), crs, lambda _: place).tolist())
+    return in_degrees(points / _metres_per_unit(crs, place), crs, lambda _: place)
 
 
 def _metres_per_unit(crs: str | None, place: str) -> float:

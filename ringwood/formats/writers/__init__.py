@@ -10,8 +10,8 @@ from ringwood.formats import files
 from ringwood.formats.files import Location, write_atomically
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem
+from ringwood.model.proposed import as_designed
 from ringwood.model.result import Result
-from ringwood.model.streets.layouts import as_designed
 
 
 class Writer(NamedTuple):

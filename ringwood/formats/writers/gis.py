@@ -22,9 +22,10 @@ from ringwood.model.problem import Problem
 from ringwood.model.result import Result, material_of
 from ringwood.model.result_tables import Inventory, Record, columns_of, filled
 from ringwood.report.scene import BRANCH_COLOURS
-from ringwood.report.wording import printable
+from ringwood.report.wording import printable, rating
 
 _DXF_CODES = re.compile(r"[\\^\t\r\n]|%(?=%)")  # What would end a text, or format it.
+_SPARE_LAYER = "CANDIDATES"  # Of a drawing: the depots that are not used. It is switched off.
 
 
 def require_geopackage(path: object, problem: Problem) -> None:
@@ -65,6 +66,11 @@ def _projection(problem: Problem) -> str | None:
     return None if extras.degrees is None else extras.crs or utm_zone(extras.degrees)
 
 
+def _is_spare(inventory: Inventory, node: Record) -> bool:
+    """Whether it is a candidate depot that the network does not use."""
+    return node["role"] == "depot" and node["state"] == "unused" and inventory.chooses_depots
+
+
 def to_geopackage(problem: Problem, result: Result) -> bytes:
     """The layers links, nodes and any trenches, in the input's reference system."""
     import tempfile
@@ -78,7 +84,7 @@ def to_geopackage(problem: Problem, result: Result) -> bytes:
     lines = np.array([shapely.LineString(route) for route in routes], object)
     layers = [
         ("links", "LineString", lines[: len(result.links)], inventory.links),
-        ("nodes", "Point", shapely.points(places), inventory.nodes),
+        ("nodes", "Point", shapely.points(places[inventory.listed]), inventory.nodes),
     ]
     if inventory.trenches:
         layers.append(("trenches", "LineString", lines[len(result.links) :], inventory.trenches))
@@ -149,8 +155,9 @@ def to_kml(problem: Problem, result: Result) -> str:
         for trench, route in zip(inventory.trenches, routes[len(result.links) :], strict=True):
             placemark(folder, trench["street"] or "trench", "trench", trench, route)
     folder = add(document, "Folder", name="nodes")
-    for node, place in zip(inventory.nodes, places, strict=True):
-        placemark(folder, node["id"], "depot" if node["role"] == "depot" else "site", node, place[None])
+    for node, place in zip(inventory.nodes, places[inventory.listed], strict=True):
+        is_depot = node["role"] == "depot" and not _is_spare(inventory, node)
+        placemark(folder, node["id"], "depot" if is_depot else "site", node, place[None])
     return printable(tostring(root, "UTF-8", xml_declaration=True).decode()) + "\n"
 
 
@@ -162,6 +169,7 @@ def to_dxf(problem: Problem, result: Result) -> str:
 
     inventory, crs = Inventory(problem, result), _projection(problem)
     places, routes = _shapes(inventory, crs)
+    places = places[inventory.listed]
     height = float(np.ptp(places, axis=0).max()) / (10 * len(places) ** 0.5) or 1.0
     metres = unit_metres(crs) if crs else problem.extras.unit_metres or 0.0
     document = filemanagement.new(
@@ -175,13 +183,22 @@ def to_dxf(problem: Problem, result: Result) -> str:
             document.layers.add(layer, color=1 + len(document.layers) % 6)
         return {"layer": layer}
 
+    def label(text: str, layer: str, x: float, y: float) -> None:
+        text = _DXF_CODES.sub(lambda sign: f"\\U+{ord(sign[0]):04X}", printable(text))
+        space.add_text(text, height=height, dxfattribs=on(layer) | {"insert": (x, y)})
+
     layers = ["LINKS_" + re.sub(r"\W", "_", material_of(link))[:200] for link in result.links]
     for layer, route in zip(layers + ["TRENCHES"] * len(inventory.trenches), routes, strict=True):
         space.add_lwpolyline(route.tolist(), "xy", dxfattribs=on(layer))
-    for node, place in zip(inventory.nodes, places.tolist(), strict=True):
-        space.add_point(place, dxfattribs=on(node["role"].upper()))
-        text = _DXF_CODES.sub(lambda sign: f"\\U+{ord(sign[0]):04X}", printable(node["id"]))
-        space.add_text(text, height=height, dxfattribs=on("LABELS") | {"insert": place})
+    ratings = {each["depot"]: rating(each) for each in inventory.depots}
+    for node, (x, y) in zip(inventory.nodes, places.tolist(), strict=True):
+        is_spare = _is_spare(inventory, node)
+        space.add_point((x, y), dxfattribs=on(_SPARE_LAYER if is_spare else node["role"].upper()))
+        label(node["id"], _SPARE_LAYER if is_spare else "LABELS", x, y)
+        if node["id"] in ratings:
+            label(ratings[node["id"]], "RATINGS", x, y - 1.5 * height)
+    if _SPARE_LAYER in document.layers:
+        document.layers.get(_SPARE_LAYER).off()
     zoom.window(space, (places.min(axis=0) - 5 * height).tolist(), (places.max(axis=0) + 5 * height).tolist())
     content = io.StringIO()
     document.write(content)
@@ -199,6 +216,7 @@ def to_windio(problem: Problem, result: Result) -> str:
 
     inventory, crs, extras = Inventory(problem, result), _projection(problem), problem.extras
     metres, turbines, depots = extras.unit_metres or 1.0, problem.customers.tolist(), problem.depots.tolist()
+    depots = [depot for depot in depots if not _is_spare(inventory, inventory.all_nodes[depot])]
     places, routes = _shapes(inventory, crs)
     scale = unit_metres(crs) if crs else metres
 

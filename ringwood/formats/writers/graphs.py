@@ -33,7 +33,8 @@ def to_geojson(problem: Problem, result: Result) -> bytes:
     for link, route in zip(inventory.links + inventory.trenches, inventory.routes(is_geographic) + dug, strict=True):
         parts = _cut_at_antimeridian(route.tolist()) if is_geographic else [route.tolist()]
         features.append(_feature(link, *(("LineString", parts[0]) if len(parts) == 1 else ("MultiLineString", parts))))
-    features += [_feature(node, "Point", place) for node, place in zip(inventory.nodes, places.tolist(), strict=True)]
+    points = places[inventory.listed].tolist()
+    features += [_feature(node, "Point", place) for node, place in zip(inventory.nodes, points, strict=True)]
     lines = ",\n".join(json.dumps(feature, ensure_ascii=False) for feature in features)
     crs = "" if is_geographic else '"crs": null, '  # Or a reader would take x and y for degrees.
     return f'{{"type": "FeatureCollection", {crs}"features": [\n{lines}\n]}}\n'.encode()

@@ -45,6 +45,7 @@ def to_excel(problem: Problem, result: Result) -> bytes:
         "Nodes": rows_of(inventory.nodes),
         "Bill of materials": rows_of(inventory.costs),
         "Branches": rows_of(inventory.branches),
+        "Depots": rows_of(inventory.depots),
         "Facilities": rows_of(inventory.facilities),
         "Trenches": rows_of(inventory.trenches),
         "Exposed": rows_of([each._asdict() | {"place": str(each.place)} for each in inventory.result.exposed]),

@@ -36,8 +36,8 @@ def free_space(
 ) -> FreeSpace:
     """Obstacles grow by a few times the slack, so that no link squeezes between two that touch, or at the border."""
     extent, slack, places = float(np.ptp(sites, axis=0).max()), precision.slack, shapely.points(sites)
-    borders = [_shape(source, area, buffer) for area in areas if area.kind == BORDER]
-    cores = [_shape(source, area, buffer) for area in areas if area.kind != BORDER]
+    borders = [shape_of(source, area, buffer) for area in areas if area.kind == BORDER]
+    cores = [shape_of(source, area, buffer) for area in areas if area.kind != BORDER]
     buffer = buffer or 0.0
     zones = [zone_of(core, False, buffer, places, precision) for core in cores]
     zones = [zone._replace(closed=grown(zone.closed, 4 * slack)) for zone in zones]
@@ -75,7 +75,7 @@ def free_space(
     return FreeSpace(region, zones, is_stray)
 
 
-def _shape(source: str, area: Area, buffer: float | None) -> Any:
+def shape_of(source: str, area: Area, buffer: float | None) -> Any:
     """An outline that crosses itself counts with all that it encloses. One that encloses nothing is a line or point."""
     shell, *holes = (ring for ring in area.plane if len(ring) > 2 or ring is area.plane[0])
     if (shell == shell[0]).all():

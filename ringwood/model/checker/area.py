@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringwood.model.arrays import Floats
+from ringwood.model.arrays import Flags, Floats
 from ringwood.model.input_extras import BORDER, Area, InputExtras
 from ringwood.model.wind.ground import Ground
 from ringwood.model.wind.terrain import Terrain
@@ -56,6 +56,13 @@ def trespasses(extras: InputExtras, lines: Any) -> Iterator[tuple[int, str, Floa
                     fault = f"passes {metres[0]:.4g} from {name}, within the buffer of {metres[1]:.6g},"
                 yield at, fault, shapely.get_coordinates(shapely.shortest_line(rest, shape))[0]
                 break
+
+
+def are_open_to_all(terrain: Terrain, points: Floats) -> Flags:
+    """Whether each point is inside the border and out of the obstacles, by their buffer."""
+    import shapely
+
+    return np.asarray(shapely.intersects_xy(_open_to_all(terrain), *points.T))
 
 
 def _beyond_room(line: Any, shape: Any, ends: Any, terrain: Terrain) -> Any:

@@ -15,8 +15,8 @@ from ringwood.model.checker.prices import Prices
 from ringwood.model.checker.verdict import Verdict
 from ringwood.model.network import Link
 from ringwood.model.problem import ASSIGNMENT, Problem, Role, Topology
+from ringwood.model.proposed import as_designed
 from ringwood.model.rules import MAX_NUMBER
-from ringwood.model.streets.layouts import as_designed
 
 
 def check_links(problem: Problem, links: Sequence[Link]) -> Verdict:

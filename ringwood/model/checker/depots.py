@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ringwood.model.checker.limits import TOLERANCE
 from ringwood.model.checker.verdict import Verdict
-from ringwood.model.equipment import DepotType
+from ringwood.model.equipment import DepotType, Equipment
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
 
@@ -31,6 +31,21 @@ def with_depot_rules(problem: Problem, links: Sequence[Link], verdict: Verdict) 
     used = used_depots(problem, links)
     cost = math.fsum([verdict.cost, *(each.type.cost for each in used if each.type)])
     return replace(verdict, cost=cost, violations=(*verdict.violations, *_faults(problem, used)))
+
+
+def equipment_of(problem: Problem, links: Sequence[Link]) -> tuple[Equipment, ...]:
+    places = problem.extras.plane if problem.extras.degrees is None else problem.extras.degrees
+    return tuple(
+        Equipment(
+            id=problem.ids[depot],
+            tier=None,
+            type=kind.name if kind else None,
+            position=None if places is None else (float(places[depot, 0]), float(places[depot, 1])),
+            load=load,
+            cost=float(problem.open_cost[depot]) + (kind.cost if kind else 0.0),
+        )
+        for depot, _, load, kind in used_depots(problem, links)
+    )
 
 
 def used_depots(problem: Problem, links: Sequence[Link]) -> list[DepotUse]:

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 from ringwood.model.branches_to_links import priced_links
 from ringwood.model.checker.check import check_links
+from ringwood.model.checker.depots import equipment_of
 from ringwood.model.checker.prices import Prices
 from ringwood.model.checker.ring_cables import sized
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
+from ringwood.model.proposed import as_designed
 from ringwood.model.result import Result
-from ringwood.model.streets.layouts import as_designed
 from ringwood.model.wind.link_figures import completed
 
 
@@ -40,6 +41,7 @@ def appraise(problem: Problem, links: Sequence[Link]) -> Result:
         left_out=verdict.left_out,
         open_facilities=verdict.open_facilities,
         problem=problem,
+        equipment=equipment_of(problem, links),
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ringwood.model.arrays import Floats
-from ringwood.model.checker.area import trespasses
+from ringwood.model.checker.area import are_open_to_all, trespasses
 from ringwood.model.checker.verdict import Verdict
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
@@ -28,10 +28,21 @@ def check_layout(
 ) -> Verdict:
     """`check_rest` holds the other rules, on a problem in which each link is as long as its route."""
     shapes = Shapes(problem, links)
-    faults = [*shapes.faults, *shapes.area_faults(), *shapes.clearance_faults()]
+    faults = [*shapes.faults, *shapes.area_faults(), *_misplaced(problem, links), *shapes.clearance_faults()]
     faults += shapes.meeting_faults() if problem.is_routed else ()
     verdict = check_rest(shapes.measured(), links)
     return replace(verdict, violations=(*verdict.violations, *faults))
+
+
+def _misplaced(problem: Problem, links: Sequence[Link]) -> Iterator[str]:
+    """A listed site may lie anywhere, but a proposed one must keep to the area."""
+    terrain, proposal = problem.extras.terrain, problem.extras.proposal
+    if terrain is not None and proposal is not None and problem.plane is not None:
+        used = {end for link in links for end in (link.source, link.target)}
+        is_open = are_open_to_all(terrain, problem.plane[proposal.given :])
+        for name, fits in zip(problem.ids[proposal.given :], is_open, strict=True):
+            if name in used and not fits:
+                yield f"{name} lies outside the border, in an obstacle or within the buffer"
 
 
 class Shapes:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from ringwood.model.equipment import Equipment
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -13,6 +15,7 @@ class Verdict:
     violations: tuple[str, ...]  # A sentence for each rule that is broken.
     left_out: tuple[str, ...] = field(default=(), repr=False)  # Customers, and facilities that have a prize.
     open_facilities: tuple[str, ...] = field(default=(), repr=False)  # The ids of the facilities in use.
+    equipment: tuple[Equipment, ...] = field(default=(), repr=False)  # The depots in use, with types and loads.
 
     @property
     def ok(self) -> bool:

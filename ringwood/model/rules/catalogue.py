@@ -84,6 +84,10 @@ class Rules:
         lambda problem: problem.max_depots < UNLIMITED,
         topologies=_BRANCHED, may_forbid=True, fingerprint=lambda problem: problem.max_depots,
     )
+    depot_spacing: float | None = option(
+        DEPOTS, "M", POSITIVE, "Propose depots about this far apart.", PRICED_IN, topologies=_BRANCHED,
+        more="[Along the streets](depots.md#proposed-depots), or else over the area, where an open one moves freely.",
+    )
     max_hops: int | None = option(
         LINKS, "H", COUNT, "Most links between a depot and any node.",
         lambda problem: (problem.max_hops[problem.is_real_depot] < UNLIMITED).any(),
@@ -138,7 +142,7 @@ class Rules:
         topologies=RINGS, may_forbid=True,
     )
     facility_spacing: float | None = option(
-        STREETS, "M", LENGTH._replace(is_above_least=True), "Propose facilities about this far apart.", PRICED_IN,
+        STREETS, "M", POSITIVE, "Propose facilities about this far apart.", PRICED_IN,
         topologies=(FACILITY,),
     )
     snap: float | None = option(

@@ -40,13 +40,20 @@ REFUSALS = (
         ("max_diameter",),
         (
             *("capacity", "max_branches", "min_branches", "cables", "max_hops", "max_path_length", "prizes"),
-            *("coverage", "branch_cost", "open_cost", "opening_costs", *_DEPOT_LIMITS),
+            *("coverage", "branch_cost", "open_cost", "opening_costs", "depot_spacing", *_DEPOT_LIMITS),
         ),
         "The tree spans all sites and has no depot, so it has no branches, loads or ways to a depot.",
     ),
     Refusal(
         ("ring_types",),
-        ("max_branches", "min_branches", "opening_costs", "a required link to a depot", *_DEPOT_LIMITS),
+        (
+            "max_branches",
+            "min_branches",
+            "opening_costs",
+            "a required link to a depot",
+            "depot_spacing",
+            *_DEPOT_LIMITS,
+        ),
         "Each type is searched as a depot of its own, and these rules hold for all of a depot's rings together.",
     ),
     Refusal(
@@ -54,6 +61,7 @@ REFUSALS = (
         ("assign_to_depot",),
         "A customer that is assigned to the depot loads no branch.",
     ),
+    Refusal(("depot_spacing",), ("min_branches",), "It would open every candidate."),
     Refusal(
         ("taps",),
         ("max_hops", "max_diameter", "max_degree"),

@@ -1,21 +1,22 @@
-"""Proposes candidate facilities along the streets."""
+"""The cabinets of the first street layout: `cabinet-1`, `cabinet-2` and so on.
+
+Stored results and checkpoints depend on their places and their order, so this must not change.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import count, islice
 
 import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from ringwood.inputs.geo.projections import WGS84, transformed
+from ringwood.inputs.geo.street_candidates import with_sites_on
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.errors import InputError
 from ringwood.model.input_extras import InputExtras
 from ringwood.model.metrics import earth_centred, unflattened
-from ringwood.model.streets.joints import in_plane, with_places
 from ringwood.model.streets.streets import Streets
 
 _STEPS = 4  # A piece of street is cut until it has so many vertices in one spacing, for a candidate to stand on.
@@ -23,38 +24,15 @@ _APART = 0.85  # The least distance of two candidates, in spacings. Their mean d
 _MOST_VERTICES = 5_000_000
 
 
-def with_candidates(extras: InputExtras, spacing: float, given: Ints) -> InputExtras:
-    """With more sites, about `spacing` apart on the streets that reach a site, and apart from the `given` sites.
-
-    Crossroads are taken first. Each new site stands on a vertex, and has a spur of no length to it.
-    """
+def first_cabinets(
+    extras: InputExtras, spacing: float, given: Ints, taken: Sequence[str]
+) -> tuple[InputExtras, list[str]]:
+    """The extras with more sites, about `spacing` apart and apart from the `given` sites; and their ids."""
     assert extras.streets is not None
     streets = _finely_cut(extras, extras.streets, spacing / _STEPS)
-    sites, chosen = streets.sites, _spread_out(streets, _APART * spacing, given)
-    places = streets.plane[chosen] if streets.degrees is None else streets.degrees[chosen]
-    extras = with_places(replace(extras, streets=None), places)
-    if extras.xy is not None and extras.degrees is not None and extras.crs and len(chosen):
-        extras.xy[sites:] = transformed(places, WGS84, extras.crs)
-    order = np.concatenate([np.arange(sites), chosen, np.arange(sites, len(streets.plane))])
-    degrees = None if streets.degrees is None else streets.degrees[order]
-    plane = streets.plane[order] if degrees is None else in_plane(extras, degrees)
-    spurs = np.column_stack([sites + np.arange(len(chosen)), chosen + len(chosen)])
-    streets = streets._replace(
-        plane=plane,
-        degrees=degrees,
-        edges=np.vstack([streets.edges + len(chosen) * (streets.edges >= sites), spurs]),
-        lengths=np.append(streets.lengths, np.zeros(len(chosen))),
-        sites=sites + len(chosen),
-        spare_spurs=streets.spare_spurs + np.array([0, len(chosen)]),
-        street=np.append(np.asarray(streets.street), np.full(len(chosen), -1)),
-        trench_costs=np.append(np.asarray(streets.trench_costs), np.zeros(len(chosen))),
-    )
-    return replace(extras, plane=plane[: streets.sites], streets=streets)
-
-
-def candidate_ids(taken: Sequence[str], wanted: int) -> list[str]:
-    known = set(taken)
-    return list(islice((name for number in count(1) if (name := f"cabinet-{number}") not in known), wanted))
+    chosen, known = _spread_out(streets, _APART * spacing, given), set(taken)
+    ids = (name for number in count(1) if (name := f"cabinet-{number}") not in known)
+    return with_sites_on(extras, streets, chosen), list(islice(ids, len(chosen)))
 
 
 def _finely_cut(extras: InputExtras, streets: Streets, step: float) -> Streets:
