@@ -37,6 +37,14 @@ def _star() -> Plan:
     return Plan(problem, assemble(problem, {plain(0, node) for node in (1, 2, 3)}) or ())
 
 
+def _candidates() -> Plan:
+    """Likewise, with a choice between two depots."""
+    problem = Problem.from_arrays(
+        points=[(0, 0), (9, 0), (9, 1), (8, 1), (5, 5)], depots=[0, 4], capacity=2, open_cost=3
+    )
+    return Plan(problem, assemble(problem, {plain(0, node) for node in (1, 2, 3)}) or ())
+
+
 def _shared_ascent() -> SplitWork:
     from ringwood.subproblems.bounding.potentials.shared_ascent import SharedAscent
 
@@ -56,6 +64,8 @@ LOAD_ASCENT = Operator(
     split=_shared_ascent,
     warmup_problem=_star,
 )
+# Where depots are chosen it gets most of the effort, until it retires: the other operators know little of that choice.
+_LOCATING_ASCENT = replace(LOAD_ASCENT, share=4.0, warmup_problem=_candidates)
 LINK_CUTS = Operator(
     "link-cuts",
     f"{_HOME}.link_search:link_bound",
@@ -93,7 +103,7 @@ def family(problem: Problem) -> Family:
     named = {}
     has_loads = _has_loads(relaxed)
     if has_loads or (problem.topology.has_rings and relaxed.depots and len(relaxed.sites)):
-        named["load-ascent"] = LOAD_ASCENT
+        named["load-ascent"] = _LOCATING_ASCENT if relaxed.chooses_depots else LOAD_ASCENT
     if has_loads and sites <= _PRICED:
         named["q-arborescences"] = Q_ARBORESCENCES
     if not (problem.cables or problem.limits_hops) and sites <= shared.EXACT_LIMIT:
@@ -108,7 +118,7 @@ def family(problem: Problem) -> Family:
     helps = {
         "q-arborescences": relaxed.mandatory.sum() >= 0.7 * len(relaxed.sites) or problem.virtual.any(),
         "link-cuts": sites <= _LINKED,
-        "load-ascent": sites > _PRICED,
+        "load-ascent": sites > _PRICED or relaxed.chooses_depots,
         "degree-ascent": sites > _ASCENDED and (sites <= _PRICED or rings_needed <= _FEW_RINGS),
     }
     background = [name for name in named if helps.get(name) and sites > _TINY]
@@ -117,8 +127,9 @@ def family(problem: Problem) -> Family:
         if sites <= shared.EXACT_LIMIT
         else background
     )
+    is_locating = problem.has_open_costs or relaxed.chooses_depots
     return Family(
-        operators=(QUICK, *named.values()),
+        operators=(replace(QUICK, warmup_problem=_candidates) if is_locating else QUICK, *named.values()),
         mixes={"exact": [name for name in background if name == "q-arborescences"]},
         bounds={
             "auto": [QUICK.name, *proving],

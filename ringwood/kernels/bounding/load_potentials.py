@@ -31,6 +31,7 @@ class Breakpoints(NamedTuple):
     row: Ints  # By site: its row in the other arrays. Sites of equal demand share one.
     table: Any  # BREAKPOINT records, by row and column.
     rate: Floats  # By row and column: what multiplies a link's cost at that load.
+    gate_rate: Floats  # Likewise, for a link from a depot.
     runs: Ints  # By row, kind of arc, run, and 0 or 1: its first column, and the one after its last. Empty runs last.
     has_light_loads: bool  # Whether a link can carry less than the load at knot 1.
 
@@ -152,7 +153,7 @@ def _cheapest_gate(points: Breakpoints, row: int, length: float, at_head: Floats
     least, best = np.inf, 0
     for run in range(points.runs.shape[2]):
         for column in range(points.runs[row, GATE, run, 0], points.runs[row, GATE, run, 1]):
-            value = length * points.rate[row, column] + at_head[0, column]
+            value = length * points.gate_rate[row, column] + at_head[0, column]
             least, best = (value, column) if value < least else (least, best)
     return least, best
 

@@ -8,7 +8,7 @@ exceeds its charge.
 from typing import Any, NamedTuple
 
 from ringwood.kernels.common.heap import heap_pop, heap_push
-from ringwood.kernels.compiler.jit import kernel, routine, step
+from ringwood.kernels.compiler.jit import kernel, step
 from ringwood.model.arrays import Floats, Ints
 
 CLOSED, FREE, OPEN = -1, 0, 1  # A facility's status: fixed closed, left to the relaxation, or fixed open.
@@ -42,7 +42,7 @@ def raise_prices(
     A step's length is proportional to `step_factor` and to the distance to `goal`, an estimate of the optimum from
     above. The factor grows after a success, and shrinks after six failures in a row.
     """
-    best, misses = _evaluate(relaxation, prices, 1.0), 0
+    best, misses = evaluate(relaxation, prices, 1.0), 0
     for done in range(rounds):
         norm = 1e-9
         for lack in relaxation.direction:
@@ -52,7 +52,7 @@ def raise_prices(
         length = step_factor * max(goal - best, 1e-4 * abs(goal)) / norm
         for at in range(len(prices)):
             relaxation.trial[at] = min(prices[at] + length * relaxation.direction[at], relaxation.ceiling[at])
-        bound = _evaluate(relaxation, relaxation.trial, max(0.03, min(0.2, 10 / (done + 1))))
+        bound = evaluate(relaxation, relaxation.trial, max(0.03, min(0.2, 10 / (done + 1))))
         misses += 1
         if bound > best:
             best, misses, step_factor = bound, 0, min(1.15 * step_factor, 2.0)
@@ -60,11 +60,11 @@ def raise_prices(
                 prices[at] = relaxation.trial[at]
         elif misses == 6:
             misses, step_factor = 0, 0.7 * step_factor
-    return _evaluate(relaxation, prices, 0.0)
+    return evaluate(relaxation, prices, 0.0)
 
 
-@routine
-def _evaluate(relaxation: Relaxation, prices: Floats, weight: float) -> float:
+@kernel
+def evaluate(relaxation: Relaxation, prices: Floats, weight: float) -> float:
     """The bound at these prices. Also blends their subgradient into `direction` and `usage`, with this weight."""
     bound = highest = 0.0
     for at in range(len(prices)):

@@ -7,11 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.model import metrics
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.costs import Costs
 from ringwood.model.facilities.facility_form import Pairs
 from ringwood.subproblems.bounding import short_links
-from ringwood.subproblems.bounding.short_links import STRETCH, listed_pairs
+from ringwood.subproblems.bounding.short_links import STRETCH, ShortLinks, listed_pairs, vicinity
+
+MOST_PATHS = 20_000_000  # Depots times sites, for which shortest paths are found from each depot.
+_MOST_STEPS = 400_000_000  # Depots times links, likewise.
 
 
 class Heights(NamedTuple):
@@ -31,6 +35,50 @@ def heights(ways: Sequence[tuple[Costs, float]], nodes: Ints, depots: int) -> He
     else:
         return _straight(ways, nodes, depots)
     return Heights(np.where(np.isfinite(height), height, 0.0), np.zeros(len(nodes)), 0.0)
+
+
+class DepotDistances(NamedTuple):
+    """Floors under the sites' distances from each depot."""
+
+    near: ShortLinks  # From each site to its nearest depots.
+    excess: float  # The most by which the links into the sites, one each, climb more than they cost together.
+
+
+def depot_distances(ways: Sequence[tuple[Costs, float]], nodes: Ints, depots: int, count: int) -> DepotDistances:
+    """Like `heights`, but from each of a site's `count` nearest depots. The weights make the ways' factors equal."""
+    links, size = ways[0][0], len(nodes)
+    listed = _listed_ways(ways, nodes)
+    is_metric = links.metric in STRETCH and all(
+        costs.is_sparse or (costs.matrix is None and costs.metric is links.metric and costs.factor > 0)
+        for costs, _ in ways
+    )
+    is_small = size <= short_links.SCAN_LIMIT and depots * size**2 <= _MOST_STEPS
+    if is_metric and not links.is_sparse and not (is_small and (links.rounded or len(listed.cost))):
+        # Chords obey the triangle inequality exactly, and the arcs over them only nearly.
+        metric = metrics.euclidean if links.metric is metrics.over_ground else links.metric
+        direct = Costs(links.size, points=links.points, metric=metric, factor=links.factor)
+        excess = np.full(size, 0.5 * links.factor * any(costs.rounded for costs, _ in ways))
+        np.maximum.at(excess, listed.end, direct.between(nodes[listed.start], nodes[listed.end]) - listed.cost)
+        return DepotDistances(vicinity(direct, nodes[depots:], nodes[:depots], count), float(excess[depots:].sum()))
+    from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
+
+    if all(costs.is_sparse for costs, _ in ways) and depots * size <= MOST_PATHS:
+        graph = listed.graph(size)
+    elif depots * size**2 <= _MOST_STEPS:
+        dense = np.minimum.reduce([weight * costs.among(nodes) for costs, weight in ways])
+        graph = csgraph_from_dense(np.minimum(dense, dense.T), null_value=np.inf)
+    else:  # Nothing is known of the distances.
+        return nearest_of(np.empty((size - depots, 0)), 0)
+    return nearest_of(dijkstra(graph, indices=np.arange(depots))[:, depots:].T, count)
+
+
+def nearest_of(distance: Floats, count: int) -> DepotDistances:
+    """From the shortest paths by site and depot. Without any depot, the floors are 0."""
+    order = np.argsort(distance, axis=1)[:, : count + 1]
+    least = np.take_along_axis(distance, order, axis=1)
+    far = least[:, count] if count < least.shape[1] else np.full(len(least), np.inf if count else 0.0)
+    site, rank = np.nonzero(np.isfinite(least[:, :count]))
+    return DepotDistances(ShortLinks(site, order[site, rank], least[site, rank], far), 0.0)
 
 
 def _shortest_by_scan(ways: Sequence[tuple[Costs, float]], nodes: Ints, depots: int) -> Floats:

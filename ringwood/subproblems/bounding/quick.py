@@ -10,27 +10,30 @@ import numpy as np
 from ringwood.kernels.common.kruskal import cheapest_forest
 from ringwood.model.arrays import Floats
 from ringwood.model.problem import Problem
-from ringwood.subproblems.bounding.depot_distances import heights
+from ringwood.subproblems.bounding.depot_distances import DepotDistances, heights
+from ringwood.subproblems.bounding.depot_location import DepotLocation
 from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
 from ringwood.subproblems.bounding.short_links import ShortLinks, neighbours_for, vicinity
 from ringwood.subproblems.operator import Budget, Outcome, Task
 
 _LEVELS = 32  # Of load, in the radial bound. More give a slightly higher one.
 _PRICES = 0.5 * 1.5 ** np.arange(12)  # On demand that stays out, in units of what joining typically costs.
+_WEIGHTS = (1.0, 0.5)  # Of the radial part, at which the depots are located,
+_EFFORT = 0.15  # with this share of the usual work.
 _ROUNDING = 1e-13  # What a sum of floats may be off by, as a share of its terms.
 
 
 def quick_bound(problem: Problem, _task: Task, budget: Budget) -> Outcome:
     budget.charge(1e-3 + 2e-5 * len(problem))
-    return Outcome(bound=least_cost(problem), retires=True)
+    return Outcome(bound=least_cost(problem, budget), retires=True)
 
 
-def least_cost(problem: Problem) -> float:
-    """No network costs less. O(n log n), unless the costs are a matrix."""
+def least_cost(problem: Problem, budget: Budget | None = None, distances: DepotDistances | None = None) -> float:
+    """No network costs less. O(n log n), unless the costs are a matrix. `distances` are as for `DepotLocation`."""
     relaxed = RelaxedProblem.of(problem)
     if not relaxed.depots or not len(relaxed.sites):
         return 0.0
-    bound = _QuickBounds(relaxed).best()
+    bound = _QuickBounds(relaxed).best(budget or Budget(math.inf), distances)
     return max(bound * (1 - _ROUNDING), 0.0) if math.isfinite(bound) else 0.0
 
 
@@ -51,15 +54,23 @@ class _QuickBounds:
         self.arms = 2 if self.problem.topology.has_assignments or relaxed.is_rings_alone else 1
         self.radial, self.loss = self._radial_shares()
 
-    def best(self) -> float:
+    def best(self, budget: Budget, distances: DepotDistances | None) -> float:
         relaxed, depots = self.relaxed, self.relaxed.nodes[: self.relaxed.depots]
         bounds = [self._with_coverage(bound) for bound in (self._spanning, self._degree, self._radial)]
+        light = 0.0
         if len(self.near) == 1 and self.carried[self.demand > 0].all() and self.radial.any():
-            forest = self._forest(np.where(self.carried, np.inf, 0.0))
-            bounds.append(self._radial(self.skip) + self._light_links(forest))
+            light = self._light_links(self._forest(np.where(self.carried, np.inf, 0.0)))
+            bounds.append(self._radial(self.skip) + light)
         demand = relaxed.least_carried(self.demand, self.carried, np.isinf(self.guest))
         branches = max(relaxed.branches_needed(demand), int(self.carried.any()))
-        return float(max(bounds) + branches * self.problem.branch_cost[depots].min()) + relaxed.opening_cost
+        links, fixed = max(bounds), branches * self.problem.branch_cost[depots].min()
+        best = float(links + fixed) + relaxed.opening_cost
+        if relaxed.chooses_depots and self.radial.any() and math.isfinite(best):
+            location = DepotLocation(relaxed, distances)
+            for weight in _WEIGHTS:
+                rest = float(weight * light + (1 - weight) * links + fixed)
+                best = max(best, rest + location.floor(weight, budget, _EFFORT))
+        return best
 
     def _with_coverage(self, bound: Callable[[Floats], float]) -> float:
         """Tries a few Lagrangian prices on the demand that stays out."""

@@ -12,6 +12,7 @@ from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.costs import Costs
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.problem import Problem, Role, Topology
+from ringwood.subproblems.bounding.depot_sizes import DepotSizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +88,33 @@ class RelaxedProblem:
         """What it costs to join a node to another."""
         return [self.problem.link_costs, *([self.problem.assignment_costs] if self.has_assignments else [])]
 
+    @cached_property
+    def may_be_guest(self) -> Flags:
+        """By site: whether it may be assigned to a depot, and so be in no branch."""
+        return ~self.problem.protected[self.sites] & (self.has_assignments and self.problem.assign_to_depot)
+
     @property
+    def uses_a_depot(self) -> bool:
+        """Whether every network does."""
+        is_used = self.mandatory.any() or self.spare_demand < self.demand.sum()
+        return bool(is_used and self.depots and self.problem.max_diameter is None)
+
+    @property
+    def chooses_depots(self) -> bool:
+        """Whether prices or limits may keep a site from its nearest depot."""
+        problem = self.problem
+        return self.uses_a_depot and self.depots > 1 and (problem.has_open_costs or problem.max_load is not None)
+
+    def depot_sizes(self) -> DepotSizes:
+        is_hosted = ~self.may_be_guest
+        demand = self.least_carried(self.demand[self.depots :], self.mandatory[self.depots :] & is_hosted, is_hosted)
+        return DepotSizes(self.problem, self.nodes[: self.depots], self.capacity, demand)
+
+    @cached_property
     def opening_cost(self) -> float:
-        """The least that the depots cost to open."""
-        is_used = (self.mandatory.any() or self.spare_demand < self.demand.sum()) and self.problem.max_diameter is None
-        return float(self.problem.open_cost[self.nodes[: self.depots]].min()) if is_used else 0.0
+        """The least that the depots cost to open; 0 if they cannot carry the demand."""
+        cost = self.depot_sizes().cheapest()[0] if self.uses_a_depot and self.problem.has_open_costs else 0.0
+        return cost if math.isfinite(cost) else 0.0
 
     def least_carried(self, demand: Floats, must: Flags, unless_left_out: Flags) -> float:
         """Of these sites' demand, the least that branches carry: given those that must be in one, and the coverage."""

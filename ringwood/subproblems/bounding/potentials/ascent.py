@@ -9,6 +9,7 @@ import numpy as np
 from ringwood.model.arrays import Ints
 from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.potentials import boxes
+from ringwood.subproblems.bounding.potentials.multipliers import DepotsShare
 from ringwood.subproblems.bounding.potentials.partition import partition
 from ringwood.subproblems.bounding.potentials.progress import (
     AscentProgress,
@@ -31,6 +32,8 @@ from ringwood.subproblems.worker_cache import once_a_worker
 _RADIAL_WEIGHT, _MOST_RADIAL_WEIGHT = 3.0, 0.92
 _ACTIVE_SLACK = 1.0  # Steps see the arcs whose slack was below so many times their head's scale.
 _LISTED_SLACK = 2.0  # An arc that a proof added is forgotten at this slack.
+_WEIGHTS = (0.98, 0.75, 0.5, 0.25)  # Of the radial part, that may be left to the location of the depots.
+_TRIAL_WEIGHT, _TRIAL_STEPS = 0.6, 45  # The trial that measures that part. More steps measure it better.
 
 
 def load_ascent(problem: Problem, task: Task, budget: Budget) -> Outcome:
@@ -53,7 +56,7 @@ def load_ascent(problem: Problem, task: Task, budget: Budget) -> Outcome:
         proofs = _add_up(work.slices, work.proofs, work.steps, best_cost)
         result = NextRound(proofs, partition(relaxation, proofs.active, work.parts, np.random.default_rng(task.seed)))
     else:
-        result = _ascend(relaxation, work or _begin(relaxation, best_cost), best_cost, budget)
+        result = _ascend(relaxation, work or _first(relaxation, best_cost, budget), best_cost, budget)
     promise = result.proofs.promise
     return Outcome(bound=min(result.proofs.bound, best_cost), state=result, retires=not promise, promise=promise)
 
@@ -65,9 +68,32 @@ def _relaxation(problem: Problem) -> PotentialRelaxation | None:
     return PotentialRelaxation(relaxed) if is_possible else None
 
 
-def _begin(relaxation: PotentialRelaxation, best_cost: float) -> AscentProgress:
+def _first(relaxation: PotentialRelaxation, best_cost: float, budget: Budget) -> AscentProgress:
+    """Chooses the weight of the radial part.
+
+    The arborescence's bound falls almost in proportion to the weight, at a slope that a few steps measure. The
+    depots' floor rises, ever more slowly.
+    """
+    best = DepotsShare(0.0, relaxation.opening_cost)
+    if relaxation.location is None:
+        return _begin(relaxation, best_cost, best)
+    trial, size = _begin(relaxation, best_cost, DepotsShare(_TRIAL_WEIGHT)), relaxation.size
+    stepper = Stepper(relaxation, np.arange(size), trial.current.copy(), trial.average.copy(), best_cost)
+    whole = budget.part(math.inf)
+    stepper.run(StepRegion(np.arange(size), size, size, relaxation.base), 0, _TRIAL_STEPS, whole)
+    budget.charge(whole.work)
+    slope, last = float(np.mean(stepper.radial_parts[-2:] or [0.0])), -math.inf
+    for weight in _WEIGHTS:
+        share = DepotsShare(weight, relaxation.location.floor(weight, budget))
+        if (value := share.floor - weight * slope) < last:
+            break
+        best, last = share if value > relaxation.opening_cost else best, value
+    return _begin(relaxation, best_cost, best)
+
+
+def _begin(relaxation: PotentialRelaxation, best_cost: float, share: DepotsShare) -> AscentProgress:
     weight = min(_RADIAL_WEIGHT * relaxation.radial_cost / best_cost, _MOST_RADIAL_WEIGHT)
-    radial = relaxation.radial(weight, best_cost)
+    radial = relaxation.radial(weight, best_cost, share)
     return AscentProgress(radial, radial, Proofs(np.empty(0, np.int64), relaxation.base, best_cost))
 
 
@@ -104,7 +130,7 @@ def _prove(relaxation: PotentialRelaxation, work: ProofSlice, budget: Budget) ->
     """Holds the average multipliers against the slice's arcs, and chooses those for the next steps by their slack."""
     added, ceiling = work.proofs.added, work.proofs.ceiling
     keys = _merged([relaxation.base, added])
-    arcs, head = relaxation.arcs(keys, ceiling), relaxation.heads(keys)
+    arcs, head = relaxation.arcs(keys, ceiling, work.average.share.weight), relaxation.heads(keys)
     proof = relaxation.prove(arcs, work.average, np.arange(work.number, relaxation.size, work.slices), ceiling, budget)
     slack, is_own = proof.slack / relaxation.scale[head], head % work.slices == work.number
     is_active = (slack < _ACTIVE_SLACK) | (arcs.tail == relaxation.size) | (arcs.pair >= 0) | (arcs.back >= 0)

@@ -13,11 +13,11 @@ from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
 _GRAINS = 1024  # Where demands are not whole, knots lie on a grid of so many steps to the capacity.
 
 
-def knots_and_breakpoints(relaxed: RelaxedProblem, demand: Floats, pieces: int) -> tuple[Floats, Breakpoints]:
+def knots_and_breakpoints(relaxed: RelaxedProblem, demand: Floats, pieces: int) -> tuple[Floats, Breakpoints, Floats]:
     """At most so many equal pieces between the knots, which are returned as shares of the largest capacity.
 
     A reduced cost is linear in the load, except where the load or what the head leaves of it is at a knot, and where a
-    cable is full. Only those loads need be tried, and the least and the greatest.
+    cable is full. Only those loads need be tried, and the least and the greatest. They are returned last.
     """
     price, lightest = relaxed.problem.link_price, float(demand.min())
     capacity, limits = float(relaxed.capacity.max()), price.limits[:-1]
@@ -59,7 +59,8 @@ def knots_and_breakpoints(relaxed: RelaxedProblem, demand: Floats, pieces: int) 
     is_tried[:, GATE, 0] &= not (relaxed.is_rings_alone and relaxed.problem.min_ring_size > 1)
     is_tried[:, ASSIGNED, 0], is_tried[:, LEFT_OUT, 0] = is_tried[:, LINK, 0], True
     runs = _runs(is_tried, np.append(np.arange(at_head.start + 1), at_tail.start))
-    return knots / capacity, Breakpoints(row, table, price.rate(loads), runs, bool(lightest < knots[1]))
+    rate = price.rate(loads)
+    return knots / capacity, Breakpoints(row, table, rate, rate, runs, bool(lightest < knots[1])), loads
 
 
 def _located(knots: Floats, loads: Floats) -> tuple[Ints, Floats]:

@@ -9,6 +9,13 @@ import numpy as np
 from ringwood.model.arrays import Floats, Ints
 
 
+class DepotsShare(NamedTuple):
+    """The part of the cost that is left to `depot_location`."""
+
+    weight: float = 0.0  # Of the links' radial part.
+    floor: float = 0.0  # Under that part and the opening costs together.
+
+
 class Multipliers(NamedTuple):
     """Of all sites or of some; see the package's docstring. Any mix of valid multipliers, site by site, is valid."""
 
@@ -17,14 +24,16 @@ class Multipliers(NamedTuple):
     branch: Floats  # One entry: what a link from a depot pays, its true cost included.
     cuts: Floats  # By cluster: what an arc earns by entering it. Never negative.
     coverage: Floats  # One entry: what a unit of demand pays to stay out. Never negative.
+    share: DepotsShare = DepotsShare()  # The steps do not move it.
 
     def copy(self) -> Multipliers:
         """A writable one: arrays that have travelled between workers are read-only."""
-        return Multipliers(*(part.copy() for part in self))
+        return self.of(np.arange(len(self.potential)))
 
     def of(self, sites: Ints) -> Multipliers:
         """A copy, with only these sites."""
-        return Multipliers(self.potential[sites], self.toll[sites], *(part.copy() for part in self[2:]))
+        shared = self.branch.copy(), self.cuts.copy(), self.coverage.copy()
+        return Multipliers(self.potential[sites], self.toll[sites], *shared, self.share)
 
     def followed_by(self, others: Multipliers) -> Multipliers:
         """With the others' sites after its own."""

@@ -16,6 +16,7 @@ from ringwood.kernels.bounding.load_potentials import (
     STARS,
     TREES,
     Arcs,
+    Breakpoints,
     MultiplierPrices,
     new_pricing_space,
     price_arcs,
@@ -25,11 +26,12 @@ from ringwood.kernels.bounding.unlisted_arcs import Duals, Tails, ViolatedArcs, 
 from ringwood.model.arrays import Floats, Ints
 from ringwood.model.problem import Role
 from ringwood.subproblems.bounding.depot_distances import heights
+from ringwood.subproblems.bounding.depot_location import DepotLocation, RadialPrice
 from ringwood.subproblems.bounding.potentials import boxes
 from ringwood.subproblems.bounding.potentials.breakpoints import knots_and_breakpoints
 from ringwood.subproblems.bounding.potentials.clusters import Clusters, duals_of
 from ringwood.subproblems.bounding.potentials.coverage import Coverage
-from ringwood.subproblems.bounding.potentials.multipliers import Multipliers
+from ringwood.subproblems.bounding.potentials.multipliers import DepotsShare, Multipliers
 from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
 from ringwood.subproblems.bounding.short_links import ShortLinks, vicinity
 from ringwood.subproblems.operator import Budget
@@ -74,7 +76,7 @@ class PotentialRelaxation:
         self.shape = PATHS if self.is_path else STARS if self.is_star else TREES
         loads_matter = problem.cables or self.is_star or relaxed.branches_needed(relaxed.demand.sum()) > 1
         pieces = int(np.clip(_POTENTIALS // size, *_PIECES)) if loads_matter else 1
-        self.knots, self.points = knots_and_breakpoints(relaxed, problem.demand[sites], pieces)
+        self.knots, self.points, self._loads = knots_and_breakpoints(relaxed, problem.demand[sites], pieces)
         self._costs = dict(zip((LINK, ASSIGNED), relaxed.ways, strict=False))
         self._spaces = {kind: boxes.space_of(costs, sites) for kind, costs in self._costs.items()}
         may_be_assigned = (problem.role[sites] == Role.CUSTOMER) & ~problem.protected[sites]
@@ -114,6 +116,15 @@ class PotentialRelaxation:
         self.radial_cost = rate * float(radial[is_worth_it].sum())  # Of carrying demand in full loads.
         self.clusters = Clusters(problem.link_costs, sites, self.gate, shares, self.scale)
 
+        self._radial = RadialPrice.of(relaxed)
+        self.location = DepotLocation(relaxed) if relaxed.chooses_depots and loads_matter else None
+        # A ring's first link pays extra for a light load, which holds only for its shortest way from a depot.
+        self._first_link = self.gate
+        if self.location and self._radial.middle:
+            self._first_link = np.where(
+                self.gate < np.inf, np.minimum(self.gate, self.location.distance[order]), np.inf
+            )
+
     def keys(self, head: Ints, tail: Ints | int, kind: int) -> Ints:
         return (head.astype(np.int64) * (self.size + 1) + tail) * 4 + kind
 
@@ -123,32 +134,59 @@ class PotentialRelaxation:
     def tails(self, keys: Ints) -> Ints:
         return keys // 4 % (self.size + 1)
 
-    def arcs(self, keys: Ints, best_cost: float) -> Arcs:
+    def points_at(self, weight: float) -> Breakpoints:
+        """With the radial part taken off the rates, at this weight. The flow's direction is known only at a depot."""
+        if not weight:
+            return self.points
+        part, rate = weight * self._radial.rate * (self._loads - self._radial.middle), self.points.rate
+        return self.points._replace(rate=rate - np.abs(part), gate_rate=rate - part)
+
+    def radial_part(self, arcs: Arcs, chosen: Ints, column: Ints, heads: Ints) -> float:
+        """What weight 1 takes off the cost of these arcs, one into each head, at the loads in their columns."""
+        radial, kind, length, column = self._radial, arcs.kind[chosen], arcs.length[chosen], column[chosen]
+        flow = self._loads[self.points.row[heads], column] - radial.middle
+        links = np.where(kind == GATE, flow, np.abs(flow)) * length
+        ends = radial.middle * np.nan_to_num(self.gate[heads], posinf=0.0) * (column == 0)
+        assigned = radial.of_assignments * length[kind == ASSIGNED].sum()
+        return float(radial.rate * (links + ends)[kind <= GATE].sum() + assigned)
+
+    def _kept(self, kind: int, weight: float) -> float:
+        """What is left of an arc's cost at this weight, where no rate multiplies it."""
+        return 1 - weight * self._radial.of_assignments if kind == ASSIGNED else 1.0
+
+    def arcs(self, keys: Ints, best_cost: float, weight: float = 0.0) -> Arcs:
         """Those of these keys; `first` holds only if they are sorted.
 
         Any site may stay out at `best_cost`, so that there is always an arborescence.
         """
         (head, tail), kind = np.divmod(keys // 4, self.size + 1), keys % 4
-        length = np.where(kind == GATE, self.gate[head], np.minimum(self._skip[head], best_cost))
+        gate = self._first_link if weight else self.gate
+        length = np.where(kind == GATE, gate[head], np.minimum(self._skip[head], best_cost))
         flat = np.zeros(len(keys))
         for each, costs in self._costs.items():
             own = np.flatnonzero(kind == each)
-            cost, flat[own] = costs.scaled_and_flat(self.sites[head[own]], self.sites[tail[own]])
+            ends = self.sites[head[own]], self.sites[tail[own]]
+            if weight:
+                cost = self._kept(each, weight) * costs.between(*ends)
+            else:
+                cost, flat[own] = costs.scaled_and_flat(*ends)
             length[own] = np.where(self._is_head[each][head[own]], cost, np.inf)
         first = np.searchsorted(head, np.arange(self.size + 1))
         return Arcs(first, tail, kind, length, flat, self._pair(tail, head), self._pair(head, tail))
 
-    def radial(self, weight: float, best_cost: float) -> Multipliers:
+    def radial(self, weight: float, best_cost: float, share: DepotsShare | None = None) -> Multipliers:
         """Each unit of load pays, at this weight, its share of the way from a depot; on a ring, of the way back too."""
+        share = share or DepotsShare(0.0, self.opening_cost)
         by_knot = self.knots * self.top_rate if self.shape == TREES else 2 * self.knots - 1
-        potential = np.outer(weight * self.height.clip(max=best_cost), by_knot)
+        potential = np.outer((1 - share.weight) * weight * self.height.clip(max=best_cost), by_knot)
         toll = np.zeros((self.size, self.pairs, len(self.knots)), np.float32)
         branch, coverage = np.array([self.branch_cost]), np.array([self._first_price])
-        return Multipliers(potential, toll, branch, np.zeros(len(self.clusters)), coverage)
+        return Multipliers(potential, toll, branch, np.zeros(len(self.clusters)), coverage, share)
 
     def prices(self, at: Multipliers, sites: Ints, best_cost: float) -> MultiplierPrices:
         """For the multipliers of these sites, whose arrays it shares."""
         closing = self.gate[sites].clip(max=best_cost) * (self.shape != TREES)
+        closing *= 1 - at.share.weight * self._radial.rate * self._radial.middle
         refund = at.potential if self.is_path else np.empty_like(at.potential)
         toll = at.toll.reshape(-1, len(self.knots))
         staying_out = at.coverage, self.coverage.forgone[sites], self._guest[sites]
@@ -165,7 +203,8 @@ class PotentialRelaxation:
         """
         prices, cut_duals = self.prices(at, np.arange(self.size), best_cost), self.clusters.duals(at.cuts)
         slack, column = np.empty(len(arcs.tail)), np.empty(len(arcs.tail), np.int64)
-        price_arcs(arcs, self.points, prices, new_pricing_space(self.points, len(self.knots)), slack, column)
+        points = self.points_at(at.share.weight)
+        price_arcs(arcs, points, prices, new_pricing_space(points, len(self.knots)), slack, column)
         budget.charge(2e-3 + 3 * self.pricing_seconds(len(slack)))  # With the work on the lists.
         take_off(arcs, cut_duals, slack)
         sets = new_nested_sets(self.size)
@@ -174,13 +213,14 @@ class PotentialRelaxation:
         take_off(arcs, duals, slack)
         least, violated = np.minimum.reduceat(slack, arcs.first[:-1]).clip(max=0.0), [np.empty(0, np.int64)]
         for kind in self._spaces:
-            found = self._search(kind, heads[self._is_head[kind][heads]], arcs, prices, (duals, cut_duals), budget)
+            own = heads[self._is_head[kind][heads]]
+            found = self._search(kind, own, arcs, at.share.weight, prices, (duals, cut_duals), budget)
             head, rank = np.nonzero(found.tail >= 0)
             violated.append(self.keys(head, found.tail[head, rank], kind))
             least = np.minimum(least, found.slack[:, 0])
         single, nested = sets.dual[: self.size], sets.dual[self.size + 1 : count].clip(0)
         price = float(at.branch[0]) - self.branch_cost
-        fixed = [-price * self.branches[price > 0], -at.coverage[0] * self.coverage.spare, self.opening_cost]
+        fixed = [-price * self.branches[price > 0], -at.coverage[0] * self.coverage.spare, at.share.floor]
         constants = np.append(at.cuts * self.clusters.needed, fixed)
         # A site's slack is a sum of its duals and of a few prices. Both are rounded once for each term.
         sizes = single, duals.paid, cut_duals.paid, prices.refund, at.potential, at.toll, at.branch, constants
@@ -192,7 +232,14 @@ class PotentialRelaxation:
         return Proof(total, fingerprint, shortfall, slack, np.concatenate(violated))
 
     def _search(
-        self, kind: int, heads: Ints, arcs: Arcs, prices: MultiplierPrices, earned: tuple[Duals, Duals], budget: Budget
+        self,
+        kind: int,
+        heads: Ints,
+        arcs: Arcs,
+        weight: float,
+        prices: MultiplierPrices,
+        earned: tuple[Duals, Duals],
+        budget: Budget,
     ) -> ViolatedArcs:
         """`earned` has the duals of the arborescence's sets, and those of the clusters."""
         duals, cuts = earned
@@ -201,6 +248,7 @@ class PotentialRelaxation:
         pricing = new_pricing_space(self.points, knots)
         found = ViolatedArcs(np.full((size, _FOUND), -1), np.zeros((size, _FOUND)), pricing, *work)
         if (space := self._spaces[kind]) is not None:
+            points, space = self.points_at(weight), space._replace(factor=self._kept(kind, weight) * space.factor)
             paid = prices.potential
             paid = paid if kind == LINK else np.outer(paid[:, 1] - paid[:, 0], np.arange(knots))
             places = [boxes.over_boxes(end, each.place) for each in (duals, cuts) for end in (np.minimum, np.maximum)]
@@ -209,7 +257,7 @@ class PotentialRelaxation:
                 if budget.cancelled():  # Nothing is known of these sites' slack.
                     found.slack[batch] = -np.inf
                     continue
-                tried = find_violated(arcs, self.points, prices, space, duals, cuts, tails._replace(heads=batch), found)
+                tried = find_violated(arcs, points, prices, space, duals, cuts, tails._replace(heads=batch), found)
                 budget.charge(2e-3 + self.pricing_seconds(tried) + _KNOT_SECONDS * len(batch) * len(space.matrix))
         return found
 

@@ -73,7 +73,8 @@ class Stepper:
         moving, clusters = sites[: len(average.potential)], relaxation.clusters
         self.moving_clusters = clusters.within(moving)
         self._taken = 0
-        self._points = relaxation.points._replace(row=relaxation.points.row[sites])
+        self.radial_parts: list[float] = []  # Where depots are located: that of the last arborescence of each stretch.
+        self._points = relaxation.points_at(at.share.weight)._replace(row=relaxation.points.row[sites])
         self._prices = relaxation.prices(at, sites, best_cost)
         smoothing, scale = _smoothing(relaxation), relaxation.scale[moving]
         knots = len(smoothing)
@@ -122,9 +123,11 @@ class Stepper:
             self._cuts._replace(of_site=self._cuts.of_site[: region.heads]),
             self._branches,
             self._coverage,
-            Averages(average.potential, average.toll.reshape(-1, knots), *average[2:]),
+            Averages(
+                average.potential, average.toll.reshape(-1, knots), average.branch, average.cuts, average.coverage
+            ),
         )
-        active = _priced(relaxation, region, self._best_cost)
+        active = _priced(relaxation, region, self._best_cost, self._at.share.weight)
         scale = np.repeat(relaxation.scale[heads], np.diff(active.arcs.first))
         is_always_near = active.arcs.tail == len(region.sites)
         scale = scale * np.sqrt((np.nan_to_num(active.arcs.length + active.arcs.flat, posinf=0.0) / scale).clip(1.0))
@@ -137,6 +140,8 @@ class Stepper:
             is_near = active.cost < scale * (_NEAR_SLACK[0] + _NEAR_SLACK[1] * lengths[0])
             near = _only(active, np.flatnonzero(is_near | is_always_near))
             take_steps(ascent, near, lengths[1:], shares[1:], self._taken + 1)
+            if self._at.share.weight and len(numbers) > 1:
+                self.radial_parts.append(relaxation.radial_part(near.arcs, sets.chosen, near.column, heads))
             work = 2 * len(scale) + len(numbers) * (len(near.cost) + _ARCS_A_SITE * region.heads)
             budget.charge(1e-3 + relaxation.pricing_seconds(work))
             first, self._taken = first + len(numbers), self._taken + len(numbers)
@@ -177,12 +182,12 @@ def _box_steps(relaxation: PotentialRelaxation, moving: Ints, unit: float) -> Bo
     return BoxSteps(levels[0], outer, middle, spread, stride, np.zeros_like(stride), unit, sums)
 
 
-def _priced(relaxation: PotentialRelaxation, region: StepRegion, best_cost: float) -> PricedArcs:
+def _priced(relaxation: PotentialRelaxation, region: StepRegion, best_cost: float, weight: float) -> PricedArcs:
     """The region's arcs, with its own numbers for sites and tolls."""
     place = np.full(relaxation.size + 1, len(region.sites))
     place[region.sites] = np.arange(len(region.sites))
     keys = region.keys[np.argsort(place[relaxation.heads(region.keys)], kind="stable")]
-    arcs, head, pairs = relaxation.arcs(keys, best_cost), relaxation.heads(keys), relaxation.pairs or 1
+    arcs, head, pairs = relaxation.arcs(keys, best_cost, weight), relaxation.heads(keys), relaxation.pairs or 1
     pair, back = (np.where(row < 0, -1, place[row // pairs] * pairs + row % pairs) for row in (arcs.pair, arcs.back))
     first = np.searchsorted(place[head], np.arange(region.heads + 1))
     local = Arcs(first, place[arcs.tail], arcs.kind, arcs.length, arcs.flat, pair, back)
