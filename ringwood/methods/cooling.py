@@ -21,9 +21,8 @@ SOFT_RULES = supporting(
     *("cables", "no_crossings", "max_hops", "max_degree", "max_path_length", "max_load", "max_feeders", "balanced"),
     *("junctions", "prizes", "required", "own_prices", "protected"),
 )
-_BUILT_DIRECTLY = supporting(
-    "cables", "junctions", "prizes", "protected"
-)  # The sparse constructions always keep these.
+# The sparse constructions always keep these.
+_BUILT_DIRECTLY = supporting("cables", "junctions", "prizes", "protected")
 _LEAST_MENDED = 100  # Nodes. With fewer, the dense construction anneals its own faults away.
 _MENDED: dict[object, Callable[[], Plan]] = {  # From the soft stage's warm-up problem to the one of its opener.
     warmup_problems.trees_in_plane: warmup_problems.overloaded_trees,
@@ -49,6 +48,8 @@ def family(problem: Problem, as_trees: bool = False) -> Family:
     if problem.needs_explicit_links or (problem.topology is Topology.TREE and _branch_size(problem) > _LARGE_TREE):
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.cables.search", hot=1.8, cold=0.06)
         warmup_problem = warmup_problems.cabled
+    elif problem.has_cabled_rings:
+        parameters = SharedCoolingParameters(kernel="ringwood.kernels.cables.rings", hot=1.8, cold=0.03)
     elif as_trees or problem.topology is Topology.TREE:
         parameters = SharedCoolingParameters(kernel="ringwood.kernels.trees.search", hot=2.0, cold=0.08)
     elif problem.topology is Topology.RING and problem.features <= _PLAIN_RING_RULES:

@@ -1,4 +1,4 @@
-"""The operators for network-wide rules, and for rings with cable types. Both lean on those of a relaxation."""
+"""The operators for bent links, and for rings with cable types. Both lean on those of a relaxation."""
 
 from __future__ import annotations
 
@@ -9,24 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from ringwood.methods import shared
+from ringwood.methods import construction, cooling, shared
 from ringwood.methods.family import Family
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem, Topology, plain
+from ringwood.model.rules import supporting
 from ringwood.subproblems import regions
-from ringwood.subproblems.operator import KernelParameters, Operator, Region
+from ringwood.subproblems.operator import Operator, Region
 from ringwood.subproblems.recombination.parameters import DiveParameters
 from ringwood.subproblems.search.parameters import AnnealParameters
 from ringwood.subproblems.wind.parameters import KERNELS, BeamParameters, RelaxedParameters
-from ringwood.subproblems.wind.relaxation import relaxation, straightened
+from ringwood.subproblems.wind.relaxation import relaxation
 
 _HOME = "ringwood.subproblems.wind"
-_RING_KERNEL = "ringwood.kernels.wind.cabled_rings"
+_RING_KERNEL = "ringwood.kernels.cables.rings"
 _POOL_KERNEL = "ringwood.kernels.cables.search"  # Where nothing is priced, any kernel serves that takes any problem.
 # The effort for the anneal under the true rules, against that for all the searches of the relaxation. The anneal finds
 # the networks that bend little; the others find the ways to fill the branches.
 _OWN_SHARE = 0.6
 _LONGEST_STRING = 24  # Nodes. The beam search that prices strings takes time in the square of this.
+_STRING_RULES = supporting(
+    "bends", "detours", "cables", "own_prices", "max_degree", "max_load", "max_feeders", "balanced"
+)
 _BEAM_SHARE = 12  # About a third of the effort. It gains most, but needs the others' branches to choose from.
 
 
@@ -35,23 +39,20 @@ def family(problem: Problem, family_of: Callable[[Problem], Family]) -> Family:
     ordinary = family_of(relaxation(problem))
     bounds = _bounds(ordinary, drops_cables=problem.routing is None)
     if problem.routing is None:
-        return _cabled_rings(problem) + bounds
+        return _cabled_rings(problem, ordinary) + bounds
     is_tight = _is_tight(problem)
     searches = [each for each in _searches(ordinary) if each.name != shared.WHOLE_MODEL.name]
-    searches = [_on_strings(problem, each) if _has_only_strings(problem) else each for each in searches]
+    searches = [_on_strings(each) if _has_only_strings(problem) else each for each in searches]
     searches = [_on_relaxation(_for_tight_limits(each) if is_tight else each) for each in searches]
     searches.append(_beam(problem, ordinary))
     proofs = [_on_relaxation(each, proves=True) for each in ordinary.openers if each.needs_cuts]
-    if problem.topology in KERNELS:
-        opener, anneal = _anneals(problem.topology, share=_OWN_SHARE * sum(each.share for each in _searches(ordinary)))
-        # A second way to a first network. Unlike the ring kernel, it takes in junctions.
-        others = [replace(_on_relaxation(ordinary.openers[0]), name="construct-relaxed")]
-        openers, searches = [opener, *others, *proofs], [_for_tight_limits(anneal) if is_tight else anneal, *searches]
-    else:
-        straight = family_of(straightened(problem))
-        own = [_on_relaxation(each, is_straight=True) for each in (straight.openers[0], *_searches(straight)[:3])]
-        opener, *anneals = (replace(each, name=f"straight-{each.name}") for each in own)
-        openers, searches = [opener, _on_relaxation(ordinary.openers[0]), *proofs], [*searches, *anneals]
+    opener, anneal = _anneals(problem.topology, share=_OWN_SHARE * sum(each.share for each in _searches(ordinary)))
+    # A second way to a first network. Unlike the kernel for plain rings, it takes in junctions.
+    openers = [opener, replace(_on_relaxation(ordinary.openers[0]), name="construct-relaxed"), *proofs]
+    if problem.topology in (Topology.RING_STAR, Topology.RING_TREE):
+        entry = f"{_HOME}.annealing:construct_rings"
+        openers.insert(1, replace(opener, name="construct-rings", entry=entry))
+    searches.insert(0, _for_tight_limits(anneal) if is_tight else anneal)
     return Family(tuple(openers), tuple(searches), {"auto": [each.name for each in searches]}) + bounds
 
 
@@ -84,21 +85,18 @@ def _searches(ordinary: Family) -> list[Operator]:
 
 def _has_only_strings(problem: Problem) -> bool:
     """Whether every branch is a short path, and every path within the capacity is a valid branch."""
-    has_others = problem.no_crossings or problem.limits_hops or problem.limits_paths or problem.required
-    if problem.topology is not Topology.TREE or has_others or problem.has_optional_nodes:
+    if problem.topology is not Topology.TREE or not problem.features <= _STRING_RULES or problem.has_optional_nodes:
         return False
     customers, capacity = problem.customers, problem.capacity[problem.depots].max()
     is_short = capacity <= _LONGEST_STRING * problem.demand[customers].min(initial=np.inf)
     return bool(is_short and problem.demand[customers].all() and (problem.max_degree[customers] == 2).all())
 
 
-def _on_strings(problem: Problem, operator: Operator) -> Operator:
-    """A dive with the pricing for strings. Under `balanced` it omits the last anneal, which would upset that."""
-    parameters = operator.parameters
-    if not isinstance(parameters, DiveParameters):
+def _on_strings(operator: Operator) -> Operator:
+    """A dive with the pricing for strings."""
+    if not isinstance(operator.parameters, DiveParameters):
         return operator
-    polish = 0.0 if problem.balanced else parameters.polish
-    parameters = replace(parameters, pricing=f"{_HOME}.string_pricing", polish=polish)
+    parameters = replace(operator.parameters, pricing=f"{_HOME}.string_pricing")
     return replace(operator, parameters=parameters, pick_region=_all_or_some_branches, share=2 * operator.share)
 
 
@@ -135,7 +133,7 @@ def _bounds(ordinary: Family, drops_cables: bool) -> Family:
 
 
 def _on_relaxation(inner: Operator, **parameters: Any) -> Operator:
-    keeps_picker = inner.pick_region in (regions.whole, regions.nothing_built)
+    keeps_picker = inner.pick_region in (regions.whole, regions.nothing_built, regions.nothing_built_large)
     return replace(
         inner,
         entry=f"{_HOME}.relaxed_operators:on_relaxation",
@@ -145,12 +143,12 @@ def _on_relaxation(inner: Operator, **parameters: Any) -> Operator:
 
 
 def _whole_network(finder: regions.RegionFinder, _size: int) -> Region | None:
-    return regions.whole(finder, regions.DENSE_LIMIT)
+    return regions.whole(finder, len(finder.sites))
 
 
 def _anneals(topology: Topology, share: float) -> tuple[Operator, Operator]:
     """The opener and the search, on the kernel that knows the true rules."""
-    cooling = AnnealParameters(kernel=KERNELS[topology], coolest=0.1, hottest=0.6, cold=0.03, overload_share=0.5)
+    parameters = AnnealParameters(kernel=KERNELS[topology], coolest=0.1, hottest=0.6, cold=0.03, overload_share=0.5)
     anneal = Operator(
         "anneal-farm",
         f"{_HOME}.annealing:anneal",
@@ -161,29 +159,24 @@ def _anneals(topology: Topology, share: float) -> tuple[Operator, Operator]:
         per_hundred=True,
         eager=True,
         share=share,
-        parameters=cooling,
-        warmup_problem=_bent_trees if topology is Topology.TREE else _bent_rings,
+        parameters=parameters,
+        warmup_problem={Topology.TREE: _bent_trees, Topology.RING: _bent_rings}.get(topology, _bent_ring_stars),
     )
     opener = replace(anneal, name="construct", entry=f"{_HOME}.annealing:construct", pick_region=regions.nothing_built)
-    hotter = replace(cooling, coolest=0.5, hottest=2.0, cold=0.1)
+    hotter = replace(parameters, coolest=0.5, hottest=2.0, cold=0.1)
     return replace(opener, size=regions.DENSE_LIMIT, growth=2.0, longest=4.0, parameters=hotter), anneal
 
 
-def _cabled_rings(problem: Problem) -> Family:
-    anneals = shared.annealing(_RING_KERNEL, hot=(0.3, 1.5), cold=0.03, longest=1.5, share=8, overload=0.0)
+def _cabled_rings(problem: Problem, ordinary: Family) -> Family:
+    overload = 0.5 if problem.limits_depots else 0.0  # An overloaded ring has no cable, but a depot may be overloaded.
+    anneals = shared.annealing(_RING_KERNEL, hot=(0.3, 1.5), cold=0.03, longest=1.5, share=8, overload=overload)
     searches = [*anneals, *shared.recombining(_RING_KERNEL, cut_rounds=8, columns=2000, share=2)]
-    opener = Operator(
-        "construct",
-        "ringwood.subproblems.construction.dense:construct",
-        regions.nothing_built,
-        size=regions.DENSE_LIMIT,
-        seconds=0.1,
-        growth=2.0,
-        longest=8.0,
-        parameters=KernelParameters(kernel=_RING_KERNEL),
+    searches = _warmed_up_on(_rings_with_cables, [*searches, *cooling.family(problem).operators])
+    openers = _warmed_up_on(
+        _rings_with_cables, [each for each in construction.openers(_RING_KERNEL) if not each.needs_cuts]
     )
-    opener, *searches = _warmed_up_on(_rings_with_cables, [opener, *searches])
-    return Family((opener,), tuple(searches), {"auto": [each.name for each in searches]})
+    openers += [_on_relaxation(each, drops_cables=True) for each in ordinary.openers if each.name == "construct-soft"]
+    return Family(tuple(openers), tuple(searches), {"auto": [each.name for each in searches]})
 
 
 def _warmed_up_on(plan: Callable[[], Plan], operators: Iterable[Operator]) -> list[Operator]:
@@ -198,13 +191,17 @@ def _bent_trees() -> Plan:
     return _along(reformulate(problem).problem, (0, 1, 2), (0, 3, 4))
 
 
-def _bent_rings() -> Plan:
+def _bent_rings(topology: str = "ring") -> Plan:
     """A feeder of the outer ring goes round the inner one."""
     from ringwood.subproblems.wind.pricing import reformulate
 
     points = [(0, 0), (3, -4), (3, 1), (6, 0), (7, 4)]
-    problem = Problem.from_arrays(points=points, topology="ring", capacity=2, bends=True)
+    problem = Problem.from_arrays(points=points, topology=topology, capacity=2, bends=True)
     return _along(reformulate(problem).problem, (0, 1, 2, 0), (0, 3, 4, 0))
+
+
+def _bent_ring_stars() -> Plan:
+    return _bent_rings("ring-star")
 
 
 def _rings_with_cables() -> Plan:

@@ -1,1 +1,1 @@
-"""Kernels for trees with explicit links: cable types, limits on hops and degrees, and no crossings."""
+"""Kernels for trees with explicit links, and for rings with cable types."""

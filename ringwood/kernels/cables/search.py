@@ -59,35 +59,50 @@ def load(instance: DenseInstance, forest: LinkForest, branches: BranchTable) -> 
 @kernel
 def run(instance: DenseInstance, forest: LinkForest, moves: int) -> None:
     """Makes this many moves at the walk's temperature."""
-    tally = forest.tally[0]
     for _ in range(moves):
-        starting, tally.slots = tally.slots == 0, 1
-        is_clear = instance.plane.matters and not starting and not forest.totals[0].crossings
-        tally.defers_crossings = is_clear and uniform(forest.chance) < _DEFERRED_SHARE
-        if starting:
-            list_unattached(instance, forest)
-        else:
-            ruin(instance, forest, random_placed(instance, forest))
-        limit = np.inf if starting else value(instance, forest, 1) + allowance(forest)
-        smooth = 1.0 if starting else uniform(forest.chance) * (uniform(forest.chance) < _SMOOTH_SHARE)
-        may_leave_out = starting or uniform(forest.chance) < _LEFT_OUT_SHARE
-        standing = (0, len(forest.standing_hosts) if may_leave_out else forest.standing_depots)
-        give_up = limit + 2 * tally.temperature if instance.is_plain else np.inf
-        keep = recreate(instance, forest, smooth, standing, False, give_up) and value(instance, forest, 0) <= limit
-        if keep and instance.depot_rules.spread < np.inf:
-            count_imbalance(instance, forest)
-            keep = value(instance, forest, 0) <= limit
-        keep = keep and not deferred_links_cross(instance, forest)
-        if keep and (
-            starting or abs(value(instance, forest, 0) - value(instance, forest, 1)) > 1e-14 * instance.penalty
-        ):
-            _harvest_changes(instance, forest)
-        settle(forest, keep)
-        tally.feasible_moves += is_within_capacity(instance, forest)
+        conclude(instance, forest, propose(instance, forest) >= 0.0)
 
 
 @step
-def random_placed(instance: DenseInstance, forest: LinkForest) -> int:
+def propose(instance: DenseInstance, forest: LinkForest) -> float:
+    """Makes a move. Returns how much more it may cost and still be accepted; less than 0 if it is to be rejected.
+
+    The first move only completes the network that `load` left.
+    """
+    tally = forest.tally[0]
+    starting, forest.totals[0].shared_cost = tally.slots == 0, 0.0
+    is_clear = instance.plane.matters and not starting and not forest.totals[0].crossings
+    tally.defers_crossings = is_clear and uniform(forest.chance) < _DEFERRED_SHARE
+    if starting:
+        _list_unattached(instance, forest)
+    else:
+        ruin(instance, forest, _random_placed(instance, forest))
+    limit = np.inf if starting else value(instance, forest, 1) + allowance(forest)
+    smooth = 1.0 if starting else uniform(forest.chance) * (uniform(forest.chance) < _SMOOTH_SHARE)
+    may_leave_out = starting or uniform(forest.chance) < _LEFT_OUT_SHARE
+    standing = (0, len(forest.standing_hosts) if may_leave_out else forest.standing_depots)
+    give_up = limit + 2 * tally.temperature if instance.is_plain else np.inf
+    if not recreate(instance, forest, smooth, standing, False, give_up):
+        return -np.inf
+    if instance.depot_rules.spread < np.inf and value(instance, forest, 0) <= limit:
+        count_imbalance(instance, forest)
+    room = limit - value(instance, forest, 0)
+    return room if room >= 0.0 and not deferred_links_cross(instance, forest) else -np.inf
+
+
+@step
+def conclude(instance: DenseInstance, forest: LinkForest, keep: bool) -> None:
+    """Accepts the proposed move, or undoes it."""
+    tally, change = forest.tally[0], abs(value(instance, forest, 0) - value(instance, forest, 1))
+    if keep and (tally.slots == 0 or change > 1e-14 * instance.penalty):
+        _harvest_changes(instance, forest)
+    settle(forest, keep)
+    tally.slots = 1
+    tally.feasible_moves += _is_within_capacity(instance, forest)
+
+
+@step
+def _random_placed(instance: DenseInstance, forest: LinkForest) -> int:
     """A random attached node that is not virtual. After 50 failed draws, the last node drawn."""
     node = 0
     for _ in range(50):
@@ -105,7 +120,7 @@ def enlist(forest: LinkForest, node: int) -> None:
 
 
 @step
-def list_unattached(instance: DenseInstance, forest: LinkForest) -> None:
+def _list_unattached(instance: DenseInstance, forest: LinkForest) -> None:
     """Lists for insertion every mandatory node that has no parent."""
     for node in range(instance.depots, len(forest.node)):
         if instance.mandatory[node] and forest.node[node].parent == NONE:
@@ -222,7 +237,7 @@ def recreate(
 
 
 @step
-def is_within_capacity(instance: DenseInstance, forest: LinkForest) -> bool:
+def _is_within_capacity(instance: DenseInstance, forest: LinkForest) -> bool:
     """Whether no branch or depot is overloaded."""
     # A tiny total may be the rounding error of many additions and subtractions, so it is summed afresh.
     if 0.0 != forest.totals[0].overload < 1e-9 * instance.capacity[0]:
@@ -240,7 +255,7 @@ def _harvest_changes(instance: DenseInstance, forest: LinkForest) -> None:
     for gate in forest.changed[: tally.touched * (totals.faults + totals.crossings == 0)]:
         if 0 <= forest.node[gate].parent < instance.depots and not forest.node[gate].overload:
             harvest_tree(instance, forest, gate)
-    if is_within_capacity(instance, forest) and value(instance, forest, 0) < tally.best_cost:
+    if _is_within_capacity(instance, forest) and value(instance, forest, 0) < tally.best_cost:
         tally.best_cost = value(instance, forest, 0)
         record(instance, forest)
 

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.common.crossings import fixed_segments_met, margin_of, meet, straddles
+from ringwood.kernels.common.crossings import fixed_segments_met, margin_of, meet
 from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.kernels.common.depot_rules import imbalance
+from ringwood.kernels.common.geometry import straddles
 from ringwood.kernels.common.link_rates import OwnRates, link_rate, scaled_links
 from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import new_state
@@ -45,6 +46,7 @@ _NODE = np.dtype(
 _TOTALS = np.dtype(
     [
         ("cost", np.float64),  # Of all links.
+        ("shared_cost", np.float64),  # What `kernels.wind.search` adds for the network as a whole, once a move is made.
         ("overload", np.float64),  # The demand above the limits of branches and depots, and that out of balance.
         ("faults", np.int64),  # Excess hops, length, degrees and feeders, and branches that depots lack.
         ("feeders", np.int64),  # The branches of real depots.
@@ -136,7 +138,7 @@ def value(instance: DenseInstance, forest: LinkForest, before_move: int) -> floa
     """The cost plus the price of every violation: now if `before_move` is 0, and before the move if it is 1."""
     entry = forest.totals[before_move]
     broken = instance.penalty * (entry.faults + entry.crossings)
-    return entry.cost + broken + forest.tally[0].overload_price * entry.overload
+    return entry.cost + entry.shared_cost + broken + forest.tally[0].overload_price * entry.overload
 
 
 @step

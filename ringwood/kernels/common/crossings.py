@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.common.geometry import norm, offset, side, square, straddles
 from ringwood.kernels.compiler.jit import step
 from ringwood.model.problem import Problem
 
@@ -32,28 +33,9 @@ def plane_of(problem: Problem) -> Plane:
 
 
 @step
-def _side(point: complex, start: complex, end: complex) -> float:
-    """Twice the signed area of the triangle: positive if the point lies left of the line from `start` to `end`."""
-    return (point.imag - start.imag) * (end.real - start.real) - (point.real - start.real) * (end.imag - start.imag)
-
-
-@step
-def _square(step: complex) -> float:
-    """The squared length of a vector."""
-    return step.real * step.real + step.imag * step.imag
-
-
-@step
 def margin_of(plane: Plane, a: complex, b: complex) -> float:
-    """The size of `_side` for a point whose distance from the line through a and b equals the clearance."""
-    return plane.clearance * np.sqrt(_square(b - a))
-
-
-@step
-def straddles(a: complex, b: complex, c: complex, d: complex, margin: float) -> bool:
-    """A quick necessary test for `meet`: false if c and d both lie clear of the line a - b, on the same side."""
-    one, other = _side(c, a, b), _side(d, a, b)
-    return ((one <= margin) | (other <= margin)) & ((one >= -margin) | (other >= -margin))
+    """The size of `side` for a point whose distance from the line through a and b equals the clearance."""
+    return plane.clearance * norm(b - a)
 
 
 @step
@@ -63,15 +45,14 @@ def meet(plane: Plane, a: complex, b: complex, c: complex, d: complex) -> bool:
         return False
     near, shared, touches = plane.clearance**2, 0, False
     for point, start, end in ((a, c, d), (b, c, d), (c, a, b), (d, a, b)):
-        if min(_square(point - start), _square(point - end)) <= near:
+        if min(square(point - start), square(point - end)) <= near:
             shared += 1
         else:
-            along = ((point - start) * (end - start).conjugate()).real / max(_square(end - start), 1e-300)
-            touches |= _square(point - start - min(max(along, 0.0), 1.0) * (end - start)) <= near
+            touches |= square(offset(point, start, end)) <= near
     # Four shared ends mean that the two segments are the same, which counts unless they have no length.
     if touches or shared:
-        return touches or (shared == 4 and _square(a - b) > near and _square(c - d) > near)
-    return _side(a, c, d) * _side(b, c, d) < 0 and _side(c, a, b) * _side(d, a, b) < 0
+        return touches or (shared == 4 and square(a - b) > near and square(c - d) > near)
+    return side(a, c, d) * side(b, c, d) < 0 and side(c, a, b) * side(d, a, b) < 0
 
 
 @step

@@ -309,8 +309,11 @@ def imbalance_cost(instance: DenseInstance, walk: SearchState) -> float:
 
 @step
 def room_left(instance: DenseInstance, walk: SearchState, limit: float) -> float:
-    """What a complete move leaves of this limit on its rise. Negative if it is to be rejected."""
-    room = limit - rise(instance, walk)
+    """What a complete move leaves of this limit on its rise. Negative if it is to be rejected.
+
+    Crossings are slow to count, so it assumes that the move removes them all; see `rings.crossings.conclude`.
+    """
+    room = limit + instance.penalty * walk.tally[0].crossings - rise(instance, walk)
     return room - imbalance_cost(instance, walk) if room >= 0.0 and is_new(instance, walk) else -np.inf
 
 

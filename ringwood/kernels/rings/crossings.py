@@ -1,8 +1,9 @@
-"""Counts the crossings that a move on rings makes and removes."""
+"""Counts the crossings that a move on rings makes and removes, and ends the move."""
 
-from ringwood.kernels.common.crossings import fixed_segments_met, margin_of, meet, straddles
+from ringwood.kernels.common.crossings import fixed_segments_met, margin_of, meet
 from ringwood.kernels.common.dense_instance import DenseInstance
-from ringwood.kernels.common.search_state import SearchState
+from ringwood.kernels.common.geometry import straddles
+from ringwood.kernels.common.search_state import SearchState, accept, undo
 from ringwood.kernels.common.slots import DEPOT, Slots
 from ringwood.kernels.compiler.jit import routine, step
 from ringwood.model.arrays import Ints
@@ -11,7 +12,7 @@ _NONE = -1
 
 
 @routine
-def more_crossings(instance: DenseInstance, walk: SearchState) -> int:
+def _more_crossings(instance: DenseInstance, walk: SearchState) -> int:
     """The trial network's crossings less the current one's. O(nodes) for each link that differs."""
     now, before = walk.mates[0], walk.mates[1]
     _list_links(instance, walk, walk.trial, now)
@@ -69,13 +70,16 @@ def _crossings_of_new(instance: DenseInstance, walk: SearchState, mates: Ints, k
 
 
 @step
-def pays_for_crossings(instance: DenseInstance, walk: SearchState, room: float) -> bool:
-    """Whether this much covers the penalties for all crossings of the trial network. If so, they are booked."""
-    if not instance.plane.matters:
-        return True
-    tally, more = walk.tally[0], more_crossings(instance, walk)
+def conclude(instance: DenseInstance, walk: SearchState, room: float, more_cost: float) -> None:
+    """Accepts the move if its `room_left` covers the penalties for the crossings, and else undoes it.
+
+    `more_cost` is what an accepted move adds to the walk's cost, besides its branches and crossings.
+    """
+    tally = walk.tally[0]
+    more = _more_crossings(instance, walk) if room >= 0.0 and instance.plane.matters else 0
     if room < instance.penalty * (tally.crossings + more):
-        return False
+        undo(walk)
+        return
     tally.crossings += more
-    tally.cost += instance.penalty * more
-    return True
+    tally.cost += instance.penalty * more + more_cost
+    accept(instance, walk)

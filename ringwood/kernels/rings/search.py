@@ -12,7 +12,6 @@ from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import below, uniform
 from ringwood.kernels.common.search_state import (
     SearchState,
-    accept,
     allowance,
     first_visit,
     list_unplaced,
@@ -25,14 +24,13 @@ from ringwood.kernels.common.search_state import (
     room_left,
     take_out,
     touch,
-    undo,
 )
 from ringwood.kernels.common.search_state import record as record
 from ringwood.kernels.common.search_state import walk_for as walk_for
 from ringwood.kernels.common.slots import DEPOT, UNPLACED, enter
 from ringwood.kernels.compiler.jit import kernel, step
 from ringwood.kernels.rings import state
-from ringwood.kernels.rings.crossings import pays_for_crossings
+from ringwood.kernels.rings.crossings import conclude
 from ringwood.kernels.rings.lin_kernighan import reorder
 from ringwood.kernels.rings.state import AT_DEPOT, HANGING
 from ringwood.kernels.rings.whole_ring_moves import exchange_tails, rehome
@@ -84,46 +82,46 @@ def load(instance: DenseInstance, walk: SearchState, branches: BranchTable) -> N
 @kernel
 def run(instance: DenseInstance, walk: SearchState, moves: int) -> None:
     """Makes this many moves at the walk's temperature."""
-    tally, trial = walk.tally[0], walk.trial
     for _ in range(moves):
-        # The first move only completes the network that `load` left in the trial.
-        starting = tally.slots == 0 or tally.touched > 0
-        # `kick` perturbs a long ring in place of a ruin. `in_order` keeps the order of a tail exchange's nodes.
-        limit, kick, reorders, in_order = np.inf, False, starting, False
-        if starting:
-            list_unplaced(instance, walk)
-        else:
-            limit, centre = allowance(walk), random_placed(instance, walk)
-            slot, draw = trial.slot_of[centre], uniform(walk.chance)
-            touch(walk, slot)
-            reorders = trial.ring_size[slot] >= _LONG_RING and uniform(walk.chance) < _REORDER_SHARE
-            kick = reorders and uniform(walk.chance) < 0.5
-            if draw < _WHOLE_RING_SHARE and trial.ring_size[slot] > 1:
-                rehome(instance, walk, slot)
-                centre = trial.nodes[slot, (trial.ring_size[slot] - 1) * below(walk.chance, 2)]
-            elif draw > 1 - _WHOLE_RING_SHARE and trial.ring_size[slot]:
-                exchange_tails(instance, walk, centre)
-                in_order = tally.removed > 0
-            if not kick and not in_order:
-                _ruin(instance, walk, centre)
-            for slot in walk.touched[: tally.touched * (tally.removed > 0)]:
-                state.close_gaps(instance, walk, slot)
-            if tally.removed and uniform(walk.chance) < _JUNCTION_SHARE:
-                _list_junctions(instance, walk)
-        if not in_order:
-            order_removed(instance, walk)
-        gives_up = instance.is_plain and not reorders and not in_order and not tally.crossings
-        completed = _recreate(instance, walk, limit if gives_up else np.inf, starting)
-        for slot in walk.touched[: tally.touched * reorders]:
-            if trial.ring_size[slot] >= 5:
-                reorder(instance, walk, slot, kick)
-        # Crossings are slow to count, so the move must first pass on the assumption that it removes them all.
-        limit += instance.penalty * tally.crossings
-        room = np.inf if starting else room_left(instance, walk, limit) if completed else -np.inf
-        if room >= 0.0 and pays_for_crossings(instance, walk, room):
-            accept(instance, walk)
-        else:
-            undo(walk)
+        conclude(instance, walk, propose(instance, walk, 0.0), 0.0)
+
+
+@step
+def propose(instance: DenseInstance, walk: SearchState, credit: float) -> float:
+    """Makes a move, which may cost `credit` more than usual. Returns its `room_left`."""
+    tally, trial = walk.tally[0], walk.trial
+    # The first move only completes the network that `load` left in the trial.
+    starting = tally.slots == 0 or tally.touched > 0
+    # `kick` perturbs a long ring in place of a ruin. `in_order` keeps the order of a tail exchange's nodes.
+    limit, kick, reorders, in_order = np.inf, False, starting, False
+    if starting:
+        list_unplaced(instance, walk)
+    else:
+        limit, centre = allowance(walk) + credit, random_placed(instance, walk)
+        slot, draw = trial.slot_of[centre], uniform(walk.chance)
+        touch(walk, slot)
+        reorders = trial.ring_size[slot] >= _LONG_RING and uniform(walk.chance) < _REORDER_SHARE
+        kick = reorders and uniform(walk.chance) < 0.5
+        if draw < _WHOLE_RING_SHARE and trial.ring_size[slot] > 1:
+            rehome(instance, walk, slot)
+            centre = trial.nodes[slot, (trial.ring_size[slot] - 1) * below(walk.chance, 2)]
+        elif draw > 1 - _WHOLE_RING_SHARE and trial.ring_size[slot]:
+            exchange_tails(instance, walk, centre)
+            in_order = tally.removed > 0
+        if not kick and not in_order:
+            _ruin(instance, walk, centre)
+        for slot in walk.touched[: tally.touched * (tally.removed > 0)]:
+            state.close_gaps(instance, walk, slot)
+        if tally.removed and uniform(walk.chance) < _JUNCTION_SHARE:
+            _list_junctions(instance, walk)
+    if not in_order:
+        order_removed(instance, walk)
+    gives_up = instance.is_plain and not reorders and not in_order and not tally.crossings
+    completed = _recreate(instance, walk, limit if gives_up else np.inf, starting)
+    for slot in walk.touched[: tally.touched * reorders]:
+        if trial.ring_size[slot] >= 5:
+            reorder(instance, walk, slot, kick)
+    return np.inf if starting else room_left(instance, walk, limit) if completed else -np.inf
 
 
 @step

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.common.crossings import Plane, margin_of, meet, straddles
+from ringwood.kernels.common.crossings import Plane, margin_of, meet
+from ringwood.kernels.common.geometry import straddles
 from ringwood.kernels.compiler.jit import routine, step, wide
 from ringwood.kernels.soft.instance import NONE
 from ringwood.model.arrays import Floats, Ints

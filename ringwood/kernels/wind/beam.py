@@ -164,7 +164,7 @@ def _surcharge(
     total = depot.open_cost * (depot.lightest == np.inf)
     for cut in columns.cuts[columns.cut_start[column] : columns.cut_start[column + 1]]:
         total += limits.cut_price[cut] * (beam.cut_need[cut] <= 0)
-    if not branches.detours.matters or total >= most:
+    if total >= most:
         return total
     if columns.own_detours[column] < 0.0:
         columns.own_detours[column] = cost_round(branches, column, column)
@@ -183,7 +183,7 @@ def _surcharge(
 def detours_of(branches: BranchDetours, rows: Ints, first_staying: int) -> float:
     """The estimated detours of these rows: among themselves, and with those from `first_staying` on."""
     total = 0.0
-    for at in range(len(rows) * branches.detours.matters):
+    for at in range(len(rows)):
         row = wide(rows[at])
         total += cost_round(branches, row, row)
         for other in rows[:at]:

@@ -26,6 +26,7 @@ class BranchDetours(NamedTuple):
     depots: int
     penalty: float  # The cost of a crossing that no detour removes.
     price: LinkPrice  # The rate for each load.
+    hanging_rate: float  # What a link off a ring costs, against a link on it.
     load: Floats  # By node, scratch: the demand of the node and its descendants.
     rate: Floats  # By entry of the table: the cost for each unit of length of the cable to the node's parent.
     box: Floats  # (rows, 4): the least x and y, and the greatest x and y, of each branch's links.
@@ -34,16 +35,16 @@ class BranchDetours(NamedTuple):
     work: Ints  # (1,): elementary steps taken.
 
 
-def new_branch_detours(
-    problem: Problem, nodes: Ints, table: BranchTable, penalty: float, matters: bool
-) -> BranchDetours:
+def new_branch_detours(problem: Problem, nodes: Ints, table: BranchTable, penalty: float) -> BranchDetours:
     """For branches on a piece whose nodes are these of the problem, depots first. They are not yet measured."""
+    has_assignments = problem.topology.has_assignments
     return BranchDetours(
         table=table,
-        detours=new_detours(problem, nodes, np.zeros((0, 0)), matters),
+        detours=new_detours(problem, nodes, np.zeros((0, 0))),
         depots=len(problem.depots),
         penalty=penalty,
         price=problem.link_price,
+        hanging_rate=problem.assignment_costs.factor / (problem.link_costs.factor or 1.0) if has_assignments else 1.0,
         load=np.zeros(len(nodes)),
         rate=np.zeros(len(table.nodes)),
         box=np.zeros((table.rows, 4)),
@@ -72,7 +73,7 @@ def _link(table: BranchTable, row: int, number: int) -> tuple[int, int]:
 def measure(state: BranchDetours, demand: Floats, rows: int) -> None:
     """Writes `box` and `rate` for the first rows. A ring's links count with half of its demand."""
     table, box, load = state.table, state.box, state.load
-    for row in range(rows if state.detours.matters else 0):
+    for row in range(rows):
         first, end = table.start[row], table.start[row + 1]
         for at in range(first, end):
             load[table.nodes[at]] = demand[table.nodes[at]]
@@ -80,7 +81,9 @@ def measure(state: BranchDetours, demand: Floats, rows: int) -> None:
             load[table.parents[at]] += load[table.nodes[at]]
         for at in range(first, end):
             carried = load[table.nodes[first]] / 2 if table.ring_size[row] else load[table.nodes[at]]
-            state.rate[at] = rate_for(state.price, carried)
+            state.rate[at] = rate_for(state.price, carried) * (
+                1.0 if at - first < table.ring_size[row] else state.hanging_rate
+            )
         box[row, 0], box[row, 1], box[row, 2], box[row, 3] = np.inf, np.inf, -np.inf, -np.inf
         for number in range(_links(table, row)):
             child, parent = _link(table, row, number)
@@ -114,7 +117,8 @@ def cost_round(state: BranchDetours, bending: int, other: int) -> float:
         if crossings and (not detours.may_pass_sites or (leaves_ring and not shares_depot)):
             total += state.penalty
         elif crossings:
-            rate = state.rate[min(table.start[bending] + number, table.start[bending + 1] - 1)]
+            entry = table.start[bending] + number
+            rate = state.rate[entry if entry < table.start[bending + 1] else table.start[bending]]
             total += rate * shorter_way_round(detours, link[0], link[1], nodes, shares_depot)[0]
     return total
 

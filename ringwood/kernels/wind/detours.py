@@ -11,8 +11,8 @@ import numpy as np
 
 from ringwood.kernels.cables.state import NONE, LinkForest, list_tree
 from ringwood.kernels.common.dense_instance import DenseInstance
+from ringwood.kernels.common.geometry import crosses, side
 from ringwood.kernels.compiler.jit import routine, step, wide
-from ringwood.kernels.wind.router import crosses, side
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.problem import Problem
 from ringwood.model.wind.terrain import DIRECT
@@ -23,7 +23,6 @@ _CROSSINGS_A_NODE = 8  # Room in the lists. A move to a network with more crossi
 class Detours(NamedTuple):
     """The crossings of a forest of n nodes. Of two rows, [0] is up to date and [1] from before the move."""
 
-    matters: bool  # Whether crossings are priced here at all. If not, the arrays are empty.
     may_pass_sites: bool  # Whether a link may go round cables. If not, a crossing costs the instance's penalty.
     place: np.ndarray  # (n,) complex: each node's position.
     distance: Floats  # (n, n): the cost of the shortest way between two nodes, for a cable of rate 1.
@@ -40,20 +39,18 @@ class Detours(NamedTuple):
     is_cut_off: Flags  # (n,) scratch: whether a node's path to its depot crosses that link an odd number of times.
 
 
-def new_detours(problem: Problem, nodes: Ints, surcharge: Floats, matters: bool) -> Detours:
+def new_detours(problem: Problem, nodes: Ints, surcharge: Floats) -> Detours:
     """For the forest whose nodes are these of the problem."""
     rules, terrain = problem.routing, problem.extras.terrain
-    assert rules is not None
-    nodes = nodes if matters else nodes[:0]
+    assert rules is not None and problem.plane is not None
     size, corner, nudge, before = len(nodes), np.zeros(0, complex), np.zeros(0, complex), np.zeros((0, 0), np.int16)
-    if terrain is not None and matters:
+    if terrain is not None:
         corner, before = terrain.corners @ [1, 1j], terrain.before
         nudge = terrain.outwards @ [1, 1j] * terrain.precision.slack
     costs = problem.link_costs
     return Detours(
-        matters=matters,
         may_pass_sites=rules.bends,
-        place=np.zeros(0, complex) if problem.plane is None else problem.plane[nodes] @ [1, 1j],
+        place=problem.plane[nodes] @ [1, 1j],
         distance=costs.lengths(nodes[:, None], nodes) * costs.factor,
         surcharge=surcharge,
         site=nodes.astype(np.int32),

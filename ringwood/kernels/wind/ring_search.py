@@ -1,28 +1,27 @@
-"""The anneal of `kernels.wind.cabled_rings`, with the costs that depend on the whole network.
+"""The anneal of `kernels.cables.rings`, with the detours of bent links and the opening of depots.
 
-These are the detours of bent links, the opening of depots, and the violations of `max_load` and `balanced`. None is
-negative, so they are worked out only for a move that would be accepted without them. Cable types are optional.
+Neither is negative, so they are worked out only for a move that would be accepted without them. Cable types are
+optional.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.cables import rings as cabled_rings
 from ringwood.kernels.common.dense_instance import DenseInstance
-from ringwood.kernels.common.search_state import accept, allowance, room_left, undo
 from ringwood.kernels.common.slots import append_slot, empty_table
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
-from ringwood.kernels.rings.crossings import pays_for_crossings
-from ringwood.kernels.wind import cabled_rings
+from ringwood.kernels.rings import crossings
 from ringwood.kernels.wind.branch_detours import BranchDetours, cost_round, may_meet, measure, new_branch_detours
 from ringwood.model.arrays import Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import Problem
 
-_EXTRA = np.dtype(
+_PAID = np.dtype(
     [
         ("detours", np.float64),  # As estimated.
-        ("opening", np.float64),  # The cost of the depots that have a ring.
+        ("opening", np.float64),  # The cost of the depots that have a branch.
     ]
 )
 
@@ -36,36 +35,21 @@ class RingFarm(NamedTuple):
     # and [0] holds the rows of the slots that the move has touched.
     mutual: Floats
     open_cost: Floats  # By depot: paid if it has a ring.
-    extra: np.ndarray  # Two records of _EXTRA: [0] is up to date, and [1] is from before the move.
+    paid: np.ndarray  # One record of _PAID, for the current network.
     best: BranchTable
     harvest: BranchTable
     seen: Keys
     tally: np.ndarray
 
 
-def new_farm(
-    problem: Problem, piece: Problem, nodes: Ints, instance: DenseInstance, rng: np.random.Generator
-) -> RingFarm:
-    """An empty walk on `piece`, which is the problem's relaxation with the nodes in the order `nodes`."""
-    depots = nodes[: instance.depots]
-    rings = cabled_rings.walk_for(piece, instance, rng)
-    slots = len(rings.walk.touched)
-    return RingFarm(
-        rings=rings,
-        branches=new_branch_detours(
-            problem, nodes, empty_table(slots, len(nodes)), instance.penalty, problem.is_routed
-        ),
-        mutual=np.zeros((2, slots, slots)),
-        open_cost=problem.open_cost[depots].astype(float),
-        extra=np.zeros(2, _EXTRA),
-        best=rings.best,
-        harvest=rings.harvest,
-        seen=rings.seen,
-        tally=rings.tally,
-    )
+def new_farm(problem: Problem, nodes: Ints, instance: DenseInstance, rings: cabled_rings.CabledRings) -> RingFarm:
+    """For an empty walk on the problem's relaxation, with the nodes in the order `nodes`."""
+    slots, open_cost = len(rings.walk.touched), problem.open_cost[nodes[: instance.depots]]
+    branches = new_branch_detours(problem, nodes, empty_table(slots, len(nodes)), instance.penalty)
+    mutual, paid = np.zeros((2, slots, slots)), np.zeros(1, _PAID)
+    return RingFarm(rings, branches, mutual, open_cost, paid, rings.best, rings.harvest, rings.seen, rings.tally)
 
 
-@kernel
 def load(instance: DenseInstance, farm: RingFarm, branches: BranchTable) -> None:
     """Starts the walk at these rings. The first move places any node that they lack."""
     cabled_rings.load(instance, farm.rings, branches)
@@ -74,25 +58,25 @@ def load(instance: DenseInstance, farm: RingFarm, branches: BranchTable) -> None
 @kernel
 def run(instance: DenseInstance, farm: RingFarm, moves: int) -> None:
     """Makes this many moves at the walk's temperature."""
-    walk, tally, now, before = farm.rings.walk, farm.tally[0], farm.extra[0], farm.extra[1]
     for _ in range(moves):
-        starting = not walk.current.size[: tally.slots].any()
-        keep = cabled_rings.ruin_and_recreate(instance, farm.rings, starting)
-        limit = allowance(walk) + before.detours + before.opening + instance.penalty * tally.crossings
-        room = -np.inf if not keep else np.inf if starting else room_left(instance, walk, limit)
-        if room >= 0.0:
-            now.opening = 0.0
-            for depot in walk.usable_depots:
-                now.opening += farm.open_cost[depot] * (walk.branches_at[depot] > 0)
-            room -= now.opening
-            now.detours = _detours(instance, farm, room)
-        if room >= now.detours and pays_for_crossings(instance, walk, room - now.detours):
-            tally.cost += now.detours + now.opening - before.detours - before.opening
-            farm.extra[1] = now
-            _keep_detours(farm)
-            accept(instance, walk)
-        else:
-            undo(walk)
+        conclude(
+            instance, farm, cabled_rings.propose(instance, farm.rings, farm.paid[0].detours + farm.paid[0].opening)
+        )
+
+
+@step
+def conclude(instance: DenseInstance, farm: RingFarm, room: float) -> None:
+    """Accepts the proposed move if its `room_left` covers its network's detours and depots, and else undoes it."""
+    walk, paid, opening, detours = farm.rings.walk, farm.paid[0], 0.0, 0.0
+    if room >= 0.0:
+        for depot in walk.usable_depots:
+            opening += farm.open_cost[depot] * (walk.branches_at[depot] > 0)
+        detours = _detours(instance, farm, room - opening)
+    room, more_cost = room - opening - detours, opening + detours - paid.opening - paid.detours
+    if room >= 0.0:
+        paid.opening, paid.detours = opening, detours
+        _keep_detours(farm)
+    crossings.conclude(instance, walk, room, more_cost)
 
 
 @routine

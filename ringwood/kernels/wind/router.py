@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.common.geometry import crosses, dot, norm, offset, straddles
 from ringwood.kernels.compiler.jit import kernel, routine, step
 from ringwood.model.arrays import Flags, Floats, Ints
 
@@ -62,40 +63,15 @@ def new_field(
 
 
 @step
-def side(point: complex, start: complex, end: complex) -> float:
-    """Twice the signed area of the triangle: positive if the point lies left of the line from `start` to `end`."""
-    return (point.imag - start.imag) * (end.real - start.real) - (point.real - start.real) * (end.imag - start.imag)
-
-
-@step
-def _dot(one: complex, other: complex) -> float:
-    return one.real * other.real + one.imag * other.imag
-
-
-@step
-def norm(vector: complex) -> float:
-    """Its length, without the care for overflow that makes `abs` slow."""
-    return np.sqrt(_dot(vector, vector))
-
-
-@step
 def _distance(point: complex, start: complex, end: complex) -> float:
     """From a point to a segment."""
-    along = _dot(point - start, end - start) / max(_dot(end - start, end - start), 1e-300)
-    return norm(point - start - min(max(along, 0.0), 1.0) * (end - start))
-
-
-@step
-def crosses(a: complex, b: complex, c: complex, d: complex) -> bool:
-    """Whether the segments a - b and c - d cross. A point on the other's line counts as right of it."""
-    return (side(c, a, b) > 0) != (side(d, a, b) > 0) and (side(a, c, d) > 0) != (side(b, c, d) > 0)
+    return norm(offset(point, start, end))
 
 
 @step
 def _conflict(a: complex, b: complex, c: complex, d: complex, clearance: float) -> bool:
     """Whether two segments cross, or an end of one that they do not share is too near the other."""
-    one, other, margin = side(c, a, b), side(d, a, b), clearance * (abs((b - a).real) + abs((b - a).imag))
-    if min(one, other) > margin or max(one, other) < -margin:
+    if not straddles(a, b, c, d, clearance * (abs((b - a).real) + abs((b - a).imag))):
         return False
     shares_an_end = False
     for point, start, end in ((a, c, d), (b, c, d), (c, a, b), (d, a, b)):
@@ -168,7 +144,7 @@ def _place_waypoints(field: Field, laid: np.ndarray, near: tuple[int, int], long
             angle = 2 * np.pi * vertex / _SIDES
             radial = complex(np.cos(angle), np.sin(angle))
             point = pivot + radial * _RADIUS * (field.clearance if vertex < _SIDES else outer)
-            is_free = _dot(radial, field.facing[at]) >= field.spread[at]
+            is_free = dot(radial, field.facing[at]) >= field.spread[at]
             for row in field.near_walls[: near[1] if is_free else 0]:
                 is_free &= norm(point - field.walls[row, 0]) >= field.clearance
             for row in field.near_laid[: near[0] if is_free else 0]:
@@ -206,7 +182,7 @@ def shortest_route(field: Field, laid: np.ndarray, ends: np.ndarray, longest: fl
             leg = point[there] - point[here]
             length = norm(leg)
             if (
-                max(abs(_dot(leg, field.radial[here])), abs(_dot(leg, field.radial[there]))) <= _TANGENT * length
+                max(abs(dot(leg, field.radial[here])), abs(dot(leg, field.radial[there]))) <= _TANGENT * length
                 and reached[here] + length < min(reached[there], longest - to_go[there])
                 and _is_clear(field, laid, near, point[here], point[there])
             ):

@@ -70,15 +70,16 @@ REFUSALS = (
     Refusal(("taps",), ("max_link_length",), "Nor measured.", (TREE,)),
     Refusal(
         _BENT,
-        ("coverage", "prizes", "ring_types", "max_diameter", "max_path_length"),
+        ("coverage", "prizes", "ring_types", "max_diameter"),
         "These are searched with virtual sites, which the router cannot place.",
     ),
     Refusal(
         ("cables",),
-        ("coverage", "prizes", "ring_types", "max_path_length", "junctions"),
+        ("coverage", "prizes", "junctions"),
         "The search of rings with cable types visits every site.",
         (RING,),
     ),
+    Refusal(("cables",), ("ring_types",), "Each would set a ring's capacity and its price.", (RING,)),
     Refusal(
         ("loss_price",),
         ("ring_sizing 'fault'",),

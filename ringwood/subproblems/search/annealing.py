@@ -15,6 +15,7 @@ from ringwood.kernels.common.search_state import SearchState
 from ringwood.model.branch import Branch, cost_of, ends_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.problem import Problem
+from ringwood.model.rules import supporting
 from ringwood.subproblems.operator import Budget, KernelParameters, Outcome, SearchKernel, Task
 from ringwood.subproblems.piece import Piece
 from ringwood.subproblems.search.parameters import AfreshParameters, AnnealParameters, CoolingParameters
@@ -28,6 +29,7 @@ _FEASIBLE_SHARE = 0.3  # Of the moves, where overload is allowed. Less lets the 
 _MOST_CHAINS = 0.6  # Random costs reward many ejection chains and distances few, so each walk draws its share.
 _HARVEST = 1500  # The latest branches that a task gives the pool. More would push other tasks' branches out of it.
 _NEAR_MISS = 0.015  # A fresh start that ends within this of the incumbent has branches worth pooling.
+_POLISHED_RULES = supporting("cables", "junctions", "max_load", "max_feeders", "balanced")
 
 
 class Annealer:
@@ -76,10 +78,7 @@ class Annealer:
     def polished(self, table: BranchTable) -> BranchTable:
         """Gives each small branch its cheapest links, by dynamic programming, if cable types are the only rule."""
         problem, piece = self.piece.problem, self.piece
-        if problem.topology.has_rings:
-            return table
-        has_limits = problem.limits_hops or problem.limits_degrees or problem.limits_paths
-        if not problem.cables or has_limits or problem.no_crossings or self.bonus or problem.link_costs.has_own_prices:
+        if problem.topology.has_rings or not problem.cables or not problem.features <= _POLISHED_RULES or self.bonus:
             return table
         from ringwood.kernels.cables import subset_dp
 

@@ -1,4 +1,4 @@
-"""Anneals a whole network of trees or plain rings under `Routing`, with each move's detours estimated."""
+"""Anneals a whole network under `Routing`, with each move's detours estimated."""
 
 from __future__ import annotations
 
@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ringwood.kernels.cables import rings
+from ringwood.kernels.cables.state import new_forest
 from ringwood.kernels.wind import ring_search, search
+from ringwood.kernels.wind.detours import new_detours
 from ringwood.model.branch import Branch, assemble, cost_of, links_of
 from ringwood.model.branch_table import BranchTable
+from ringwood.model.costs import Costs
 from ringwood.model.plan import Patch, Plan
-from ringwood.model.problem import LinkKey, Problem, Topology
+from ringwood.model.problem import ASSIGNMENT, LinkKey, Problem, Topology
 from ringwood.subproblems.operator import Budget, KernelParameters, Outcome, Task
 from ringwood.subproblems.piece import Piece
 from ringwood.subproblems.search.annealing import Annealer, random_heat
@@ -45,11 +49,12 @@ class FarmAnnealer(Annealer):
         self.latest_walk: Any = None  # The kernel's state that `new_walk` made last.
 
     def new_walk(self) -> Any:
-        given = self.problem, self.piece.problem, self.piece.nodes, self.instance
-        if self.problem.topology is Topology.TREE:
-            self.latest_walk = search.new_farm(*given, self.surcharge, self.rng)
+        problem, nodes, given = self.problem, self.piece.nodes, (self.piece.problem, self.instance, self.rng)
+        if problem.topology is Topology.TREE:
+            detours, open_cost = new_detours(problem, nodes, self.surcharge), self.piece.problem.open_cost.copy()
+            self.latest_walk = search.new_farm(new_forest(*given), detours, open_cost)
         else:
-            self.latest_walk = ring_search.new_farm(*given, self.rng)
+            self.latest_walk = ring_search.new_farm(problem, nodes, self.instance, rings.walk_for(*given))
         return self.latest_walk
 
     def polished(self, table: BranchTable) -> BranchTable:
@@ -77,6 +82,8 @@ class FarmAnnealer(Annealer):
         laid = None if layout.stuck else assemble(layout.as_laid(), links)
         cost = math.inf if laid is None else plan.cost + cost_of(laid) - cost_of(plan.branches.values())
         error = self._learn(table, layout)
+        if laid is None and not layout.stuck and problem.limits_paths:
+            error += self._lengthen(layout)
         if cost < self.cost * (1 - 1e-12):
             self.cost, self.patch = cost, Patch.between(self._links, links)
         return error
@@ -85,23 +92,35 @@ class FarmAnnealer(Annealer):
         """Corrects the estimates by the router's routes. Returns by how much the network's has risen."""
         if layout.stuck:  # It may cross nothing, so the link itself is made dearer.
             return self._make_dearer(layout.stuck, _UNROUTABLE * self.scale)
-        factor = self.problem.link_costs.factor
-        true_costs = {link: length * factor for link, length in layout.lengths.items()}
+        true_costs = {link: length * self._costs_of(link).factor for link, length in layout.lengths.items()}
         learn = self._learn_on_trees if self.problem.topology is Topology.TREE else self._learn_on_rings
         return learn(table, true_costs) if true_costs else 0.0
 
+    def _lengthen(self, layout: Layout) -> float:
+        """For routes that break `max_path_length`: has the kernel count each bent link at its route's length."""
+        limit = self.instance.path_limit
+        for link, length in layout.lengths.items():
+            ends, lengths = self.piece.number[list(link[:2])], limit.assignment if link[2] == ASSIGNMENT else limit.link
+            lengths[ends, ends[::-1]] = lengths[ends, ends[::-1]].clip(length)
+        return self.scale
+
+    def _costs_of(self, link: LinkKey) -> Costs:
+        return self.problem.assignment_costs if link[2] == ASSIGNMENT else self.problem.link_costs
+
     def _make_dearer(self, link: LinkKey, rise: float) -> float:
         ends = self.piece.number[list(link[:2])]
-        self.instance.link[ends, ends[::-1]] += rise
+        (self.instance.assignment if link[2] == ASSIGNMENT else self.instance.link)[ends, ends[::-1]] += rise
         return rise
 
     def _learn_on_rings(self, table: BranchTable, true_costs: dict[LinkKey, float]) -> float:
         """Their estimates are not kept link by link, so the longest detour pays for all that they miss."""
-        costs = self.problem.link_costs
-        detours = {link: cost - costs.factor * float(costs.lengths(*link[:2])) for link, cost in true_costs.items()}
+        detours = {
+            link: cost - self._costs_of(link).factor * float(self._costs_of(link).lengths(*link[:2]))
+            for link, cost in true_costs.items()
+        }
         rate = float(self.problem.link_price.rates[0])
         self.start_walk(table)
-        missed = rate * sum(detours.values()) - self.latest_walk.extra[1]["detours"]
+        missed = rate * sum(detours.values()) - self.latest_walk.paid[0]["detours"]
         return self._make_dearer(max(detours, key=detours.__getitem__), max(missed, 0.0))
 
     def _learn_on_trees(self, table: BranchTable, true_costs: dict[LinkKey, float]) -> float:
@@ -145,3 +164,8 @@ def construct(problem: Problem, task: Task[AnnealParameters], budget: Budget) ->
         start = without_overload(annealer.instance, annealer.latest_walk.forest.node["parent"])
         annealer.improve(start, seconds, *REPAIR_HEAT, overload=False)
     return annealer.result()
+
+
+def construct_rings(problem: Problem, task: Task[AnnealParameters], budget: Budget) -> Outcome:
+    """Builds plain rings, which are valid ring-stars and ring-trees, and far easier to lay without a crossing."""
+    return Outcome(construct(replace(problem, topology=Topology.RING), task, budget).patch)

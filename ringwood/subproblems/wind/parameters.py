@@ -1,4 +1,4 @@
-"""What the operators for network-wide rules may be tuned by."""
+"""What the operators for bent links may be tuned by."""
 
 from __future__ import annotations
 
@@ -7,8 +7,12 @@ from dataclasses import dataclass
 from ringwood.model.problem import Topology
 from ringwood.subproblems.operator import KernelParameters, Operator, Parameters
 
-# The kernels that know the true rules. Other topologies have none.
-KERNELS = {Topology.TREE: "ringwood.kernels.wind.search", Topology.RING: "ringwood.kernels.wind.ring_search"}
+KERNELS = {  # Those that know the detours.
+    Topology.TREE: "ringwood.kernels.wind.search",
+    Topology.RING: "ringwood.kernels.wind.ring_search",
+    Topology.RING_STAR: "ringwood.kernels.wind.hanging_search",
+    Topology.RING_TREE: "ringwood.kernels.wind.hanging_search",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -28,8 +32,7 @@ class BeamParameters(KernelParameters):
 class RelaxedParameters(Parameters):
     inner: Operator  # What runs on the relaxation.
     proves: bool = False  # Whether its bounds are passed on.
-    drops_cables: bool = False  # Whether it stands in for cable types on rings, and not for network-wide rules.
-    is_straight: bool = False  # Whether it runs on straight links that do not cross instead, which is no relaxation.
+    drops_cables: bool = False  # Whether it stands in for cable types on rings, and not for bends.
     # The share of a task's time, on top of it, for a cool anneal under the true rules. More repairs more of the inner
     # operator's networks, and leaves it less time to find them.
     repair_share: float = 0.25

@@ -1,7 +1,7 @@
 """Set partitioning under `Routing`: assembles neighbouring branches anew from pooled and newly priced ones.
 
-The linear program is the relaxation's, with the farm's limit on feeders. Its duals guide a beam search, which also
-knows the detours that the branches force on each other, and the farm's other limits.
+The linear program is the relaxation's. Its duals guide a beam search, which also knows the detours that the branches
+force on each other, and their balance.
 """
 
 from __future__ import annotations
@@ -42,11 +42,11 @@ def partition(problem: Problem, task: Task[BeamParameters], budget: Budget) -> O
         return Outcome(promise=0.0)
     part = budget.part(budget.left * len(present.nodes) / len(piece.start_table.nodes))
     annealer = Annealer(piece, task, part)
-    master = _solved_program(problem, task, annealer, present, staying)
+    master = _solved_program(task, annealer, present, staying)
     if master is None:
         budget.charge(part.work)
         return Outcome()
-    stock = _promising(problem, master, parameters.columns)
+    stock = _promising(master, parameters.columns)
     search = BeamSearch(problem, master, BranchTable.joined([stock, present]), present.rows)
     found = _widening(search, parameters.margin * annealer.scale, part)
     budget.charge(part.work)
@@ -67,10 +67,9 @@ def _pick_branches(piece: Piece, whole_share: float, rng: np.random.Generator) -
 
 
 def _solved_program(
-    problem: Problem, task: Task[BeamParameters], annealer: Annealer, present: BranchTable, staying: BranchTable
+    task: Task[BeamParameters], annealer: Annealer, present: BranchTable, staying: BranchTable
 ) -> PartitioningLP | None:
     """The linear program after column generation and capacity cuts; None if HiGHS gave up."""
-    assert problem.routing is not None
     instance, until = annealer.instance, _PROGRAM_SHARE * annealer.budget.seconds
     stock = BranchTable.joined(map(annealer.piece.import_branches, (task.pool, task.candidates)))
     master = PartitioningLP(annealer, stock, task.parameters.pricing, keeps_balance=False)
@@ -87,7 +86,7 @@ def _solved_program(
     return master
 
 
-def _promising(problem: Problem, master: PartitioningLP, count: int) -> BranchTable:
+def _promising(master: PartitioningLP, count: int) -> BranchTable:
     """The branches of least reduced cost, best first."""
     stock = master.stock.distinct()
     stock = stock.take(np.flatnonzero(stock.sums(master.instance.mandatory.astype(int))))

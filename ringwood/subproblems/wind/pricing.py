@@ -71,6 +71,12 @@ class Layout:
             ends, prices = ends_of(own), costs.of_lengths([self.lengths[link] for link in own])
             is_free = ~np.isin(ends @ [costs.size, 1], costs.listed_pairs)
             changes[name] = costs.listing(ends[is_free], ends[is_free, ::-1], prices[is_free, None])
+            if self.problem.limits_paths and own:
+                nodes, laid = np.arange(costs.size), np.array([[self.lengths[link]] for link in own])
+                lengths = np.array(costs.lengths(nodes[:, None], nodes))
+                laid = np.floor(laid + 0.5) if costs.rounded else laid
+                lengths[ends, ends[:, ::-1]] = lengths[ends, ends[:, ::-1]].clip(laid)
+                changes[name] = replace(changes[name], length_matrix=lengths)
         return replace(self.problem, **changes)
 
 

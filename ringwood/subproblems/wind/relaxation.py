@@ -28,12 +28,6 @@ def relaxation(problem: Problem) -> Problem:
     return replace(problem, cables=(), link_costs=costs)
 
 
-@once_a_worker
-def straightened(problem: Problem) -> Problem:
-    """The relaxation, but with straight links that may not cross. Nearly all its networks can be laid as they are."""
-    return replace(relaxation(problem), no_crossings=True)
-
-
 def relaxed_region(problem: Problem, region: Region) -> Region:
     """A region of the whole network, with its branches at their costs in the relaxation."""
     branches = assemble(relaxation(problem), links_of(problem, region.branches))

@@ -19,8 +19,8 @@ from ringwood.model.problem import Problem
 from ringwood.subproblems import regions
 from ringwood.subproblems.operator import Budget, Outcome, Task
 from ringwood.subproblems.verification import verified
-from ringwood.subproblems.wind.parameters import KERNELS, RelaxedParameters
-from ringwood.subproblems.wind.relaxation import relaxation, relaxed_region, straightened
+from ringwood.subproblems.wind.parameters import RelaxedParameters
+from ringwood.subproblems.wind.relaxation import relaxation, relaxed_region
 
 _LEAST_REPAIR = 4e-4  # Seconds a node: a few dozen moves each.
 
@@ -39,14 +39,14 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     is_warmup = not problem.has_cabled_rings if parameters.drops_cables else problem.routing is None
     if is_warmup:  # The problem is the inner operator's own.
         return perform(problem, replace(task, parameters=inner.parameters), budget)
-    relaxed = straightened(problem) if parameters.is_straight else relaxation(problem)
+    relaxed = relaxation(problem)
     rng, whole = np.random.default_rng(task.seed), relaxed_region(problem, task.region)
     present = Plan(relaxed, whole.branches)
     finder = regions.RegionFinder(relaxed, rng)
     finder.plan = present
     is_partial = bool(whole.branches) and inner.pick_region is not regions.whole
     region = inner.pick_region(finder, inner.size) if is_partial else whole
-    if region is None or (parameters.is_straight and region.free is not None):
+    if region is None:
         return Outcome(promise=0.0)
     proof = task.state or _Proof(None, math.inf)
     least = min(proof.least, task.best_cost, present.cost if whole.branches else math.inf)
@@ -58,7 +58,7 @@ def on_relaxation(problem: Problem, task: Task, budget: Budget) -> Outcome:
     budget.charge(part.work + 1e-5 * len(problem))
     patch = outcome.patch or (outcome.change and Patch.of(relaxed, outcome.change))
     links = present.links()
-    found = Plan.from_links(relaxation(problem), (links - patch.removed) | patch.added) if patch else None
+    found = Plan.from_links(relaxed, (links - patch.removed) | patch.added) if patch else None
     least = min(least, found.cost) if found else least
     is_new = found is not None and found.links() != links
     repair = parameters.repair_share * min(part.spent, 1.0)
@@ -84,7 +84,7 @@ def under_true_rules(problem: Problem, task: Task, found: Plan, budget: Budget, 
     ceiling = present.cost if present.branches else math.inf
     if found.cost >= ceiling:
         return Outcome()
-    if problem.routing is None or problem.topology not in KERNELS:
+    if problem.routing is None:
         plan = Plan.from_links(problem, found.links())
         budget.charge(2e-5 * len(problem))
         return Outcome(Patch.between(present.links(), plan.links()) if plan and plan.cost < ceiling else None)

@@ -16,7 +16,6 @@ from ringwood.model.reformulation import Reformulation
 from ringwood.subproblems import regions
 from ringwood.subproblems.operator import Budget, KernelParameters, Task
 from ringwood.subproblems.piece import Piece
-from ringwood.subproblems.wind.parameters import KERNELS
 
 _REPAIR_SECONDS = 2e-4  # For each site. More mends more tangled networks, and delays the search.
 
@@ -43,13 +42,13 @@ def _mended(problem: Problem, links: Collection[LinkKey]) -> Collection[LinkKey]
     if region is None or not branches:
         return ()
     is_tree, budget = problem.topology is Topology.TREE, Budget(_REPAIR_SECONDS * len(problem) + 0.01, repeatable=True)
-    kernel = "cables.search" if is_tree else "wind.cabled_rings" if problem.has_cabled_rings else "rings.search"
+    kernel = "cables.search" if is_tree else "cables.rings" if problem.has_cabled_rings else "rings.search"
     task = Task(0, "", "", KernelParameters(kernel=f"ringwood.kernels.{kernel}"), region, 0, 0.0, shares_branches=False)
-    if problem.routing is not None and problem.topology in KERNELS:
+    if problem.routing is not None:
         farm = FarmAnnealer(problem, task, budget)
         farm.improve(BranchTable.of(branches).renumbered(farm.piece.number), budget.left / 2, *REPAIR_HEAT, False)
         return farm.patch.added if farm.patch else ()
-    piece = Piece(replace(problem, routing=None, no_crossings=True), region)
+    piece = Piece(problem, region)
     found = Annealer(piece, task, budget).anneal(
         BranchTable.of(branches).renumbered(piece.number), budget.left, *REPAIR_HEAT
     )

@@ -1,18 +1,19 @@
 """Ruin and recreate under simulated annealing, for plain rings with cable types.
 
-A node changes the load of many links of its ring, so each insertion prices the whole ring, as `model.ring_loads` does.
+A node changes the load of many links of its ring, so each insertion prices the whole ring, as `ring_loads` does.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.common import search_state
 from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.kernels.common.link_rates import OwnRates, has_own_rate, link_rate, scaled_links
+from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import below, uniform
 from ringwood.kernels.common.search_state import (
     SearchState,
-    accept,
     allowance,
     list_unplaced,
     new_walk,
@@ -24,11 +25,10 @@ from ringwood.kernels.common.search_state import (
     room_left,
     take_out,
     touch,
-    undo,
 )
 from ringwood.kernels.common.slots import UNPLACED, enter
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
-from ringwood.kernels.rings.crossings import pays_for_crossings
+from ringwood.kernels.rings.crossings import conclude
 from ringwood.model.arrays import Floats, Ints, Keys
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.equipment import CAPACITY_SLACK
@@ -85,7 +85,7 @@ def walk_for(problem: Problem, instance: DenseInstance, rng: np.random.Generator
 def _ring_cost(instance: DenseInstance, state: CabledRings, slot: int, node: int, position: int) -> float:
     """The cost of a slot's ring, with `node` at this position unless that is UNPLACED. O(size²) if it runs open."""
     trial, span, before = state.walk.trial, state.span, state.before
-    size, last, flat = trial.size[slot] + (node != UNPLACED), wide(trial.depot[slot]), 0.0
+    size, last, flat, around = trial.size[slot] + (node != UNPLACED), wide(trial.depot[slot]), 0.0, 0.0
     if size == 0:
         return 0.0
     for at in range(size + 1):
@@ -97,6 +97,7 @@ def _ring_cost(instance: DenseInstance, state: CabledRings, slot: int, node: int
             here = wide(trial.nodes[slot, at])
         span[at], before[at] = state.length[last, here], before[at - 1] + instance.demand[last] if at else 0.0
         state.ends[at, 0], state.ends[at, 1] = last, here
+        around += instance.path_limit.link[last, here] if instance.path_limit.applies else 0.0
         flat, last = flat + state.flat[last, here], here
     total, least = before[size], np.inf
     for cut in range(size + 1 if state.runs_open else 1):
@@ -107,7 +108,7 @@ def _ring_cost(instance: DenseInstance, state: CabledRings, slot: int, node: int
             cost += span[at] * link_rate(state.price, state.own, state.ends[at, 0], state.ends[at, 1], load)
             state.tally[0].work += 2
         least = min(least, cost)
-    return least + flat + instance.penalty * (size < instance.min_ring_size)
+    return least + flat + instance.penalty * ((size < instance.min_ring_size) + faults_of(instance.path_limit, around))
 
 
 @step
@@ -167,6 +168,8 @@ def _place(instance: DenseInstance, state: CabledRings, node: int, is_fresh: boo
         cost = opening_cost(instance, walk, depot, node) + 2 * state.flat[depot, node]
         feeding = link_rate(state.price, state.own, depot, node, instance.demand[node])
         cost += state.length[depot, node] * (feeding + link_rate(state.price, state.own, depot, node, 0.0))
+        if instance.path_limit.applies:
+            cost += instance.penalty * faults_of(instance.path_limit, 2 * instance.path_limit.link[depot, node])
         if is_last and (state.length[depot, node] == 0.0 or has_own_rate(state.own, depot, node)):
             cost += instance.penalty * (instance.min_ring_size > 1)
         if cost < least:
@@ -200,31 +203,33 @@ def load(instance: DenseInstance, state: CabledRings, branches: BranchTable) -> 
             _insert(instance, state, slot, wide(branches.nodes[at]), at - first)
 
 
-@routine
-def ruin_and_recreate(instance: DenseInstance, state: CabledRings, starting: bool) -> bool:
-    """Changes the trial network; at the start, only by the nodes that it lacks. False if a node finds no place."""
-    walk = state.walk
+@step
+def propose(instance: DenseInstance, state: CabledRings, credit: float) -> float:
+    """Makes a move, which may cost `credit` more than usual. Returns its `room_left`.
+
+    The first move only completes the network that `load` left.
+    """
+    walk, tally = state.walk, state.tally[0]
+    starting = not walk.current.size[: tally.slots].any()
     if starting:
         list_unplaced(instance, walk)
     else:
         _ruin(instance, state)
     order_removed(instance, walk)
-    is_fresh, keep = not starting and uniform(walk.chance) < _FRESH_SHARE, True
-    count = state.tally[0].removed
-    for at in range(count):
-        keep = keep and _place(instance, state, wide(walk.removed[at]), is_fresh and at == 0, at == count - 1)
-    return keep
+    is_fresh = not starting and uniform(walk.chance) < _FRESH_SHARE
+    for at in range(tally.removed):
+        if not _place(instance, state, wide(walk.removed[at]), is_fresh and at == 0, at == tally.removed - 1):
+            return -np.inf
+    return np.inf if starting else room_left(instance, walk, allowance(walk) + credit)
 
 
 @kernel
 def run(instance: DenseInstance, state: CabledRings, moves: int) -> None:
     """Makes this many moves at the walk's temperature."""
-    walk, tally = state.walk, state.tally[0]
     for _ in range(moves):
-        starting = not walk.current.size[: tally.slots].any()
-        keep = ruin_and_recreate(instance, state, starting)
-        room = np.inf if starting else room_left(instance, walk, allowance(walk) + instance.penalty * tally.crossings)
-        if keep and room >= 0.0 and pays_for_crossings(instance, walk, room):
-            accept(instance, walk)
-        else:
-            undo(walk)
+        conclude(instance, state.walk, propose(instance, state, 0.0), 0.0)
+
+
+def record(instance: DenseInstance, state: CabledRings) -> None:
+    """Writes the current rings to `best`, whatever they cost."""
+    search_state.record(instance, state.walk)
