@@ -106,7 +106,6 @@ def test_check_names_routes_that_come_too_close(route, words):
     ("rules", "words"),
     [
         ({"coverage": 0.5}, "bends is not supported together with coverage"),
-        ({"max_path_length": 900}, "bends is not supported together with max_path_length"),
         ({"clearance": 60}, "1 and 2 are 100 apart"),
     ],
 )

@@ -23,30 +23,17 @@ def test_a_grid_with_bends_gets_a_network_no_dearer_than_plain_rings(topology):
 
 
 def test_a_detour_counts_towards_the_length_of_a_path():
-    """The cheapest network feeds the last site round a row of others; the limit allows only its straight line."""
-    points = [(0, 0), (100, -40), (100, 0), (100, 40), (300, 0)]
-    free = solved(Problem.from_arrays(points=points, capacity=3, max_branches=2, bends=True), 4)
-    for limit in (301, 330):
-        problem = Problem.from_arrays(points=points, capacity=3, max_branches=2, bends=True, max_path_length=limit)
-        result = solved(problem, 4)
-        parent = {link.source: link for link in result.links}
-        for link in result.links:
-            way = link.length
-            while (link := parent.get(link.target)) is not None:
-                way += link.length
-            assert way <= limit
-        assert result.cost >= free.cost - 1e-6
-    detour = [
-        {"from": "1", "to": "2"},
-        {"from": "2", "to": "3"},
-        {"from": "3", "to": "4"},
-        {"from": "1", "to": "5", "wkt": "LINESTRING (0 0, 100 150, 300 0)"},
-    ]
-    assert any("max_path_length" in each for each in ringwood.check(problem, detour).violations)
+    """A thin cable round the first site is far cheaper than a thick one through it, and a little longer."""
+    given = {"points": [(0, 0), (100, 0), (200, 0)], "cables": "1:1,2:5", "bends": True, "clearance": 20}
+    bent = solved(Problem.from_arrays(**given, max_path_length=210), 6)
+    assert 302 < bent.cost < 310
+    limited = Problem.from_arrays(**given, max_path_length=202)
+    assert solved(limited, 6).cost == pytest.approx(600)
+    assert len(ringwood.check(limited, bent.links).violations) == 1
 
 
 def test_cabled_rings_under_a_limit_on_their_length_give_the_optimum_of_enumeration():
-    points, rate = np.random.default_rng(4).random((7, 2)) * 1000, [1, 1, 1.5, 2.6]
+    points, rate = np.random.default_rng(4).random((7, 2)) * 1000, [1, 1, 1.1, 1.2]
 
     def ring_cost(ring, limit):
         lengths, links = [math.dist(*points[list(pair)]) for pair in itertools.pairwise([0, *ring, 0])], len(ring) + 1
@@ -57,8 +44,8 @@ def test_cabled_rings_under_a_limit_on_their_length_give_the_optimum_of_enumerat
         orders = itertools.product(itertools.permutations(range(1, 7)), ([], [2], [3], [2, 4]))
         return min(sum(ring_cost(ring, limit) for ring in np.split(np.array(order), cuts)) for order, cuts in orders)
 
-    problem = Problem.from_arrays(points=points, topology="ring", cables="1:1,2:1.5,3:2.6", max_path_length=2000)
-    assert least(math.inf) < least(2000) == pytest.approx(solved(problem, 6).cost)
+    problem = Problem.from_arrays(points=points, topology="ring", cables="1:1,2:1.1,3:1.2", max_path_length=1500)
+    assert least(math.inf) < least(1500) == pytest.approx(solved(problem, 6).cost)
 
 
 @pytest.mark.slow

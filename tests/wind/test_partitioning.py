@@ -33,7 +33,7 @@ _ROW = [(0, 0), (300, -400), (300, 100), (600, 0), (700, 50)]
 def test_the_estimated_detours_between_branches_are_the_routers(points, pairs, rules):
     problem = reformulated(Problem.from_arrays(points=points, bends=True, **rules)).problem
     table = BranchTable.of(assemble(relaxation(problem), {plain(*pair) for pair in pairs}))
-    branches = new_branch_detours(problem, np.arange(len(points)), table, 1e9, matters=True)
+    branches = new_branch_detours(problem, np.arange(len(points)), table, 1e9)
     measure(branches, problem.demand.copy(), table.rows)
     estimate = detours_of(branches, np.arange(table.rows), table.rows)
     assert estimate > 20
@@ -58,7 +58,7 @@ def test_it_finds_the_best_routed_network_from_a_poor_start(seed):
 
 def test_it_keeps_to_the_feeders_of_the_whole_farm():
     points = np.random.default_rng(4).uniform(0, 100, (7, 2))
-    problem = Problem.from_arrays(points=points, depots=[0, 1], capacity=3, max_feeders=2)
+    problem = Problem.from_arrays(points=points, depots=[0, 1], capacity=3, max_feeders=2, bends=True)
     start = [Link(one, other) for one, other in ("13", "34", "45", "26", "67")]
     result = solved(problem, 3, start=start, mix=["partition-farm"])
     least = min(
