@@ -35,6 +35,13 @@ METHODS = (
 )
 _BOUNDS_SHARE = 0.1  # Of a search's effort;
 _SEARCH_SHARE = 0.1  # and of a bound's, as a good network rules links out.
+# With no more nodes than this, an operator does not repay the compiling of its kernels. It then runs only if the
+# settings name it.
+_IDLE_UP_TO = {
+    "cool-soft": 100,  # Shared cooling gets at most a tenth of the run.
+    "construct-large": 100,  # No construction uses its sparse kernels.
+    "dive": 40,  # The anneals find the optimum first.
+}
 
 
 def reformulated(problem: Problem) -> Reformulation:
@@ -94,7 +101,8 @@ def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, 
         raise InputError(f"method 'exact' takes at most {shared.EXACT_LIMIT} nodes, and this problem has {sites}")
     openers = (family.own_openers[name], *family.openers) if name in family.own_openers else family.openers
     known = _known((*openers, *family.operators), family.tuning.get(name, {}), tuning or {})
-    names = list(dict.fromkeys(family.mixes[name] if mix is None else mix))
+    idle = {each for each, most in _IDLE_UP_TO.items() if len(problem) <= most} - {*(mix or ()), *(tuning or ())}
+    names = [each for each in dict.fromkeys(family.mixes[name] if mix is None else mix) if each not in idle]
     if strangers := set(names) - {operator.name for operator in family.operators}:
         raise InputError(unknown("operator", min(strangers), [operator.name for operator in family.operators]))
     background = [known[each] for each in family.bounds.get("background", ()) if mix is None and each not in names]
@@ -105,7 +113,7 @@ def build_method(problem: Problem, name: str, mix: Sequence[str] | None = None, 
         raise InputError(f"operator {soft[0].name!r} needs 'cool' beside it, which finishes its anneals")
     total = sum(each.share for each in searches) or 1.0  # While it runs, shared cooling stands in for all the searches.
     method = Method(
-        openers=tuple(known[opener.name] for opener in openers),
+        openers=tuple(known[opener.name] for opener in openers if opener.name not in idle),
         operators=_with_share(searches, background, _BOUNDS_SHARE)
         + tuple(replace(each, share=total) for each in coolers)
         + tuple(soft if coolers else ()),

@@ -8,6 +8,7 @@ have changed; its kernels still come from the cache.
 from __future__ import annotations
 
 import functools
+import logging
 import pkgutil
 import time
 from collections.abc import Callable
@@ -20,6 +21,8 @@ from ringwood.model.problem import Topology
 from ringwood.subproblems.operator import Budget, Method, Operator, Task
 from ringwood.subproblems.regions import RegionFinder, nothing_built, whole
 
+log = logging.getLogger("ringwood")
+
 _TASK_SECONDS = 0.03  # Of charged work: enough for an operator to reach all its kernels.
 
 
@@ -27,7 +30,8 @@ def ensure_compiled(method: Method, announce: Callable[[], None] = lambda: None)
     """Compiles the kernels that the cache lacks or holds damaged. Returns the seconds that this took.
 
     It also loads those that plain numba compiled, which takes seconds.
-    `announce` is called once before any compiling, or waiting for another process that compiles.
+    `announce` is called once before any compiling, or waiting for another process that compiles. After it, each
+    operator that has to wait for its kernels is logged.
     """
     from ringwood.kernels.compiler import cache, loader
 
@@ -40,8 +44,14 @@ def ensure_compiled(method: Method, announce: Callable[[], None] = lambda: None)
     if not pending:
         return 0.0
     began, announce_once = time.monotonic(), functools.cache(announce)
-    for marker, operator in pending.items():
-        observer = loader.Observer(announce_once)
+
+    @functools.cache
+    def show_progress(step: int, name: str) -> None:
+        announce_once()
+        log.info(f"{time.monotonic() - began:7.1f} s  compiling {name}, step {step} of {len(pending)}")
+
+    for step, (marker, operator) in enumerate(pending.items(), 1):
+        observer = loader.Observer(functools.partial(show_progress, step, operator.name))
         token = loader.OBSERVER.set(observer)
         try:
             _run_once(operator, operator in method.openers)

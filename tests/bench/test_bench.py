@@ -38,7 +38,9 @@ def test_only_a_rise_beyond_the_noise_is_a_regression(latest, found):
 
 def test_nightly_appends_to_its_history_plots_it_and_fails_on_a_regression(tmp_path):
     location = str(tmp_path / "history.parquet")
-    command = ["bench", "nightly", "--only", "tree-200", "--seeds", 1, "--time-limit", 3, "--workers", 1]
+    (tmp_path / "brief.toml").write_text("max_tasks = 1\n")
+    command = ["bench", "nightly", "--only", "tree-200", "--seeds", 1, "--time-limit", 600, "--workers", 1]
+    command += ["--config", tmp_path / "brief.toml"]
     assert run(*command, "--history", location, "--out", tmp_path / "runs.json").returncode == 0
     assert json.loads((tmp_path / "runs.json").read_text())["format"] == 1
     assert (tmp_path / "history-nightly.png").read_bytes().startswith(b"\x89PNG")
@@ -106,5 +108,5 @@ def test_a_case_also_runs_in_another_checkout_and_without_each_operator(data):
     options = ["--workers", 1, "--against", other, "--ablate", "--out", data / "runs.json"]
     assert run("bench", "ring-tree", "--data", data, *options).returncode == 0
     contenders = {each["contender"] for each in json.loads((data / "runs.json").read_text())["runs"]}
-    assert {"auto", "auto in other", "without anneal", "without dive"} <= contenders
+    assert {"auto", "auto in other", "without anneal", "without recombine"} <= contenders
     assert (other / "ran").exists()
