@@ -74,19 +74,21 @@ def test_a_part_gets_narrow_integers_as_64_bits(compiler):
 def test_a_kernel_releases_the_gil(compiler):
     @kernel
     def spin(flags, turns):
-        flags[0], word = 1, 1
         for _ in range(turns):
-            word = (word * 31 + 7) % 1000003
-        flags[1] = word + 1
+            flags[flags[2]] = 1  # The index is 0, but the compiler cannot know it, so it reads the flags each time.
+            if flags[1]:
+                flags[3] = 1
+                break
 
-    spin(np.zeros(2, int), 1)
-    flags = np.zeros(2, int)
-    thread = threading.Thread(target=spin, args=(flags, 50_000_000))
+    spin(np.zeros(4, int), 1)
+    flags = np.zeros(4, int)
+    thread = threading.Thread(target=spin, args=(flags, 10**11))
     thread.start()
     while not flags[0]:
         time.sleep(0.001)
-    assert not flags[1]
+    flags[1] = 1
     thread.join()
+    assert flags[3]
 
 
 @needs_custom_compiler
@@ -129,14 +131,21 @@ def test_machine_code_that_calls_a_missing_function_is_not_accepted(tested_platf
 
 
 @pytest.mark.parametrize(
-    ("variable", "numba_version", "is_plain"), [("1", "7.1.2", True), ("0", "7.1.2", False), ("", "7.10.0", True)]
+    ("variable", "numba_version", "is_plain", "warnings"),
+    [("1", "7.1.2", True, 0), ("0", "7.1.2", False, 0), ("", "7.10.0", True, 1), ("1", "7.10.0", True, 0)],
 )
-def test_plain_numba_is_chosen_on_request_or_on_an_untested_release(variable, numba_version, is_plain, monkeypatch):
+def test_plain_numba_is_chosen_on_request_or_with_one_warning_on_an_untested_release(
+    variable, numba_version, is_plain, warnings, monkeypatch, caplog
+):
     monkeypatch.setenv("RINGWOOD_PLAIN_NUMBA", variable)
     monkeypatch.setattr(toolchain, "TESTED", {("7.1", "3.4")})
     monkeypatch.setattr(toolchain, "numba_version", lambda: numba_version)
     monkeypatch.setattr("llvmlite.__version__", "3.4.0")
     assert toolchain.is_plain.__wrapped__() == is_plain
+    toolchain.warn_if_untested.cache_clear()
+    for _ in range(2):
+        toolchain.warn_if_untested()
+    assert caplog.text.count("pip install 'numba==7.1.*'") == warnings
 
 
 @needs_custom_compiler

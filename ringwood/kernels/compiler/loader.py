@@ -79,6 +79,7 @@ def _from_cache(kernel: KernelPart, kind: Kind, file_name: str) -> LoadedKernel 
 
 def _compile(kernel: KernelPart, kind: Kind, file_name: str) -> LoadedKernel:
     if toolchain.is_plain():
+        toolchain.warn_if_untested()
         return _by_plain_numba(kernel, kind, file_name, {})
     name = kernel.function.__name__
     try:

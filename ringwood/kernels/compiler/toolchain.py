@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 import sys
@@ -24,8 +25,26 @@ _SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA
 @cache
 def is_plain() -> bool:
     """Whether plain numba compiles all kernels: on request, or because the custom compiler is untested here."""
-    series = tuple(".".join(version.split(".")[:2]) for version in (numba_version(), llvmlite.__version__))
-    return os.environ.get("RINGWOOD_PLAIN_NUMBA", "") not in ("", "0") or series not in TESTED
+    return _is_plain_requested() or not _is_tested()
+
+
+@cache
+def warn_if_untested() -> None:
+    """Says, once in a process, that plain numba is compiling although nobody asked for it."""
+    if not _is_plain_requested() and not _is_tested():
+        logging.getLogger("ringwood").warning(
+            f"ringwood's compiler is untested on numba {numba_version()} with llvmlite {llvmlite.__version__}, so "
+            "plain numba compiles the kernels. That takes several times as long, and each later run starts seconds "
+            f"later and searches more slowly. To avoid it: pip install 'numba=={max(TESTED)[0]}.*'"
+        )
+
+
+def _is_plain_requested() -> bool:
+    return os.environ.get("RINGWOOD_PLAIN_NUMBA", "") not in ("", "0")
+
+
+def _is_tested() -> bool:
+    return tuple(".".join(version.split(".")[:2]) for version in (numba_version(), llvmlite.__version__)) in TESTED
 
 
 @cache
