@@ -215,6 +215,12 @@ def _own_prices(problem: Problem) -> list[float]:
     return [each for table in own for each in table.ravel().tolist()]
 
 
+def _has_max_load(problem: Problem) -> Any:
+    """By node. Under a diameter limit the input's depots have become customers, and still have their limits."""
+    holds_limits = problem.is_real_depot | (problem.max_diameter is not None)
+    return problem.max_load is not None and holds_limits & (problem.max_load < float("inf"))
+
+
 _FROM_THE_INPUT = {
     "protected": Rule(
         "A customer that must lie on a ring.", lambda problem: problem.protected, RINGS, label="a protected customer"
@@ -238,7 +244,7 @@ _FROM_THE_INPUT = {
     ),
     "max_load": Rule(
         "The most demand of all a depot's branches together.",
-        lambda problem: problem.max_load is not None and problem.is_real_depot & (problem.max_load < float("inf")),
+        _has_max_load,
         _BRANCHED,
         may_forbid=True,
     ),
