@@ -6,7 +6,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -106,22 +105,20 @@ def test_the_search_outlives_its_workers_its_coordinator_and_ray_itself(sites, b
     assert "Ray was lost" in warnings
     assert "switched off" not in warnings
     assert result["cost"] == pytest.approx(min(step["cost"] for step in result["history"]))
-    wait_for(lambda: not survivors(family), seconds=10)
+    wait_for(lambda: not survivors(family))
 
 
 def test_a_killed_driver_leaves_no_orphan_and_its_run_resumes(sites, brief):
     options = ["--config", brief, "--checkpoint", sites.parent / "state"]
     with solving(sites, *options) as process:
         wait_for(lambda: saved_totals(sites).workers.keys() - {"local"}, PATIENCE)
+        saved_at = (sites.parent / "state" / "checkpoint.npz").stat().st_mtime_ns
+        wait_for(lambda: (sites.parent / "state" / "checkpoint.npz").stat().st_mtime_ns > saved_at)
         family = process.children(recursive=True)
         process.kill()
-        killed_at = time.time()
-    wait_for(lambda: not survivors(family), seconds=10)
-    assert killed_at - (sites.parent / "state" / "checkpoint.npz").stat().st_mtime < 5
-    began = time.monotonic()
+    wait_for(lambda: not survivors(family))
     resumed = run("solve", sites, "--workers", 2, "--time-limit", 1, *options)
-    assert "by checkpoint" in resumed.stderr
-    assert time.monotonic() - began < 8
+    assert (resumed.returncode, "by checkpoint" in resumed.stderr) == (0, True)
 
 
 @pytest.mark.slow

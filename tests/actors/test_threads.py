@@ -74,16 +74,19 @@ def test_a_worker_that_hangs_between_tasks_is_overdue(monkeypatch):
 
 def test_python_s_exit_waits_for_a_worker_that_is_still_in_a_task():
     script = """
-import time, ringwood
+import signal, threading, time, ringwood
 from ringwood.actors import worker
-perform = worker.perform
+perform, returned = worker.perform, threading.Event()
 def slow(problem, task, *rest):
     if task.number:
-        time.sleep(2)
+        signal.raise_signal(signal.SIGINT)
+        returned.wait()
+        time.sleep(0.5)
         print("ended")
     return perform(problem, task, *rest)
 worker.perform = slow
-print(ringwood.solve(ringwood.read("examples/wind-farm.csv", capacity=6), workers=1, time_limit=1).status)
+print(ringwood.solve(ringwood.read("examples/wind-farm.csv", capacity=6), workers=1, max_tasks=9).status)
+returned.set()
 """
     ended = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
     assert (ended.returncode, ended.stdout.split()) == (0, ["feasible", "ended"]), ended.stderr

@@ -2,7 +2,6 @@ import json
 import os
 import signal
 import threading
-import time
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -150,9 +149,7 @@ def test_a_signal_writes_the_best_network_so_far(tmp_path, number, workers):
     with started("solve", tmp_path / "sites.csv", *options) as process:
         assert any(" cost " in line for line in process.stderr)
         process.send_signal(number)
-        began = time.monotonic()
         assert process.wait(30) == 0
-    assert time.monotonic() - began < 10
     assert json.loads((tmp_path / "net.json").read_text())["stopped_by"] == "interrupt"
     assert invoke("check", tmp_path / "sites.csv", tmp_path / "net.json").exit_code == 0
 

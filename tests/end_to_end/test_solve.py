@@ -170,10 +170,13 @@ def test_a_bound_above_a_valid_network_is_not_believed():
     assert "is switched off" in result.warnings[-1]
 
 
-def test_a_thread_that_hangs_is_left_behind(monkeypatch):
-    monkeypatch.setenv("HAS_HUNG", "")
-    result = with_fault("hangs_in_this_process", workers=1, time_limit=7)
-    assert result.seconds < 9
+def test_a_thread_that_hangs_is_left_behind():
+    try:
+        result = with_fault("hangs_in_this_process", workers=1, max_tasks=8, time_limit=120)
+    finally:
+        faulty.RELEASED.set()
+    assert faulty.HAS_HUNG.is_set()
+    assert result.stopped_by == "max_tasks"
     assert result.workers["local"] > 2  # The first network, the hung task, and those of the next thread.
 
 

@@ -1,8 +1,6 @@
 """Operators that misbehave."""
 
-import os
 import threading
-import time
 from dataclasses import replace
 
 from ringwood.methods.catalogue import build_method
@@ -10,6 +8,8 @@ from ringwood.model.branch import links_of
 from ringwood.model.plan import Patch
 from ringwood.subproblems import regions
 from ringwood.subproblems.operator import Operator, Outcome
+
+HAS_HUNG, RELEASED = threading.Event(), threading.Event()
 
 
 def raises(problem, task, budget):
@@ -29,9 +29,9 @@ def overstates_the_bound(problem, task, budget):
 
 
 def hangs_in_this_process(problem, task, budget):
-    if threading.current_thread().name.startswith("ringwood") and not os.environ.get("HAS_HUNG"):
-        os.environ["HAS_HUNG"] = "1"
-        time.sleep(9)
+    if threading.current_thread().name.startswith("ringwood") and not HAS_HUNG.is_set():
+        HAS_HUNG.set()
+        RELEASED.wait()
     return Outcome()
 
 

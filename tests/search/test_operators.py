@@ -29,6 +29,13 @@ def checked_cost(plan):
     return verdict.cost
 
 
+def pools_for(finder, region, seed):
+    """The branches that an anneal of the region meets. Its own gain is not applied."""
+    anneal = FAMILIES[finder.problem.topology].operators[0]
+    outcome = run_operator(anneal, finder, region, seed, 0.02)
+    return {"pool": outcome.branches, "candidates": outcome.candidates}
+
+
 @pytest.mark.parametrize(("topology", "operator"), OPERATORS, ids=[f"{t}-{o.name}" for t, o in OPERATORS])
 def test_a_patch_gives_a_valid_network_at_the_predicted_cost(topology, operator):
     gains = 0.0
@@ -40,7 +47,8 @@ def test_a_patch_gives_a_valid_network_at_the_predicted_cost(topology, operator)
         before = checked_cost(finder.plan)
         # A contraction tries three kinds of cluster, and a limit on flips makes the relaxation more fractional.
         seconds = 0.45 if "contract" in operator.name or operator.name == "local-branching" else 0.15
-        outcome = run_operator(operator, finder, region, seed, seconds)
+        pools = pools_for(finder, region, seed) if operator.needs_pool else {}
+        outcome = run_operator(operator, finder, region, seed, seconds, **pools)
         if outcome.patch is not None:
             result = merge(finder.plan, region, outcome.patch)
             assert result.verdict in ("applied", "dearer")
@@ -48,7 +56,7 @@ def test_a_patch_gives_a_valid_network_at_the_predicted_cost(topology, operator)
             gains += result.gain
         for branch in BranchTable.joined(filter(None, [outcome.candidates, outcome.branches])).branches()[-40:]:
             assert cost_of(assemble(finder.problem, branch.links(finder.problem))) == pytest.approx(branch.cost)
-    assert gains > 0 or operator.needs_pool
+    assert gains > 0
 
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)

@@ -124,7 +124,7 @@ def test_a_written_network_is_checked_and_drawn_with_its_routes_and_joints(tmp_p
 def test_the_other_rules_hold_too(rules):
     problem = grid_town(14, **rules)
     result = solved(problem)
-    assert (result.lower_bound or 0) <= result.cost <= result.history[-1].cost * (1 + 1e-9)
+    assert 0 < result.lower_bound <= result.cost <= result.history[-1].cost * (1 + 1e-9)
     assert solved(problem, 1, start=result).history[0].operator == "start"
 
 
@@ -140,7 +140,7 @@ def test_a_checkpoint_keeps_the_routes(tmp_path):
 @pytest.mark.slow
 def test_two_workers_improve_cabinets_and_a_large_tree_needs_no_matrix():
     result = ringwood.solve(
-        grid_town(900, 14, facility_spacing=90, open_cost=900, capacity=24), workers=2, time_limit=4
+        grid_town(900, 14, facility_spacing=90, open_cost=900, capacity=24), workers=2, max_tasks=20
     )
     assert result.cost < result.history[0].cost
     large = grid_town(5200, 30, trench_cost=None, capacity=60)

@@ -48,7 +48,7 @@ def test_limits_give_the_optimum_of_enumeration(seed, rules):
         ):
             least = min(least, sum(math.dist(points[node], points[parent[node]]) for node in parent))
     result = solved(problem, 8)
-    assert (result.lower_bound or 0) - 1e-6 <= least == pytest.approx(result.cost)
+    assert 0 < result.lower_bound - 1e-6 <= least == pytest.approx(result.cost)
 
 
 def test_a_substations_capacity_column_may_be_its_total():
@@ -178,4 +178,4 @@ def test_limits_on_rings_give_the_optimum_of_enumeration(seed, rules):
                 walks = (points[[depot, *ring, depot]] for ring, depot in zip(rings, depots, strict=True))
                 least = min(least, sum(math.dist(*pair) for walk in walks for pair in itertools.pairwise(walk)))
     result = solved(problem, 6)
-    assert (result.lower_bound or 0) - 1e-6 <= least == pytest.approx(result.cost)
+    assert 0 < result.lower_bound - 1e-6 <= least == pytest.approx(result.cost)

@@ -1,4 +1,4 @@
-"""The rules for wind farms together with the others end in a valid network, or in a refusal that says why."""
+"""The rules for wind farms together with the others end in a valid network, and a bound below it."""
 
 import random
 
@@ -7,7 +7,7 @@ import shapely
 from farms import area_of
 
 import ringwood
-from ringwood import InfeasibleError, Problem
+from ringwood import Problem
 
 _SHARED = {"max_link_length": 75, "branch_cost": 9, "min_branches": 1, "link_factor": 2.5, "round": True}
 _OWN = {
@@ -42,15 +42,11 @@ def drawn(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
-def test_supported_rules_end_in_a_valid_network_or_a_proof_that_there_is_none(seed):
+def test_supported_rules_end_in_a_valid_network(seed):
     problem = drawn(seed)
-    try:
-        result = ringwood.solve(problem, workers=1, max_tasks=12, seed=seed)
-    except InfeasibleError as error:
-        assert str(error)
-        return
+    result = ringwood.solve(problem, workers=1, max_tasks=12, seed=seed)
     assert result.warnings == ()
     verdict = ringwood.check(problem, result)
     assert (verdict.violations, verdict.cost) == ((), pytest.approx(result.cost))
     assert result.history[-1].cost == pytest.approx(result.cost)
-    assert (result.lower_bound or 0) <= result.cost * (1 + 1e-9)
+    assert 0 < result.lower_bound <= result.cost * (1 + 1e-9)
