@@ -6,7 +6,7 @@ pip:
   - filelock>=3.12
   - highspy>=1.16.1
   - llvmlite>=0.50
-  - matplotlib>=3.8.4
+  - matplotlib>=3.10.7
   - networkx>=3.2
   - numba>=0.68
   - numpy>=2.0

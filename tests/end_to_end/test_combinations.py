@@ -4,21 +4,12 @@ import random
 
 import pytest
 from instances import TOPOLOGIES
-from rule_sets import drawn, is_refused, rules_of
+from rule_sets import drawn, sampled_rules
 
 import ringwood
 from ringwood import InfeasibleError, Problem
 from ringwood.methods.catalogue import family_of, reformulated
 from ringwood.model.plan import Plan
-
-
-def sampled_rules(topology, rng, share=0.3):
-    """A supported set in which each rule has about this chance."""
-    chosen = []
-    for rule in rng.sample(rules_of(topology), len(rules_of(topology))):
-        if rng.random() < share and not is_refused(topology, [*chosen, rule]):
-            chosen.append(rule)
-    return chosen
 
 
 def outcome(problem, seed, tasks=14):
@@ -42,7 +33,7 @@ def outcome(problem, seed, tasks=14):
 def test_supported_rules_end_in_a_valid_network_or_a_proof_that_there_is_none(topology):
     rng = random.Random(0)
     sample = [sampled_rules(topology, rng) for _ in range(5)]
-    statuses = [outcome(drawn(topology, rules, seed), seed) for seed, rules in enumerate(sample)]
+    statuses = [outcome(drawn(topology, rules, seed, room=1.5), seed) for seed, rules in enumerate(sample)]
     assert "unsolved" not in statuses
     assert statuses.count("infeasible") < len(statuses) / 2
 

@@ -1,4 +1,4 @@
-"""Every supported pair of rules against brute force."""
+"""Every supported pair of rules, and a sample of larger sets, against brute force."""
 
 import itertools
 import math
@@ -7,7 +7,7 @@ import random
 import pytest
 from brute_force import optimum
 from instances import TOPOLOGIES
-from rule_sets import drawn, is_refused, pairs_of, rules_of
+from rule_sets import drawn, is_refused, pairs_of, rules_of, sampled_rules
 
 import ringwood
 from ringwood.methods.catalogue import build_method, reformulated
@@ -42,7 +42,17 @@ def telling_problem(topology, pair):
     ],
 )
 def test_a_pair_of_rules_gives_the_optimum_and_a_bound_below_it(topology, pair):
-    problem, least = telling_problem(topology, pair)
+    assert_solved(*telling_problem(topology, pair))
+
+
+@pytest.mark.parametrize("seed", [pytest.param(seed, marks=pytest.mark.slow if seed > 1 else ()) for seed in range(15)])
+@pytest.mark.parametrize("topology", TOPOLOGIES)
+def test_many_rules_give_the_optimum_or_a_proof_that_there_is_none(topology, seed):
+    problem = drawn(topology, sampled_rules(topology, random.Random(seed)), seed, sites=4, room=1.3)
+    assert_solved(problem, optimum(problem))
+
+
+def assert_solved(problem, least):
     try:
         result = ringwood.solve(problem, workers=1, max_tasks=30, operators={"construct": {"longest": 0.2}})
     except ringwood.InfeasibleError:

@@ -13,7 +13,7 @@ from ringwood.model.topology import Topology
 ELSEWHERE = {
     *("trench_cost", "taps", "disjoint", "facility_spacing", "snap", "routes"),
     *("bends", "detours", "clearance", "buffer", "rated_power", "voltage", "power_factor", "loss_price"),
-    *("topology", "facilities", "no_round"),
+    *("topology", "facilities", "no_round", "depot_spacing"),
 }
 _NEEDS = {"ring_sizing": "cables"}
 
@@ -43,10 +43,19 @@ def pairs_of(topology):
     return [pair for pair in itertools.combinations(rules_of(topology), 2) if not is_refused(topology, pair)]
 
 
-def drawn(topology, rules, seed, sites=9):
+def sampled_rules(topology, rng, share=0.3):
+    """A supported set in which each rule has about this chance."""
+    chosen = []
+    for rule in rng.sample(rules_of(topology), len(rules_of(topology))):
+        if rng.random() < share and not is_refused(topology, [*chosen, rule]):
+            chosen.append(rule)
+    return chosen
+
+
+def drawn(topology, rules, seed, sites=9, room=1.0):
     """One or two depots, and sites with uneven demands. For one seed, the rules alone differ between problems.
 
-    Limits are in proportion to the sites, and often bind. Some problems have no network.
+    Limits are in proportion to the sites, and often bind. Some problems have no network; fewer with more `room`.
     """
     rng, rules = random.Random(seed), completed(rules)
     depots = rng.randint(1, 2)
@@ -55,9 +64,9 @@ def drawn(topology, rules, seed, sites=9):
     share = max(round(total * rng.uniform(0.4, 0.75)), 3)  # Of the demand, so that two or three branches carry all.
     for node in nodes[:depots]:
         most = round(total * rng.uniform(0.3, 0.6) if node is not nodes[0] else total * (1.0 if depots == 1 else 0.7))
-        node |= {"max_load": most} if "max_load" in rules else {}
+        node |= {"max_load": round(room * most)} if "max_load" in rules else {}
     options = {
-        "capacity": share,
+        "capacity": round(room * share),
         "max_branches": rng.randint(1, 2) + (depots == 1),
         "min_branches": rng.randint(1, 2) if depots == 1 else 1,
         "min_ring_size": rng.choice([1, 3]),
@@ -66,11 +75,11 @@ def drawn(topology, rules, seed, sites=9):
         "coverage": rng.choice([0.3, 0.6, 0.8]),
         "depot_types": f"small:{share}:{rng.choice([0, 20])},large:{total + 1}:{rng.choice([30, 150])}",
         "max_depots": 1,
-        "max_hops": rng.randint(1, 1 + sites // 3),
-        "max_diameter": rng.randint(2, 2 + sites // 2),
+        "max_hops": round(room * rng.randint(1, 1 + sites // 3)),
+        "max_diameter": round(room * rng.randint(2, 2 + sites // 2)),
         "max_degree": rng.choice([1, 2, 2, 2]) if sites < 7 else rng.randint(2, 3),
-        "max_link_length": rng.uniform(45, 80),
-        "max_path_length": rng.uniform(60, 120) * (1 if topology == "tree" else 2.2),
+        "max_link_length": room * rng.uniform(45, 80),
+        "max_path_length": room * rng.uniform(60, 120) * (1 if topology == "tree" else 2.2),
         "no_crossings": True,
         "max_feeders": rng.randint(1, 3) + (sites > 7),
         "balanced": True,
