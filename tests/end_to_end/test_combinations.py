@@ -17,6 +17,8 @@ def outcome(problem, seed, tasks=14):
     try:
         family = family_of(reformulated(problem).problem)
         brief = {each.name: {"seconds": min(each.seconds, 0.01)} for each in (*family.openers, *family.operators)}
+        if "first-solution" in brief:  # It needs time to prove that there is no network.
+            brief["first-solution"] = {"longest": 2.0}
         result = ringwood.solve(problem, workers=1, max_tasks=tasks, seed=seed, operators=brief)
     except InfeasibleError:
         return "infeasible"
