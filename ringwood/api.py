@@ -10,24 +10,21 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 
-from ringwood import formats
 from ringwood.actors import simulation
 from ringwood.actors.addresses import caller_has_ray, cluster_address
 from ringwood.actors.launch import Launcher
 from ringwood.actors.processes import usable_cores
 from ringwood.actors.run import Run
 from ringwood.actors.threads import quick_switches, start_thread
-from ringwood.coordinator.checkpoint import FILE_NAME, Checkpoint
+from ringwood.coordinator.checkpoint import Checkpoint
 from ringwood.coordinator.coordinator import Coordinator
 from ringwood.coordinator.stopping import Limits, is_proven
-from ringwood.formats import files
-from ringwood.inputs.networks import as_links
-from ringwood.methods.catalogue import build_bound, build_method, reformulated
+from ringwood.methods.catalogue import build_bound, build_method
 from ringwood.methods.warmup import ensure_compiled
 from ringwood.model.checker.check import check_links
 from ringwood.model.checker.depots import equipment_of
@@ -37,12 +34,12 @@ from ringwood.model.feasibility import limits_in_words
 from ringwood.model.network import Link
 from ringwood.model.plan import Plan
 from ringwood.model.problem import Problem
-from ringwood.model.proposed import as_designed, has_free_depots
+from ringwood.model.proposed import has_free_depots
 from ringwood.model.reformulation import Reformulation
 from ringwood.model.result import Progress, Result
-from ringwood.model.streets.layouts import in_first_layout
 from ringwood.model.wind.link_figures import completed
 from ringwood.settings import Settings, read_config
+from ringwood.starts import continued, form_of, valid_start
 from ringwood.subproblems.operator import Method
 
 log = logging.getLogger("ringwood")
@@ -141,12 +138,9 @@ def search(
     clock = time.process_time if simulated else time.monotonic
     if simulated:
         _require_simulable(settings)
-    if problem.extras.streets is not None:
-        problem, start = _continued(problem, start, settings.checkpoint, on_warning)
-    if start is not None and problem.extras.proposal is not None:
-        problem = as_designed(problem, _links_of(start, problem), keeps_candidates=True)
-    given, appraised = (None, None) if start is None else _valid_start(problem, start)
-    user_problem, form = problem, reformulated(problem)
+    problem, start = continued(problem, start, settings.checkpoint, on_warning)
+    given, appraised = (None, None) if start is None else valid_start(problem, start)
+    user_problem, form = problem, form_of(problem)
     problem = form.problem
     if only_bound:
         method = build_bound(problem, settings.method, settings.operators)
@@ -283,70 +277,6 @@ def signals_set(event: threading.Event, *signals: signal.Signals) -> Iterator[No
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
-
-
-def _links_of(start: Any, problem: Problem) -> list[Link]:
-    return formats.read_network(start, problem) if isinstance(start, str | os.PathLike) else as_links(start, problem)
-
-
-def _continued(problem: Problem, start: Any, folder: str | None, warn: Callable[[str], None]) -> tuple[Problem, Any]:
-    """The problem and the start of a run along streets. A checkpoint or start may hold it to the first layout."""
-
-    def has_checkpoint(of: Problem) -> bool:
-        return folder is not None and Checkpoint(folder, reformulated(of).problem).is_of_problem()
-
-    is_resumed = folder is not None and files.exists(files.inside(folder, FILE_NAME))
-    stays = is_resumed and not has_checkpoint(problem) and has_checkpoint(in_first_layout(problem))
-    links = [] if start is None or stays else _links_of(start, problem)
-    if links and links[0].in_first_layout:
-        links = [replace(link, in_first_layout=False) for link in links]
-        if check_links(problem, links):
-            return problem, links
-        stays = True
-    if stays:
-        warn(
-            "the run goes on with the streets as its checkpoint or start had them: few gaps are joined, any line may "
-            "be dug, and each site joins its nearest street; begin afresh to use the present layout"
-        )
-    return in_first_layout(problem) if stays else problem, start
-
-
-def _valid_start(problem: Problem, start: Any) -> tuple[list[Link], Result] | tuple[None, None]:
-    """The links of the user's network, and the result that they make. Refuses a network that breaks a rule.
-
-    A result whose sites have moved since is mended instead. If that fails, the search begins without it.
-    """
-    is_file, links = isinstance(start, str | os.PathLike), _links_of(start, problem)
-    has_moved = isinstance(start, Result) and _has_moved(start.problem, problem)
-    appraised = None if has_moved else appraise(problem, links)
-    if appraised is None or (appraised.warnings and problem.has_free_routes):
-        links = list(_laid_again(problem, links, has_moved) or links)
-        appraised = appraise(problem, links)
-    if violations := appraised.warnings:
-        more = f" (and {len(violations) - 1} more)" if len(violations) > 1 else ""
-        if has_moved:
-            log.warning(f"start: its sites have moved, and it is not used: {violations[0]}{more}")
-            return None, None
-        raise InputError(f"{start if is_file else 'start'}: not a valid network to start from: {violations[0]}{more}")
-    return links, appraised
-
-
-def _laid_again(problem: Problem, links: list[Link], may_mend: bool) -> Sequence[Link] | None:
-    """The links with new routes. None if more than their routes and crossings is wrong."""
-    from ringwood.subproblems.wind.warm_start import laid_again
-
-    bare = [replace(link, route=None) for link in links]
-    if not problem.is_routed and not problem.no_crossings:
-        return bare
-    is_sound = check_links(replace(problem, routing=None, no_crossings=False).without_depot_limits(), bare)
-    return laid_again(reformulated(problem), bare, may_mend) if is_sound else None
-
-
-def _has_moved(before: Problem | None, now: Problem) -> bool:
-    """Whether two problems have the same sites, but not all in the same places."""
-    if before is None or before.ids != now.ids or before.plane is None or now.plane is None:
-        return False
-    return bool((before.plane != now.plane).any())
 
 
 def _checked(problem: Problem, links: tuple[Link, ...]) -> Result:

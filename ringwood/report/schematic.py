@@ -49,7 +49,7 @@ def _disc(neighbours: dict[int, list[int]], root: int) -> tuple[list[int], Float
     leaves = dict.fromkeys(tree, 0)
     for node, (parent, _) in reversed(tree.items()):
         leaves[node] = leaves[node] or 1
-        leaves[parent] += leaves[node] * (node != root)
+        leaves[parent] += leaves[node] if node != root else 0
     free, places = {root: 0}, [(0.0, 0.0)]  # Where each node's next child's sector begins.
     for node, (parent, depth) in list(tree.items())[1:]:
         free[node] = free[parent]

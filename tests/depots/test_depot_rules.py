@@ -65,6 +65,20 @@ def test_too_few_depots_for_the_demand_are_named():
         ringwood.solve(Problem.from_table(LINE, depot_types=TYPES, max_depots=1), workers=1, max_tasks=5)
 
 
+@pytest.mark.parametrize(
+    "rules",
+    [{}, {"topology": "ring", "ring_types": "9:1:4"}, {"topology": "facility", "assign_to_depot": True}],
+    ids=["tree", "ring types", "facility"],
+)
+def test_a_sole_depot_adds_its_cost_under_any_rules(rules):
+    plain, priced = (
+        ringwood.solve(Problem.from_table(rows, **rules, **more), workers=1, max_tasks=20)
+        for rows, more in (([LINE[1] | {"open_cost": 0}, *LINE[2:]], {}), (LINE[1:], {"depot_types": "a:8:1,b:9:30"}))
+    )
+    assert (priced.cost, priced.lower_bound) == pytest.approx((plain.cost + 37, plain.lower_bound + 37))
+    assert priced.equipment[0].type == "b"
+
+
 def test_a_checkpoint_tells_the_rules_apart():
     rules = [{}, {"max_depots": 1}, {"depot_types": "9:1"}, {"depot_types": "9:2"}]
     assert len({digest(Problem.from_table(LINE, **each)) for each in rules}) == len(rules)

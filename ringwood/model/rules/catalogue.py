@@ -77,7 +77,8 @@ class Rules:
         lambda problem: bool(problem.depot_types),
         topologies=_BRANCHED, may_forbid=True,
         fingerprint=lambda problem: [each[1:] for each in problem.depot_types],
-        more="A used depot pays for the cheapest [type](depots.md#types) that carries its load.",
+        more="A used depot pays for the cheapest [type](depots.md#types) that carries its load. "
+        "A sole depot that serves every customer may have types under any other rules.",
     )
     max_depots: int | None = option(
         DEPOTS, "N", COUNT._replace(least=1), "Most depots that are used.",

@@ -10,6 +10,7 @@ import numpy as np
 from ringwood.model.errors import InputError
 from ringwood.model.problem import Problem, Role
 from ringwood.model.rules.catalogue import FACILITY, RING, RULES, TREE, Rules
+from ringwood.model.sole_depot import has_fixed_depot_cost
 from ringwood.model.topology import Topology
 
 MOST_BENT_SITES = 1_500  # The router holds the whole network, as dense matrices.
@@ -188,4 +189,7 @@ def _rules_in_use(problem: Problem, chosen: Rules) -> dict[str, str]:
     for name, test in ({name: rule.in_use for name, rule in RULES.items()} | _CASES).items():
         if test is not None and name not in used and np.any(nodes := test(problem)):
             used[name] = f" ({problem.ids[np.argmax(nodes)]})" if np.ndim(nodes) else ""
+    if has_fixed_depot_cost(problem):  # No search sees these.
+        for name in ("depot_types", "max_depots", "max_load", "opening_costs", "a depot with an open_cost"):
+            used.pop(name, None)
     return used
