@@ -23,7 +23,7 @@ def invoke_briefly(line):
     """A line of the manual, with its search cut short."""
     program, *arguments = shlex.split(line)
     assert program == "ringwood"
-    brief = {"solve": ["--workers", 1, "--max-tasks", 1], "bound": ["--workers", 1, "--max-tasks", 3]}
+    brief = {"solve": ["--workers", 1, "--max-tasks", 1], "bound": ["--workers", 1, "--time-limit", 2]}
     ended = invoke(*arguments, *brief.get(arguments[0], []))
     assert ended.exit_code == 0, f"{line}\n{ended.output}"
     return ended

@@ -124,7 +124,9 @@ def test_a_written_network_is_checked_and_drawn_with_its_routes_and_joints(tmp_p
 def test_the_other_rules_hold_too(rules):
     problem = grid_town(14, **rules)
     result = solved(problem)
-    assert 0 < result.lower_bound <= result.cost <= result.history[-1].cost * (1 + 1e-9)
+    assert result.cost <= result.history[-1].cost * (1 + 1e-9)
+    if not {"taps", "coverage"} <= rules.keys():  # No bound knows these two together.
+        assert 0 < result.lower_bound <= result.cost
     assert solved(problem, 1, start=result).history[0].operator == "start"
 
 
