@@ -100,6 +100,16 @@ def test_a_closed_depot_lends_no_short_links(topology, links):
     assert least_cost(problem) == pytest.approx(10_000 + links * 1000, rel=0.005)
 
 
+@pytest.mark.parametrize("choice", [{"open_cost": 5000}, {"max_depots": 1}])
+def test_one_depot_and_a_tree_without_a_capacity_are_proven_at_once(choice):
+    rows = [
+        row | {"open_cost": choice.get("open_cost", 0)} if row["role"] == "depot" else row for row in tiny_choice(1)
+    ]
+    most = choice.get("max_depots", 3)
+    problem = Problem.from_table(rows, max_depots=most, crs="planar")
+    assert least_cost(problem) == pytest.approx(best_choice(rows, max_depots=most))
+
+
 def test_a_full_depot_lends_no_short_links():
     rows = line()
     rows[0]["max_load"] = 10

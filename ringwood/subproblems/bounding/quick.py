@@ -9,8 +9,10 @@ import numpy as np
 
 from ringwood.kernels.common.kruskal import cheapest_forest
 from ringwood.model.arrays import Floats
+from ringwood.model.facilities.facility_form import Pairs
 from ringwood.model.problem import Problem
 from ringwood.subproblems.bounding.depot_distances import DepotDistances, heights
+from ringwood.subproblems.bounding.depot_forests import MOST_GATES, forest_with_depots
 from ringwood.subproblems.bounding.depot_location import DepotLocation
 from ringwood.subproblems.bounding.relaxed_problem import RelaxedProblem
 from ringwood.subproblems.bounding.short_links import ShortLinks, neighbours_for, vicinity
@@ -59,13 +61,16 @@ class _QuickBounds:
         bounds = [self._with_coverage(bound) for bound in (self._spanning, self._degree, self._radial)]
         light = 0.0
         if len(self.near) == 1 and self.carried[self.demand > 0].all() and self.radial.any():
-            light = self._light_links(self._forest(np.where(self.carried, np.inf, 0.0)))
+            light = self._light_links(self._forest(np.where(self.carried, np.inf, 0.0), self.gate).cost)
             bounds.append(self._radial(self.skip) + light)
         demand = relaxed.least_carried(self.demand, self.carried, np.isinf(self.guest))
         branches = max(relaxed.branches_needed(demand), int(self.carried.any()))
         links, fixed = max(bounds), branches * self.problem.branch_cost[depots].min()
         best = float(links + fixed) + relaxed.opening_cost
-        if relaxed.chooses_depots and self.radial.any() and math.isfinite(best):
+        if not relaxed.chooses_depots or not math.isfinite(best):
+            return best
+        best = max(best, self._spanning_with_depots(distances) + float(fixed))
+        if self.radial.any():
             location = DepotLocation(relaxed, distances)
             for weight in _WEIGHTS:
                 rest = float(weight * light + (1 - weight) * links + fixed)
@@ -87,21 +92,35 @@ class _QuickBounds:
             best = value
         return best
 
-    def _forest(self, skip: Floats, factor: float = 1.0) -> Floats:
-        """A floor under the costs, in rising order, of one link a site towards the depots.
+    def _forest(self, skip: Floats, gate: Floats, factor: float = 1.0) -> Pairs:
+        """One link a site towards the depots, with a floor under their costs, in rising order.
 
         A site that stays out, or takes a link that is not among its near ones, counts as hung off a depot.
         """
         size = len(skip)
-        rooted = np.minimum.reduce([factor * self.gate, skip, self.guest, *(factor * near.far for near in self.near)])
+        rooted = np.minimum.reduce([factor * gate, skip, self.guest, *(factor * near.far for near in self.near)])
         near = ShortLinks(*map(np.concatenate, zip(*self.near, strict=True)))
         useful = factor * near.cost < np.maximum(rooted[near.node], rooted[near.target])
         start = np.append(near.node[useful], np.arange(size))
         cost = np.append(factor * near.cost[useful], rooted)
-        return cost[cheapest_forest(start, np.append(near.target[useful], np.full(size, size)), cost, size + 1)]
+        end = np.append(near.target[useful], np.full(size, size))
+        kept = cheapest_forest(start, end, cost, size + 1)
+        return Pairs(start[kept], end[kept], cost[kept])
 
     def _spanning(self, skip: Floats) -> float:
-        return float(self._forest(skip, self.price.rates[0]).sum()) if self.price.rates[0] else 0.0
+        return float(self._forest(skip, self.gate, self.price.rates[0]).cost.sum()) if self.price.rates[0] else 0.0
+
+    def _spanning_with_depots(self, distances: DepotDistances | None) -> float:
+        relaxed, rate = self.relaxed, self.price.rates[0]
+        if not (rate and self.problem.has_open_costs) or relaxed.depots * len(relaxed.sites) > MOST_GATES:
+            return 0.0
+        if distances:
+            gates = np.tile(distances.near.far, (relaxed.depots, 1))
+            gates[distances.near.target, distances.near.node] = distances.near.cost
+        else:
+            gates = self.problem.link_costs.between(relaxed.nodes[: relaxed.depots, None], relaxed.sites)
+        dearest = np.full(len(relaxed.sites), gates.max(initial=0.0, where=np.isfinite(gates)))
+        return forest_with_depots(self._forest(self.skip, dearest, rate), rate * gates, relaxed.depot_sizes())
 
     def _degree(self, skip: Floats) -> float:
         """A site on a ring pays half of two links. One that hangs off it pays its own."""

@@ -32,7 +32,7 @@ from ringwood.subproblems.worker_cache import once_a_worker
 _RADIAL_WEIGHT, _MOST_RADIAL_WEIGHT = 3.0, 0.92
 _ACTIVE_SLACK = 1.0  # Steps see the arcs whose slack was below so many times their head's scale.
 _LISTED_SLACK = 2.0  # An arc that a proof added is forgotten at this slack.
-_WEIGHTS = (0.98, 0.75, 0.5, 0.25)  # Of the radial part, that may be left to the location of the depots.
+_WEIGHTS = (0.98, 0.75, 0.5, 0.25)  # Of the radial part, to choose from. At 1, some links would be free.
 _TRIAL_WEIGHT, _TRIAL_STEPS = 0.6, 45  # The trial that measures that part. More steps measure it better.
 
 
