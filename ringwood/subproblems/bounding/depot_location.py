@@ -23,9 +23,9 @@ from ringwood.subproblems.bounding.volume import LagrangianPoint, VolumeAscent
 from ringwood.subproblems.operator import Budget
 
 _OFFERS = 2_000_000  # Pairs of a site and a depot that are listed. A site pays at most its way to the next depot.
-_ROUNDS = (40, 300)  # The least and the most steps of one ascent,
-_WORK = 3e8  # and its steps times the pairs and the knapsack's states, within those limits.
-_PAIR_SECONDS = 2e-9  # What a repeatable task is charged for each of those.
+_ROUNDS = (40, 500)  # The least and the most steps of one ascent,
+_WORK = 2e9  # and its steps times the pairs and the knapsack's states, within those limits.
+_PAIR_SECONDS = 6e-10  # What a repeatable task is charged for each of those.
 _ROUNDING = 1e-10  # What the bound may be off by, as a share of its terms.
 
 

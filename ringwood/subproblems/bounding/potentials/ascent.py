@@ -33,7 +33,9 @@ _RADIAL_WEIGHT, _MOST_RADIAL_WEIGHT = 3.0, 0.92
 _ACTIVE_SLACK = 1.0  # Steps see the arcs whose slack was below so many times their head's scale.
 _LISTED_SLACK = 2.0  # An arc that a proof added is forgotten at this slack.
 _WEIGHTS = (0.98, 0.75, 0.5, 0.25)  # Of the radial part, to choose from. At 1, some links would be free.
-_TRIAL_WEIGHT, _TRIAL_STEPS = 0.6, 45  # The trial that measures that part. More steps measure it better.
+_TRIAL_WEIGHT = 0.6  # Of the trial that measures that part.
+_TRIAL_STEPS = (45, 450)  # Its least and most steps. Fewer sites make a noisier measurement,
+_TRIAL_WORK = 90_000  # so its steps times the sites are about this.
 
 
 def load_ascent(problem: Problem, task: Task, budget: Budget) -> Outcome:
@@ -79,10 +81,11 @@ def _first(relaxation: PotentialRelaxation, best_cost: float, budget: Budget) ->
         return _begin(relaxation, best_cost, best)
     trial, size = _begin(relaxation, best_cost, DepotsShare(_TRIAL_WEIGHT)), relaxation.size
     stepper = Stepper(relaxation, np.arange(size), trial.current.copy(), trial.average.copy(), best_cost)
-    whole = budget.part(math.inf)
-    stepper.run(StepRegion(np.arange(size), size, size, relaxation.base), 0, _TRIAL_STEPS, whole)
+    whole, steps = budget.part(math.inf), int(np.clip(_TRIAL_WORK // size, *_TRIAL_STEPS))
+    stepper.run(StepRegion(np.arange(size), size, size, relaxation.base), 0, steps, whole)
     budget.charge(whole.work)
-    slope, last = float(np.mean(stepper.radial_parts[-2:] or [0.0])), -math.inf
+    parts = stepper.radial_parts or [0.0]
+    slope, last = float(np.mean(parts[len(parts) // 3 :])), -math.inf
     for weight in _WEIGHTS:
         share = DepotsShare(weight, relaxation.location.floor(weight, budget))
         if (value := share.floor - weight * slope) < last:
