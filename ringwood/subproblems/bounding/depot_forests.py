@@ -36,6 +36,7 @@ def forest_with_depots(forest: Pairs, gates: Floats, sizes: DepotSizes) -> float
 
 def _with_root_links(forest: Pairs, by_site: Floats) -> Pairs:
     size, sites = len(by_site), np.flatnonzero(by_site < forest.cost.max())
-    links = Pairs(*map(np.append, forest, (sites, np.full(len(sites), size), by_site[sites])))
-    kept = cheapest_forest(*links, size + 1)
-    return Pairs(*(part[kept] for part in links))
+    start, end = np.append(forest.start, sites), np.append(forest.end, np.full(len(sites), size))
+    cost = np.append(forest.cost, by_site[sites])
+    kept = cheapest_forest(start, end, cost, size + 1)
+    return Pairs(start[kept], end[kept], cost[kept])
