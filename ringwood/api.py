@@ -145,7 +145,7 @@ def search(
     if only_bound:
         method = build_bound(problem, settings.method, settings.operators)
     method = method or build_method(problem, settings.method, settings.mix, settings.operators)
-    if not problem.mandatory.any():
+    if not problem.mandatory.any() and not len(problem.customers):
         empty = _checked(user_problem, form.outward([]))
         seconds = clock() - began
         result = replace(

@@ -47,7 +47,7 @@ def family(problem: StreetForm) -> Family:
 def _cabinets(problem: StreetForm) -> Family:
     heat = StreetParameters(kernel="ringwood.kernels.streets.regrouping", hot=0.3, cold=0.02)
     part = Operator("anneal-part", f"{_HOME}.cabinets:improve", neighbouring_cabinets, _CABINET_REGION, seconds=0.15)
-    part = replace(part, parameters=heat, warmup_problem=_with_cabinets)
+    part = replace(part, parameters=heat, warmup_problem=_with_prizes if problem.may_leave_out else _with_cabinets)
     cool = replace(part, name="cool", seconds=0.02, longest=0.3, cools=True)
     if is_placed_exactly(problem):
         cool = replace(cool, pick_region=most_cabinets, size=WHOLE_TOWN, seconds=0.01, longest=4.0)
@@ -93,9 +93,13 @@ def _no_region(_finder: RegionFinder, _size: int) -> Region:
     return Region((), (), (), is_whole=True)
 
 
-def _with_cabinets() -> Plan:
+def _with_prizes() -> Plan:
+    return _with_cabinets(coverage=0.7)
+
+
+def _with_cabinets(**rules: Any) -> Plan:
     """With equal demands. Unequal ones need other kernels, which are called on the way."""
-    rules = {"topology": "facility", "facility_spacing": 2, "capacity": 4, "open_cost": 1}
+    rules |= {"topology": "facility", "facility_spacing": 2, "capacity": 4, "open_cost": 1}
     other = _warmup_plan("cabinets", "", demand=[0, 2, *[1] * 8], **rules)
     region = Region(tuple(other.branches.values()), (), ())
     task = Task(0, "anneal-part", "", StreetParameters(kernel="", hot=0.1, cold=0.01), region, 0, 0.001, True)

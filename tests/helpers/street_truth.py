@@ -7,6 +7,20 @@ from collections import Counter
 
 import networkx
 import numpy as np
+import pytest
+
+import ringwood
+
+
+def assert_optimum(problem, least, least_bound=0.0):
+    """The search reaches this cost, the bound stays below it, and the network serves as a start."""
+    result = ringwood.solve(problem, workers=1, max_tasks=30, target=least * (1 + 1e-9))
+    assert (result.cost, result.history[-1].cost) == pytest.approx((least, least))
+    assert not result.warnings
+    assert least_bound < ringwood.bound(problem, workers=1, max_tasks=4).lower_bound <= least * (1 + 1e-9)
+    again = ringwood.solve(problem, workers=1, max_tasks=1, start=result)
+    assert (again.history[0].operator, again.history[0].cost) == ("start", pytest.approx(least))
+    return result
 
 
 def networks(nodes, topology, capacity=math.inf, least_ring=2):

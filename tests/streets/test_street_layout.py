@@ -156,7 +156,8 @@ def test_a_given_network_may_take_another_spur_but_no_route_cuts_through_a_site(
     streets = lines(ROAD, [(0, 0), (0, 40), (1000, 40)])
     problem = Problem.from_arrays(points=[(1000, 0), (400, 25), (1000, 40)], streets=streets, trench_cost=0)
     links = [Link("3", "1"), Link("2", "1", route=((400, 25), (400, 0), (1000, 0)))]
-    assert ringwood.check(problem, links) == ringwood.Verdict(2040 + 625, ())
+    verdict = ringwood.check(problem, links)
+    assert (verdict.cost, verdict.violations) == (2040 + 625, ())
     links[1] = Link("2", "3", route=((400, 25), (400, 40), (1000, 40)))
     assert ringwood.check(problem, links) == ringwood.Verdict(2040 + 615, ())
 

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from street_truth import cheapest_cabinets, cheapest_network, tiny_town
+from street_truth import assert_optimum, cheapest_cabinets, cheapest_network, tiny_town
 
 import ringwood
 from ringwood import Problem
@@ -11,16 +11,9 @@ from ringwood import Problem
 pytestmark = pytest.mark.slow
 
 
-def assert_optimum(problem, least):
-    result = ringwood.solve(problem, workers=1, max_tasks=30, target=least * (1 + 1e-9))
-    assert result.cost == pytest.approx(least)
-    assert result.history[-1].cost == pytest.approx(least)
+def assert_optimum_and_bill(problem, least):
+    result = assert_optimum(problem, least, least_bound=0.3 * least)
     assert sum(line.cost for line in result.bill_of_materials) == pytest.approx(least)
-    assert not result.warnings
-    bounded = ringwood.bound(problem, workers=1, max_tasks=3)
-    assert 0.3 * least < bounded.lower_bound <= least * (1 + 1e-9)
-    again = ringwood.solve(problem, workers=1, max_tasks=1, start=result)
-    assert (again.history[0].operator, again.history[0].cost) == ("start", pytest.approx(least))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -47,7 +40,7 @@ def test_trees_and_rings(topology, capacity, rules, seed):
         with pytest.raises(ringwood.InfeasibleError, match="along the streets"):
             ringwood.solve(problem)
     else:
-        assert_optimum(problem, least)
+        assert_optimum_and_bill(problem, least)
 
 
 @pytest.mark.parametrize(("seed", "longest_drop"), [(0, None), (1, None), (2, None), (3, 11.0), (4, 11.0)])
@@ -55,4 +48,4 @@ def test_cabinets(seed, longest_drop):
     streets, sites, whole = tiny_town(seed, 3, candidates=2)
     rules = {"capacity": 2 + seed % 2, "open_cost": 4, "link_factor": 2, "max_link_length": longest_drop}
     least = cheapest_cabinets(whole, 3, (4, 5), rules["capacity"], 4, 2, longest_drop or math.inf)
-    assert_optimum(Problem.from_table(sites, streets=streets, crs="planar", trench_cost=3, **rules), least)
+    assert_optimum_and_bill(Problem.from_table(sites, streets=streets, crs="planar", trench_cost=3, **rules), least)

@@ -6,7 +6,7 @@ import math
 import networkx
 import numpy as np
 import pytest
-from street_truth import cheapest_union, networks, paths, ring_links, tiny_town, total
+from street_truth import assert_optimum, cheapest_union, networks, paths, ring_links, tiny_town, total
 
 import ringwood
 from ringwood import InputError, Link, Problem
@@ -15,16 +15,6 @@ from ringwood.formats import read_network
 
 def along(streets, sites, **rules):
     return Problem.from_table(sites, streets=streets, crs="planar", **{"trench_cost": 3} | rules)
-
-
-def assert_optimum(problem, least, tasks=30):
-    result = ringwood.solve(problem, workers=1, max_tasks=tasks, target=least * (1 + 1e-9))
-    assert (result.cost, result.history[-1].cost) == pytest.approx((least, least))
-    assert not result.warnings
-    assert ringwood.bound(problem, workers=1, max_tasks=4).lower_bound <= least * (1 + 1e-9)
-    again = ringwood.solve(problem, workers=1, max_tasks=1, start=result)
-    assert (again.history[0].operator, again.history[0].cost) == ("start", pytest.approx(least))
-    return result
 
 
 def links_at(depot, branch):

@@ -159,7 +159,7 @@ def test_two_workers_improve_cabinets_and_a_large_tree_needs_no_matrix():
         ({"disjoint": True}, "disjoint is not supported with topology 'tree'"),
         ({"taps": True, "max_hops": 3}, "taps is not supported together with max_hops"),
         ({"round": True}, "round is not supported together with trench_cost"),
-        ({"facility_spacing": 50, "coverage": 0.5}, "is not supported together with trench_cost"),
+        ({"facility_spacing": 50, "branch_cost": 5}, "is not supported together with trench_cost"),
         ({"facility_spacing": 1e-6}, "facility_spacing 1e-06 is too small"),
     ],
 )

@@ -1,13 +1,14 @@
 """Cabinets with their drops and feeders on the street graph: the state, and how a single route is laid.
 
 The first routes are the customers' drops. The others are the candidates' feeders, and a cabinet is open while its
-feeder is laid. Feeders form group 0, and share their cable.
+feeder is laid. Feeders form group 0, and share their cable. A customer that is left out has no host.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ringwood.kernels.common.rng import uniform
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
 from ringwood.kernels.streets.paths import advance, begin, lay, spur_length
 from ringwood.kernels.streets.state import NONE, Routing, StreetArrays, edit, lift, settle
@@ -23,6 +24,8 @@ class Cabinets(NamedTuple):
     customers: int  # Their number, which is that of the first feeder.
     capacity: Floats  # By route: the most demand that the cabinet serves.
     must_open: Flags  # By route.
+    prize: Floats  # By route: what is paid if the customer is left out; infinite if it must be served.
+    spare: Floats  # (1,): the further demand that the coverage lets stay out.
     longest_path: float  # The most length of a drop and its feeder together.
     depth: Floats  # By vertex: its way to a depot along the feeders that stay; infinite if it is on none.
     customer_at: Ints  # By vertex: the first customer that has its foot there, or NONE.
@@ -114,7 +117,7 @@ def serve(streets: StreetArrays, routing: Routing, sites: Cabinets, customer: in
 
 @kernel
 def build(streets: StreetArrays, routing: Routing, sites: Cabinets, order: Ints, trench_share: float) -> bool:
-    """Opens the cabinets and serves the customers in this list, opening more as needed. Returns False if one has none.
+    """Opens the cabinets and serves the customers in this list, opening more as needed. False if a needed one fails.
 
     Under limits on lengths, a route that fails at these prices is tried again as a shortest path.
     """
@@ -125,15 +128,16 @@ def build(streets: StreetArrays, routing: Routing, sites: Cabinets, order: Ints,
             if number >= sites.customers:
                 is_done = is_done or feed(streets, routing, sites, number, sites.longest_path, np.inf)
             else:
-                is_done = is_done or _serve_or_open(streets, routing, sites, number)
+                is_done = is_done or serve_or_open(streets, routing, sites, number)
         settle(streets, routing, True)
-        if not is_done and (number < sites.customers or sites.must_open[number]):
+        if not is_done and (sites.prize[number] == np.inf or sites.must_open[number]):
             return False
     return True
 
 
-@step
-def _serve_or_open(streets: StreetArrays, routing: Routing, sites: Cabinets, customer: int) -> bool:
+@routine
+def serve_or_open(streets: StreetArrays, routing: Routing, sites: Cabinets, customer: int) -> bool:
+    """Lays a lifted drop to an open cabinet with room, or else to a new one. Returns False if there is none."""
     found = serve(streets, routing, sites, customer, np.inf)
     for at in range(found):
         cabinet = sites.candidates[at]
@@ -142,6 +146,44 @@ def _serve_or_open(streets: StreetArrays, routing: Routing, sites: Cabinets, cus
                 return True
             lift(streets, routing, cabinet)
     return found == NONE
+
+
+@routine
+def close_idle(streets: StreetArrays, routing: Routing, sites: Cabinets) -> None:
+    """Closes the cabinets that this move has left without customers."""
+    for number in routing.changed[: routing.tally[0].touched]:
+        if number >= sites.customers and _is_idle(routing, sites, number):
+            lift(streets, routing, number)
+
+
+@step
+def _is_idle(routing: Routing, sites: Cabinets, cabinet: int) -> bool:
+    """Whether a cabinet that need not be open serves nobody."""
+    if sites.must_open[cabinet] or routing.route[cabinet].load > 1e-6 * sites.capacity[cabinet]:
+        return False
+    served = 0
+    for customer in range(sites.customers * routing.route[cabinet].is_laid):
+        served += routing.route[customer].host == cabinet
+    return served == 0
+
+
+@routine
+def closed_near(streets: StreetArrays, routing: Routing, sites: Cabinets, number: int) -> int:
+    """A closed cabinet near this route's source, mostly one of the nearest along the trench; or NONE."""
+    left, found = int(MOST_CANDIDATES ** (uniform(routing.chance) ** 2)), wide(NONE)
+    routing.tally[0].trench_share = 0.2
+    begin(streets, routing, routing.route[number].source, 0)
+    while left > 0:
+        vertex = advance(streets, routing, routing.route[0].rate, NONE, np.inf, 0)
+        if vertex == NONE:
+            break
+        cabinet = sites.cabinet_at[vertex]
+        while cabinet != NONE and left > 0:
+            if not routing.route[cabinet].is_laid and not routing.route[cabinet].is_saved:
+                found, left = wide(cabinet), left - 1
+            cabinet = sites.next_here[cabinet]
+    routing.tally[0].trench_share = 1.0
+    return found
 
 
 @kernel

@@ -170,7 +170,7 @@ def cut(streets: StreetArrays, routing: Routing, stretch: int) -> int:
     if uniform(chance) * routing.use[stretch] > _MANY_ROUTES:
         return 0
     routing.banned[stretch] = tally.move
-    picked = _routes_in_banned(routing)
+    picked = routes_in_banned(routing)
     if picked and uniform(chance) < 0.4:
         route, at = routing.route[routing.picked[0]], 0
         vertex = wide(route.source)
@@ -181,7 +181,7 @@ def cut(streets: StreetArrays, routing: Routing, stretch: int) -> int:
             other = _dug_nearby(streets, routing, vertex)
             if other != NONE and routing.use[other] <= _MANY_ROUTES:
                 routing.banned[other] = tally.move
-        picked = _routes_in_banned(routing)
+        picked = routes_in_banned(routing)
     return picked
 
 
@@ -199,7 +199,8 @@ def _dug_nearby(streets: StreetArrays, routing: Routing, vertex: int) -> int:
 
 
 @step
-def _routes_in_banned(routing: Routing) -> int:
+def routes_in_banned(routing: Routing) -> int:
+    """Lists in `picked` the routes in the stretches that this move has closed. Returns their number."""
     picked, move, steps = 0, routing.tally[0].move, 0
     for number in range(len(routing.route)):
         route = routing.route[number]

@@ -10,10 +10,11 @@ import numpy as np
 from ringwood.kernels.common.rng import below, uniform
 from ringwood.kernels.compiler.jit import kernel, routine, step, wide
 from ringwood.kernels.streets.cabinets import (
-    MOST_CANDIDATES,
     MOST_REGROUPED,
     Cabinets,
     assign,
+    close_idle,
+    closed_near,
     feed,
     feed_again,
     feeder_way,
@@ -38,26 +39,16 @@ def run(streets: StreetArrays, routing: Routing, sites: Cabinets, moves: int) ->
     tally = routing.tally[0]
     for _ in range(moves * (sites.customers > 0)):
         limit, customer = allowed_rise(routing), below(routing.chance, sites.customers)
+        if routing.route[customer].host == NONE:
+            continue
         if uniform(routing.chance) < _REGROUP_SHARE:
             keep = _regroup(streets, routing, sites, customer)
         else:
             keep = _exchange_key_path(streets, routing, sites, customer, limit)
-        for number in routing.changed[: tally.touched * keep]:
-            if number >= sites.customers and _is_idle(routing, sites, number):
-                lift(streets, routing, number)
+        if keep:
+            close_idle(streets, routing, sites)
         settle(streets, routing, keep and tally.change <= limit)
         tally.work += 4
-
-
-@step
-def _is_idle(routing: Routing, sites: Cabinets, cabinet: int) -> bool:
-    """Whether a cabinet that need not be open serves nobody."""
-    if sites.must_open[cabinet] or routing.route[cabinet].load > 1e-6 * sites.capacity[cabinet]:
-        return False
-    served = 0
-    for customer in range(sites.customers * routing.route[cabinet].is_laid):
-        served += routing.route[customer].host == cabinet
-    return served == 0
 
 
 @routine
@@ -131,7 +122,7 @@ def _regroup(streets: StreetArrays, routing: Routing, sites: Cabinets, customer:
         old = sites.chosen[min(at, chosen - 1)]
         is_step = closed == opened and uniform(chance) < 0.6
         near = wide(old) if is_step else sites.members[below(chance, members)] if at else wide(customer)
-        new = _closed_near(streets, routing, sites, near)
+        new = closed_near(streets, routing, sites, near)
         if at < closed:
             lift(streets, routing, old)
         is_valid = is_valid and new != NONE and feed(streets, routing, sites, new, sites.longest_path, np.inf)
@@ -184,32 +175,13 @@ def _list_members(routing: Routing, sites: Cabinets, chosen: int) -> int:
     for at in range(chosen):
         sites.slot[sites.chosen[at]] = at
     for customer in range(sites.customers):
-        if sites.slot[routing.route[customer].host] != NONE:
+        if routing.route[customer].host != NONE and sites.slot[routing.route[customer].host] != NONE:
             sites.slot[customer], sites.members[members] = members, customer
             members += 1
     for cabinet in sites.chosen[:chosen]:
         sites.slot[cabinet] = NONE
     routing.tally[0].work += sites.customers // 30
     return members
-
-
-@routine
-def _closed_near(streets: StreetArrays, routing: Routing, sites: Cabinets, number: int) -> int:
-    """A closed cabinet near this route's source, mostly one of the nearest along the trench; or NONE."""
-    left, found = int(MOST_CANDIDATES ** (uniform(routing.chance) ** 2)), wide(NONE)
-    routing.tally[0].trench_share = 0.2
-    begin(streets, routing, routing.route[number].source, 0)
-    while left > 0:
-        vertex = advance(streets, routing, routing.route[0].rate, NONE, np.inf, 0)
-        if vertex == NONE:
-            break
-        cabinet = sites.cabinet_at[vertex]
-        while cabinet != NONE and left > 0:
-            if not routing.route[cabinet].is_laid and not routing.route[cabinet].is_saved:
-                found, left = wide(cabinet), left - 1
-            cabinet = sites.next_here[cabinet]
-    routing.tally[0].trench_share = 1.0
-    return found
 
 
 @step

@@ -83,14 +83,14 @@ def combine(
     """Writes the table of two subtrees together. Each has a table, perhaps empty, its customers, and its `bare`."""
     for at in range(len(joint)):
         joint[at] = np.inf
-    _offer(joint, other, count, bare)
-    _offer(joint, one, other_count, other_bare)
+    offer(joint, other, count, bare)
+    offer(joint, one, other_count, other_bare)
     for at in range(len(one) * (len(other) > 0)):
-        _offer(joint, other, at - len(one) // 2, one[at])
+        offer(joint, other, at - len(one) // 2, one[at])
 
 
 @step
-def _offer(joint: Floats, table: Floats, flow: int, cost: float) -> None:
+def offer(joint: Floats, table: Floats, flow: int, cost: float) -> None:
     """Lowers `joint` to the table with so much more flow, at so much more cost."""
     size = len(table) - abs(flow)
     if cost < np.inf and size > 0:

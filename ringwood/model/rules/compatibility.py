@@ -18,7 +18,7 @@ MOST_BENT_SITES = 1_500  # The router holds the whole network, as dense matrices
 _CASES = {
     "a required link to a depot": lambda problem: problem.is_real_depot & problem.has_required_link,
     "a facility with a demand": lambda problem: problem.is_facility & (problem.demand > 0),
-    "a depot with an open_cost": lambda problem: problem.is_real_depot & (problem.open_cost > 0),
+    "a prize on a site that is no customer": lambda problem: (problem.role != Role.CUSTOMER) & (problem.prize > 0),
     "ring_sizing 'fault'": lambda problem: problem.ring_sizing == "fault",
 }
 _LINK_TABLE = "a link table"
@@ -100,16 +100,9 @@ REFUSALS = (
         (FACILITY,),
     ),
     Refusal(
-        (
-            "prizes",
-            "coverage",
-            "branch_cost",
-            "assign_to_depot",
-            "a facility with a demand",
-            "a depot with an open_cost",
-        ),
+        ("branch_cost", "assign_to_depot", "a facility with a demand", "a prize on a site that is no customer"),
         _ROUTED,
-        "Along streets every customer gets a drop from a cabinet, and one feeder tree joins the cabinets.",
+        "Along streets only customers are served, each by a drop from a cabinet, and a depot has one feeder tree.",
         (FACILITY,),
     ),
 )
@@ -190,6 +183,6 @@ def _rules_in_use(problem: Problem, chosen: Rules) -> dict[str, str]:
         if test is not None and name not in used and np.any(nodes := test(problem)):
             used[name] = f" ({problem.ids[np.argmax(nodes)]})" if np.ndim(nodes) else ""
     if has_fixed_depot_cost(problem):  # No search sees these.
-        for name in ("depot_types", "max_depots", "max_load", "opening_costs", "a depot with an open_cost"):
+        for name in ("depot_types", "max_depots", "max_load", "opening_costs"):
             used.pop(name, None)
     return used

@@ -4,11 +4,13 @@ Each branch carries the routes of its links. Its own cost is that of its cables.
 branches lie in it, so a `Plan` counts the routes in each stretch, and prices a change again when it merges.
 
 With facilities a branch is one cabinet: its first link is the whole way to the depot, and the others are drops. The
-first links of all branches together are the feeder tree, which is paid once, like the trench.
+first links of all branches together are the feeder tree, which is paid once, like the trench. A customer that is
+left out is a branch of its own, which costs its prize.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +22,7 @@ import numpy as np
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.couplings import Change, Coupling
-from ringwood.model.problem import ASSIGNMENT, PLAIN, LinkKey, Problem, Topology
+from ringwood.model.problem import ASSIGNMENT, PLAIN, LinkKey, Problem, Role, Topology
 
 TRENCH, FEEDER = range(2)  # The rows of `StreetUse.counts`.
 
@@ -61,6 +63,23 @@ class StreetForm(Problem):
             return np.inf
         return self.longest_drop if link[2] == ASSIGNMENT else self.longest_link
 
+    def is_left_out(self, branch: Branch) -> bool:
+        """With facilities: whether the branch is no cabinet."""
+        return bool(self.role[branch.nodes[0]] == Role.CUSTOMER)
+
+    def left_out_demand(self, branches: Iterable[Branch]) -> float:
+        return math.fsum(self.demand[branch.nodes[0]] for branch in branches if self.is_left_out(branch))
+
+    @cached_property
+    def may_leave_out(self) -> bool:
+        """Whether cabinets need not serve every customer. Trees and rings have virtual nodes for that."""
+        return bool((self.prize[self.customers] < np.inf).any())
+
+    @cached_property
+    def most_left_out(self) -> float:
+        """The demand that the coverage lets stay out."""
+        return (1 - self.coverage + 1e-10) * float(self.demand.sum()) if self.coverage else np.inf
+
     @cached_property
     def is_named(self) -> Flags:
         """By node: whether it is a site that has a forbidden or a required link, or one with a way of its own."""
@@ -95,9 +114,10 @@ def routes_of(branch: Branch) -> list[Ints]:
 
 
 class StreetUse(Coupling):
-    """How many routes, and how many feeders, lie in each stretch."""
+    """How many routes, and how many feeders, lie in each stretch; and how much demand the cabinets leave out."""
 
     def __init__(self, form: StreetForm) -> None:
+        self._form, self._left_out = form, 0.0
         self._has_feeders, stretches = form.topology is Topology.FACILITY, form.stretches
         self._prices = np.stack([stretches.trench, stretches.length * form.rate])
         self.counts = np.zeros(self._prices.shape, np.int64)
@@ -110,12 +130,23 @@ class StreetUse(Coupling):
         """The stretches that stay paid for if these branches go."""
         return self.counts > self._counts_of(branches)
 
+    def spare_for(self, branches: Iterable[Branch]) -> float:
+        """The most demand that may be left out in the place of these branches."""
+        if not self._form.coverage:
+            return np.inf
+        return self._form.most_left_out - self._left_out + self._form.left_out_demand(branches)
+
+    def admits(self, change: Change) -> bool:
+        return not self._form.coverage or self._form.left_out_demand(change.new) <= self.spare_for(change.old)
+
     def gain(self, change: Change) -> float:
         before, after = self.counts > 0, self.counts + self._counts_of(change.new) > self._counts_of(change.old)
         return float(self._prices[before & ~after].sum() - self._prices[after & ~before].sum())
 
     def apply(self, change: Change) -> None:
         self.counts = self.counts + self._counts_of(change.new) - self._counts_of(change.old)
+        if self._form.coverage:
+            self._left_out += self._form.left_out_demand(change.new) - self._form.left_out_demand(change.old)
 
     def _counts_of(self, branches: Iterable[Branch]) -> Ints:
         size, routes = len(self.counts[TRENCH]), [flat_routes(branch) for branch in branches]

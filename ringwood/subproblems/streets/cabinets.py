@@ -2,26 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
-from ringwood.kernels.streets import regrouping, trench_exchange
-from ringwood.kernels.streets.cabinets import MOST_CANDIDATES, MOST_REGROUPED, Cabinets, build
-from ringwood.kernels.streets.state import NONE, ROUTE, SHARE, load, new_routing, stretches_of
+from ringwood.kernels.streets import regrouping, selection, trench_exchange
+from ringwood.kernels.streets.cabinets import build
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch, cost_of
-from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.plan import Change
-from ringwood.model.problem import Problem
-from ringwood.model.streets.street_form import FEEDER, TRENCH, StreetForm, StreetUse, flat_routes
+from ringwood.model.problem import Problem, Role
+from ringwood.model.streets.street_form import FEEDER, TRENCH, StreetForm, StreetUse
 from ringwood.subproblems.operator import Budget, Outcome, Region, Task
-from ringwood.subproblems.streets.graph import STEP_SECONDS, PathTree, anneal, as_matrix, cooling, street_arrays
+from ringwood.subproblems.streets.cabinet_walk import CabinetWalk
+from ringwood.subproblems.streets.graph import STEP_SECONDS, anneal, as_matrix, cooling
 from ringwood.subproblems.streets.parameters import StreetParameters
-from ringwood.subproblems.streets.regions import paid_outside
+from ringwood.subproblems.streets.regions import most_left_out, paid_outside
 from ringwood.subproblems.streets.steiner import roots, steiner_tree
-from ringwood.subproblems.streets.tree_placement import SiteTree, cabinet_branch, has_equal_demands, is_placed_exactly
+from ringwood.subproblems.streets.tree_placement import (
+    PRICE_STEPS,
+    SELECTION_SECONDS,
+    SiteTree,
+    has_equal_demands,
+    is_placed_exactly,
+    with_left_out,
+)
 from ringwood.subproblems.streets.trench_walk import TrenchWalk
 
 _FIRST_FILL = 0.85  # Of a cabinet's capacity, in the first network. With less room the last customers go far.
@@ -29,6 +37,8 @@ _USUAL_EFFORT = 0.02  # Seconds of search for each node, with which shared cooli
 # Where cabinets can be placed exactly, this share of the tasks still moves single routes; fewer in a region of more
 # than so many nodes, where those moves are slow.
 _ROUTES_SHARE, _ROUTES_REGION = 0.2, 800
+_SELECTION_MOVES = 0.3  # Moves that change who is served, for each that does not.
+_SELECTING_SHARE = 0.3  # Of the tasks' time, about the most that goes to choosing customers on a tree.
 _HOPE = 0.05  # See `TrenchTree.hope`. In units of what a site costs.
 _QUENCH_FROM = 0.9  # The share of a trench's task after which it only descends, as its result may be the run's last.
 
@@ -38,20 +48,31 @@ _Schedule = Callable[[float], float]  # The temperature, from the share of a tas
 def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) -> Outcome:
     """Digs a Steiner tree, and places cabinets on it: optimally where it can, and else spread evenly."""
     assert isinstance(problem, StreetForm)
-    rng, stretches = np.random.default_rng(task.seed), problem.stretches
-    tree = steiner_tree(problem, stretches.trench + problem.drop_rate * stretches.length, budget, rng)
-    if has_equal_demands(problem):
-        preference, unpaid = np.where(tree, -1.0, stretches.trench), np.zeros((2, len(tree)), bool)
-        if branches := SiteTree(problem, preference, problem.customers, problem.facilities, unpaid).best_branches(
-            budget
-        ):
-            return Outcome(change=Change([], branches))
-    for paid, trench_share in ((tree, 1.0), (tree & False, 0.0)):  # Limits on lengths may need shortest paths.
-        walk = CabinetWalk(problem, (), problem.customers, problem.facilities, np.stack([paid, paid]), rng)
-        is_built = build(walk.streets, walk.routing, walk.sites, _first_order(problem, tree, rng), trench_share)
-        budget.charge(STEP_SECONDS * walk.routing.tally[0]["work"])
-        if is_built:
-            return Outcome(change=Change([], walk.branches()))
+    rng, stretches, customers = np.random.default_rng(task.seed), problem.stretches, problem.customers
+    with_all = replace(problem, prize=np.where(problem.role == Role.CUSTOMER, np.inf, 0.0))
+    tree = steiner_tree(with_all, stretches.trench + problem.drop_rate * stretches.length, budget, rng)
+    preference, unpaid = np.where(tree, -1.0, stretches.trench), np.zeros((2, len(tree)), bool)
+
+    def on_tree(served: Ints) -> SiteTree:
+        return SiteTree(problem, preference, served, problem.facilities, unpaid)
+
+    def attempts(served: Ints) -> Iterator[list[Branch] | None]:
+        if has_equal_demands(problem) and len(served):
+            yield on_tree(served).best_branches(budget)
+        for paid, trench_share in ((tree, 1.0), (tree & False, 0.0)):  # Limits on lengths may need shortest paths.
+            walk = CabinetWalk(problem, (), served, problem.facilities, np.stack([paid, paid]), rng)
+            is_built = build(
+                walk.streets, walk.routing, walk.sites, _first_order(problem, served, tree, rng), trench_share
+            )
+            budget.charge(STEP_SECONDS * walk.routing.tally[0]["work"])
+            yield walk.branches() if is_built else None
+
+    chosen = on_tree(customers).worth_serving(problem.most_left_out, budget) if problem.may_leave_out else None
+    for cabinets in chain(() if chosen is None else attempts(chosen), attempts(customers)):
+        if cabinets is not None:
+            branches = with_left_out(problem, cabinets, customers)
+            if problem.left_out_demand(branches) <= problem.most_left_out:
+                return Outcome(change=Change([], branches))
     return Outcome()
 
 
@@ -69,53 +90,98 @@ def improve(problem: Problem, task: Task[StreetParameters], budget: Budget) -> O
     def temperature(gone: float) -> float:
         return scale * cooling(max(hot, parameters.cold), parameters.cold, stage.progress if stage else gone)
 
-    branches = None
+    part, branches = _Part(problem, region, budget, rng), None
     if is_placed_exactly(problem) and rng.random() > _ROUTES_SHARE * min(_ROUTES_REGION / max(region.size, 1), 1.0):
-        branches = _with_trench_annealed(problem, region, _HOPE * scale, temperature, budget, rng)
-    return _outcome(region, branches or _with_routes_annealed(problem, region, temperature, budget, rng))
+        branches = part.with_trench_annealed(_HOPE * scale, temperature)
+    if branches is None:
+        branches = part.with_routes_annealed(temperature)
+    selecting = SELECTION_SECONDS * region.size * (PRICE_STEPS if problem.coverage else 1)
+    if (
+        problem.may_leave_out
+        and has_equal_demands(problem)
+        and rng.random() * selecting < _SELECTING_SHARE * task.seconds
+    ):
+        branches = part.with_customers_chosen(branches)
+    return _outcome(region, with_left_out(problem, branches, part.customers))
 
 
-def _with_trench_annealed(
-    form: StreetForm, region: Region, hope: float, temperature: _Schedule, budget: Budget, rng: np.random.Generator
-) -> list[Branch] | None:
-    """None if the tables cannot hold the region's drops."""
-    (customers, cabinets), paid = _sites_of(region), paid_outside(region, len(form.stretches.length))
-    use = _use_with(form, paid, region.branches)
-    preference = _preference(form, paid, use)
-    start = SiteTree(form, preference, customers, cabinets, paid)
-    if (use.counts[TRENCH] - use.counts[FEEDER]).max(initial=0) > start.most_flow:
-        return None
-    walk = TrenchWalk(start, cabinets[: len(region.branches)], hope, rng)
-    if walk.cost == np.inf:
-        return None
-    budget.charge(2e-3)
-    run = partial(trench_exchange.run, walk.streets, walk.routing, walk.tree)
-    anneal(
-        walk.routing,
-        run,
-        budget,
-        max(budget.left, budget.spent),
-        lambda gone: temperature(gone) * (gone < _QUENCH_FROM),
-    )
-    preference[walk.dug()] = preference.min(initial=0.0) - 1
-    return SiteTree(form, preference, customers, cabinets, paid).best_branches(budget)
+class _Part:
+    """A task's region. Its methods take and return the branches of open cabinets alone."""
+
+    def __init__(self, form: StreetForm, region: Region, budget: Budget, rng: np.random.Generator) -> None:
+        self.form, self.budget, self.rng = form, budget, rng
+        self.start = [branch for branch in region.branches if not form.is_left_out(branch)]
+        nodes = np.array(region.nodes(), np.int64)
+        self.customers, self.cabinets = nodes[~form.is_facility[nodes]], nodes[form.is_facility[nodes]]
+        self.paid, self.most_left_out = paid_outside(region, len(form.stretches.length)), most_left_out(form, region)
+
+    def with_trench_annealed(self, hope: float, temperature: _Schedule) -> list[Branch] | None:
+        """None if the tables cannot hold the region's drops."""
+        form, budget, served = self.form, self.budget, _served_by(self.start)
+        use = _use_with(form, self.paid, self.start)
+        preference = _preference(form, self.paid, use)
+        start = SiteTree(form, preference, served, self.cabinets, self.paid)
+        if not len(served) or (use.counts[TRENCH] - use.counts[FEEDER]).max(initial=0) > start.most_flow:
+            return None
+        walk = TrenchWalk(start, self.cabinets[: len(self.start)], hope, self.rng)
+        if walk.cost == np.inf:
+            return None
+        budget.charge(2e-3)
+        run = partial(trench_exchange.run, walk.streets, walk.routing, walk.tree)
+        seconds = max(budget.left, budget.spent)
+        anneal(walk.routing, run, budget, seconds, lambda gone: temperature(gone) * (gone < _QUENCH_FROM))
+        preference[walk.dug()] = preference.min(initial=0.0) - 1
+        return SiteTree(form, preference, served, self.cabinets, self.paid).best_branches(budget)
+
+    def with_routes_annealed(self, temperature: _Schedule) -> list[Branch]:
+        """Where it can, it ends with the best cabinets on the trenches that it has, unless they cost more."""
+        form, budget, walk = self.form, self.budget, self._walk(self.start)
+
+        def run(moves: int) -> None:
+            regrouping.run(walk.streets, walk.routing, walk.sites, moves)
+            if form.may_leave_out:
+                selection.run(walk.streets, walk.routing, walk.sites, 1 + int(_SELECTION_MOVES * moves))
+
+        anneal(walk.routing, run, budget, max(budget.left, budget.spent), temperature)
+        branches = walk.branches()
+        if not has_equal_demands(form):
+            return branches
+        preference = _preference(form, self.paid, _use_with(form, self.paid, branches))
+        placed = SiteTree(form, preference, _served_by(branches), self.cabinets, self.paid).best_branches(budget)
+        return self._cheaper(branches, placed)
+
+    def with_customers_chosen(self, branches: list[Branch]) -> list[Branch]:
+        """Chooses whom to serve, on these trenches and on cheap ways from them to the other customers."""
+        form, budget = self.form, self.budget
+        preference = _preference(form, self.paid, _use_with(form, self.paid, branches))
+        preference *= np.where(preference > 0, 1 + self.rng.random() * self.rng.random(len(preference)), 1.0)
+        tree = SiteTree(form, preference, self.customers, self.cabinets, self.paid)
+        if (served := tree.worth_serving(self.most_left_out, budget)) is None:
+            return branches
+        placed = SiteTree(form, preference, served, self.cabinets, self.paid).best_branches(budget)
+        if placed is not None and form.coverage:  # A price on demand meets the coverage only in whole groups.
+            walk = self._walk(placed)
+            selection.trim(walk.streets, walk.routing, walk.sites)
+            budget.charge(STEP_SECONDS * walk.routing.tally[0]["work"])
+            placed = walk.branches()
+        return self._cheaper(branches, placed)
+
+    def _walk(self, branches: list[Branch]) -> CabinetWalk:
+        self.budget.charge(2e-3)
+        served, opened = _served_by(branches), np.array([branch.nodes[0] for branch in branches], np.int64)
+        customers = np.append(served, np.setdiff1d(self.customers, served))
+        cabinets = np.append(opened, self.cabinets[~np.isin(self.cabinets, opened)])
+        return CabinetWalk(self.form, branches, customers, cabinets, self.paid, self.rng, self.most_left_out)
+
+    def _cheaper(self, old: list[Branch], new: list[Branch] | None) -> list[Branch]:
+        if new is None:
+            return old
+        change = Change(*(with_left_out(self.form, each, self.customers) for each in (old, new)))
+        return new if change.gain + _use_with(self.form, self.paid, old).gain(change) > 0 else old
 
 
-def _with_routes_annealed(
-    form: StreetForm, region: Region, temperature: _Schedule, budget: Budget, rng: np.random.Generator
-) -> list[Branch]:
-    """Where it can, it ends with the best cabinets on the trenches that it has, unless they cost more."""
-    sites, paid = _sites_of(region), paid_outside(region, len(form.stretches.length))
-    walk = CabinetWalk(form, region.branches, *sites, paid, rng)
-    budget.charge(2e-3)
-    run = partial(regrouping.run, walk.streets, walk.routing, walk.sites)
-    anneal(walk.routing, run, budget, max(budget.left, budget.spent), temperature)
-    branches = walk.branches()
-    if not has_equal_demands(form):
-        return branches
-    use = _use_with(form, paid, branches)
-    placed = SiteTree(form, _preference(form, paid, use), *sites, paid).best_branches(budget)
-    return placed if placed and cost_of(placed) - use.gain(Change(branches, placed)) < cost_of(branches) else branches
+def _served_by(cabinets: Sequence[Branch]) -> Ints:
+    return np.array([node for branch in cabinets for node in branch.nodes[1:]], np.int64)
 
 
 def _use_with(form: StreetForm, paid: Flags, branches: Sequence[Branch]) -> StreetUse:
@@ -133,130 +199,18 @@ def _preference(form: StreetForm, paid: Flags, use: StreetUse) -> Floats:
     return np.where(routes, -rank, form.stretches.trench)
 
 
-def _sites_of(region: Region) -> tuple[Ints, Ints]:
-    """Its customers and its candidates, with those of its branches first and in their order."""
-    customers = np.array([node for branch in region.branches for node in branch.nodes[1:]], np.int64)
-    return customers, np.array([*(branch.nodes[0] for branch in region.branches), *region.spare], np.int64)
-
-
 def _outcome(region: Region, after: list[Branch]) -> Outcome:
     unchanged = set(region.branches).intersection(after)
     change = Change(*([each for each in side if each not in unchanged] for side in (region.branches, after)))
     return Outcome(change=change if change.old or change.new else None)
 
 
-class CabinetWalk:
-    """The kernels' state for these customers and candidates. `branches` come first among both, in order.
-
-    A feeder's route in the kernels ends where it meets the feeders that stay.
-    """
-
-    def __init__(
-        self,
-        form: StreetForm,
-        branches: Sequence[Branch],
-        customers: Ints,
-        cabinets: Ints,
-        paid: Flags,
-        rng: np.random.Generator,
-    ) -> None:
-        self.form, self.streets, self.nodes = form, street_arrays(form), np.append(customers, cabinets)
-        count, depots = len(customers), roots(form)
-        staying = paid[FEEDER].copy()
-        staying[self.streets.spur[depots][self.streets.spur[depots] != NONE]] = True
-        self.feeders = PathTree.of(form.stretches, form.stretches.length, staying, depots)
-        route = np.zeros(len(self.nodes), ROUTE)
-        route["source"], route["host"] = form.stretches.vertex[self.nodes], NONE
-        drops, feeders = route[:count], route[count:]
-        drops["group"], drops["rate"], drops["load"] = NONE, form.drop_rate, form.demand[customers]
-        drops["longest"] = min(form.longest_drop, form.max_path_length) * CAPACITY_SLACK
-        feeders["rate"], feeders["fixed"] = form.rate, form.open_cost[cabinets]
-        stretches = self._take_over(branches, drops, feeders)
-        self.routing = new_routing(self.streets, route, stretches, paid[TRENCH], SHARE, rng, MOST_REGROUPED + 2)
-        self.routing.group_use[0] = paid[FEEDER]
-        self.sites = self._sites(count)
-        load(self.streets, self.routing)
-
-    def branches(self) -> list[Branch]:
-        form, route, count = self.form, self.routing.route, self.sites.customers
-        depot_at = {int(form.stretches.vertex[depot]): depot for depot in form.depots.tolist()}
-        order = np.lexsort((self.nodes[:count], route["host"][:count]))
-        hosts, branches = route["host"][order], []
-        for cabinet in (count + np.flatnonzero(route["is_laid"][count:])).tolist():
-            served = order[np.searchsorted(hosts, cabinet) : np.searchsorted(hosts, cabinet, "right")]
-            if len(served) or self.sites.must_open[cabinet]:
-                feeder, *drops = stretches_of(self.routing, np.append(cabinet, served))
-                meeting = int(route["target"][cabinet])
-                feeder = np.append(feeder, self.feeders.path(meeting))
-                depot = depot_at[int(self.feeders.root[meeting])]
-                nodes = self.nodes[np.append(cabinet, served)].tolist()
-                branches.append(cabinet_branch(form, depot, nodes, [feeder, *drops]))
-        return branches
-
-    def _take_over(self, branches: Sequence[Branch], drops: np.ndarray, feeders: np.ndarray) -> Ints:
-        """Marks the branches' routes as laid. Returns their stretches."""
-        of_drops, of_feeders, first = [np.zeros(0, np.int32)], [], 0
-        for at, branch in enumerate(branches):
-            (size, *sizes), stretches = flat_routes(branch)
-            own, feeder = drops[first : first + len(sizes)], feeders[at : at + 1]
-            own["size"], own["host"], own["target"], own["is_laid"] = sizes, len(drops) + at, feeder["source"], 1
-            feeder["size"], feeder["target"] = self._meeting(int(feeder["source"][0]), stretches[:size])
-            feeder["is_laid"], feeder["load"] = 1, own["load"].sum()
-            of_drops.append(stretches[size:])
-            of_feeders.append(stretches[: feeder["size"][0]])
-            first += len(sizes)
-        return np.concatenate(of_drops + of_feeders)
-
-    def _meeting(self, vertex: int, feeder: Ints) -> tuple[int, int]:
-        """Where a feeder first meets the feeders that stay: the number of its stretches up to there, and the vertex.
-
-        Under a limit on paths, a meeting counts only if their way on to the depot is no longer than its own.
-        """
-        streets, depth = self.streets, self.feeders.cost
-        signs = 1 - 2 * (np.arange(len(feeder) + 1) % 2)
-        vertices = signs * np.cumsum(np.append(vertex, streets.end_sum[feeder] * signs[1:]))
-        left = np.append(streets.length[feeder][::-1].cumsum()[::-1], 0.0) if self.form.limits_paths else 1e300
-        meets = (depth[vertices] <= left * CAPACITY_SLACK) & (streets.spur[vertices] == NONE)
-        at = int(np.argmax(meets)) if meets.any() else len(feeder)
-        return at, int(vertices[at])
-
-    def _sites(self, count: int) -> Cabinets:
-        form, size, columns = self.form, len(self.nodes), MOST_REGROUPED + 1
-        feet, next_here = self.streets.foot[self.routing.route["source"]], np.full(size, NONE, np.int32)
-        first_at = np.full((2, len(self.streets.foot)), NONE, np.int32)
-        for kind, routes in enumerate(np.split(np.arange(size), [count])):
-            order = routes[np.argsort(feet[routes], kind="stable")]
-            next_here[order[:-1]] = np.where(feet[order[1:]] == feet[order[:-1]], order[1:], NONE)
-            first_at[kind, feet[order[::-1]]] = order[::-1]
-        return Cabinets(
-            customers=count,
-            capacity=np.minimum(form.capacity[self.nodes], form.demand.sum() + 1.0) * CAPACITY_SLACK,
-            must_open=form.must_open[self.nodes],
-            longest_path=form.max_path_length * CAPACITY_SLACK,
-            depth=self.feeders.cost,
-            customer_at=first_at[0],
-            cabinet_at=first_at[1],
-            next_here=next_here,
-            chosen=np.zeros(columns, np.int32),
-            candidates=np.zeros(MOST_CANDIDATES, np.int32),
-            candidate_way=np.zeros(MOST_CANDIDATES),
-            slot=np.full(size, NONE, np.int32),
-            members=np.zeros(count, np.int32),
-            choice=np.zeros(count, np.int32),
-            offer=np.empty((count, columns)),
-            offer_way=np.empty((count, columns)),
-            room=np.zeros(columns),
-            detour=np.zeros((columns + 1, columns)),
-            mover=np.zeros((columns + 1, columns), np.int32),
-        )
-
-
-def _first_order(form: StreetForm, tree: Flags, rng: np.random.Generator) -> Ints:
+def _first_order(form: StreetForm, customers: Ints, tree: Flags, rng: np.random.Generator) -> Ints:
     """The routes to lay: one cabinet for each run of customers in a walk round the tree, and then all customers."""
     from scipy.sparse.csgraph import depth_first_order
     from scipy.spatial import KDTree
 
-    stretches, customers, cabinets = form.stretches, form.customers, form.facilities
+    stretches, cabinets = form.stretches, form.facilities
     rank, graph = np.zeros(len(stretches.plane)), as_matrix(stretches, stretches.length, tree)
     for number, root in enumerate(roots(form).tolist()):
         order = depth_first_order(graph, root, directed=False, return_predecessors=False)
@@ -267,7 +221,7 @@ def _first_order(form: StreetForm, tree: Flags, rng: np.random.Generator) -> Int
         drop_step = form.drop_rate * stretches.length[tree].sum() / len(customers)
         # A cabinet for n customers in a row costs its opening, and about n² / 16 steps of drop along a forking tree.
         worthwhile = 4 * np.sqrt(form.open_cost[cabinets].mean() / drop_step) if drop_step else len(customers)
-        needed = form.demand.sum() / (_FIRST_FILL * max(float(np.median(form.capacity[cabinets])), 1e-300))
+        needed = form.demand[customers].sum() / (_FIRST_FILL * max(float(np.median(form.capacity[cabinets])), 1e-300))
         runs = np.array_split(
             walked, int(min(np.ceil(max(needed, len(customers) / max(worthwhile, 1.0))), len(walked)))
         )

@@ -35,17 +35,20 @@ from ringwood.subproblems.streets.branches import (
     straight,
     tapped,
 )
+from ringwood.subproblems.streets.depot_doors import with_doors
 from ringwood.subproblems.streets.graph import PathTree, shrink_factor
 from ringwood.subproblems.streets.own_ways import without_link_table
 from ringwood.subproblems.streets.steiner import roots, terminals
-from ringwood.subproblems.streets.tree_placement import cabinet_branch
+from ringwood.subproblems.streets.tree_placement import cabinet_branch, with_left_out
 
 
 def along_streets(problem: Problem) -> Reformulation:
     """Raises if the problem plainly has no network."""
     mapping = _Mapping(problem)
     _refuse_if_out_of_reach(without_link_table(mapping.form))
-    stretches = mapping.form.stretches
+    if problem.topology is Topology.FACILITY and len(problem.customers):
+        _refuse_if_unserved(mapping.form)
+    stretches = mapping.plain.stretches
     note = f"{len(mapping.reduction.graph.ends):,} pieces of street were reduced to {len(stretches.ends):,} stretches"
     return Reformulation(mapping.form, lambda links: None, mapping.outward, notes=(note,), start=mapping.start)
 
@@ -64,13 +67,14 @@ class _Mapping:
             street_rules=None,
             extras=InputExtras(),
         )
-        self.usual = reformulate(bare)
-        inner = self.usual.problem
-        if problem.topology is not Topology.FACILITY:
+        inner, has_cabinets = bare, problem.topology is Topology.FACILITY
+        if not has_cabinets:
+            self.usual = reformulate(bare)
+            inner = self.usual.problem
             refuse_if_impossible(inner)
         vertex = np.where(inner.virtual, -1, stretches.vertex[[self.number.get(name, 0) for name in inner.ids]])
         own: dict[str, Any] = {each.name: getattr(inner, each.name) for each in fields(Problem)}
-        self.form = StreetForm(
+        self.plain = StreetForm(
             **own,
             stretches=stretches._replace(vertex=vertex),
             rate=float(links.factor),
@@ -81,13 +85,15 @@ class _Mapping:
             disjoint=problem.street_rules.disjoint,
             link_table=b"".join(map(_listing, (bare.link_costs, bare.assignment_costs))),
         )
+        self.form, self.doors = with_doors(self.plain) if has_cabinets else (self.plain, {})
 
     def outward(self, branches: Collection[Branch]) -> tuple[Link, ...]:
         """The user's network. It costs no more than the plan: where feeders form a cycle, a tree of them is kept."""
         form, ordered, taken = self.form, sorted(branches), set(self.problem.ids)
         names = (name for number in count(1) if (name := f"joint-{number}") not in taken)
         if form.topology is Topology.FACILITY:
-            return (*self._feeder_links(ordered, names), *(link for each in ordered for link in self._drops(each)))
+            opened = [branch for branch in ordered if not form.is_left_out(branch)]
+            return (*self._feeder_links(opened, names), *(link for each in opened for link in self._drops(each)))
         if form.has_joints:
             real = [branch for branch in ordered if not form.virtual[branch.depot]]
             return tuple(link for branch in real for link in self._tapped_links(branch, names))
@@ -131,12 +137,14 @@ class _Mapping:
             yield Link(*ends, "assignment", form.drop_rate * length, demand, length, route=self._points(node, route))
 
     def _feeder_links(self, branches: list[Branch], names: Iterator[str]) -> Iterator[Link]:
-        form, cabinets = self.form, [branch.nodes[0] for branch in branches]
+        form, cabinets = self.plain, [branch.nodes[0] for branch in branches]
+        depots = sorted({*form.depots.tolist()}.difference(self.doors).union(branch.depot for branch in branches))
         feeders = np.concatenate([NO_ROUTE, *(routes_of(branch)[0] for branch in branches)])
         demands = np.array([form.demand[list(branch.nodes)].sum() for branch in branches])
-        tree = CableTree.of(form, roots(form).tolist(), feeders, demands_by_vertex(form, cabinets, demands))
+        in_streets, loads = feeders[feeders < len(form.stretches.ends)], demands_by_vertex(form, cabinets, demands)
+        tree = CableTree.of(form, form.stretches.vertex[depots].tolist(), in_streets, loads)
         assert tree is not None, "each feeder leads to a depot"
-        return self._tree_links(tree, form.depots.tolist(), dict(zip(cabinets, demands.tolist(), strict=True)), names)
+        return self._tree_links(tree, depots, dict(zip(cabinets, demands.tolist(), strict=True)), names)
 
     def _tapped_links(self, branch: Branch, names: Iterator[str]) -> Iterator[Link]:
         form, root = self.form, int(self.form.stretches.vertex[branch.depot])
@@ -148,7 +156,7 @@ class _Mapping:
         self, tree: CableTree, depots: list[int], demands: Mapping[int, float], names: Iterator[str]
     ) -> Iterator[Link]:
         """One link from each site or fork of the tree to the next towards the root. Other forks are joints."""
-        form, vertex_of = self.form, self.form.stretches.vertex
+        form, vertex_of = self.plain, self.plain.stretches.vertex
         sites, forks = defaultdict(list), dict.fromkeys([*tree.up, -1], 0)
         for node in demands:
             sites[int(vertex_of[node])].append(node)
@@ -209,7 +217,10 @@ class _Mapping:
         }
         for link, stretches in zip(links, along, strict=True):
             if link.kind != "assignment":
-                feeders.append(stretches)
+                feeders += [
+                    stretches,
+                    *(self.doors.get(self.number.get(end, -1), NO_ROUTE) for end in (link.source, link.target)),
+                ]
             elif (route := self._walk(self.number[link.source], self.number[link.target], stretches)) is not None:
                 served.setdefault(self.number[link.target], {})[self.number[link.source]] = route
             else:
@@ -224,7 +235,7 @@ class _Mapping:
                 root = tree.up[root][0]
             routes = [np.array(tree.path(vertex), np.int64), *drops.values()]
             branches.append(cabinet_branch(form, depot_at[root], [cabinet, *drops], routes))
-        return branches
+        return with_left_out(form, branches, form.customers)
 
     def _tapped_of(self, links: Sequence[Link], along: list[Ints]) -> list[Branch] | None:
         """The links point towards the depot."""
@@ -280,14 +291,19 @@ def _refuse_if_out_of_reach(form: StreetForm) -> None:
     if way[node] > form.max_path_length * CAPACITY_SLACK and not form.virtual.any():
         limit = f"max_path_length is {form.max_path_length:.10g}"
         raise InfeasibleError(f"{ids[node]} needs at least {way[node]:.10g} along the streets, and {limit}")
-    if form.topology is not Topology.FACILITY or not len(form.customers):
-        return
-    customers, cabinets = form.customers, form.facilities
+
+
+def _refuse_if_unserved(form: StreetForm) -> None:
+    stretches, ids, every = form.stretches, form.ids, np.ones(len(form.stretches.length), bool)
+    customers, cabinets = form.customers[form.mandatory[form.customers]], form.facilities
     if not len(cabinets):
         raise InfeasibleError("there is no candidate facility; list some, or give facility_spacing")
-    if form.demand.sum() > form.capacity[cabinets].sum() * CAPACITY_SLACK:
+    least = max(form.demand[customers].sum(), form.demand.sum() - form.most_left_out)
+    if least > form.capacity[cabinets].sum() * CAPACITY_SLACK:
         served = f"the facilities serve at most {form.capacity[cabinets].sum():.12g}"
-        raise InfeasibleError(f"the customers need {form.demand.sum():.12g} in all, but {served}")
+        raise InfeasibleError(f"the customers need {least:.9g} in all, but {served}")
+    if not len(customers):
+        return
     node = customers[np.argmax(form.demand[customers])]
     if form.demand[node] > form.capacity[cabinets].max() * CAPACITY_SLACK:
         most = f"capacity is {form.capacity[cabinets].max():.12g}"

@@ -6,6 +6,7 @@ import numpy as np
 
 from ringwood.model.arrays import Flags, Ints
 from ringwood.model.problem import Problem
+from ringwood.model.streets.street_form import StreetForm
 from ringwood.subproblems import regions
 from ringwood.subproblems.operator import Region
 from ringwood.subproblems.regions import RegionFinder
@@ -21,17 +22,23 @@ class StreetRegion(Region):
     """It is never marked as the whole network, as only a patch could replace that, and a patch has no routes."""
 
     paid: Flags  # (2, stretches): those in which the other branches have a trench, and a feeder.
+    most_left_out: float  # With facilities: the demand that the coverage lets stay out of this region's cabinets.
 
     @staticmethod
     def of(finder: RegionFinder, region: Region) -> StreetRegion:
         assert finder.plan.street_use is not None
         along = StreetRegion(*region._replace(is_whole=False))
         along.paid = finder.plan.street_use.without(region.branches)
+        along.most_left_out = finder.plan.street_use.spare_for(region.branches)
         return along
 
 
 def paid_outside(region: Region, stretches: int) -> Flags:
     return region.paid if isinstance(region, StreetRegion) else np.zeros((2, stretches), bool)
+
+
+def most_left_out(form: StreetForm, region: Region) -> float:
+    return region.most_left_out if isinstance(region, StreetRegion) else form.most_left_out
 
 
 def neighbouring_branches(finder: RegionFinder, size: int) -> Region:
@@ -41,7 +48,10 @@ def neighbouring_branches(finder: RegionFinder, size: int) -> Region:
 
 
 def neighbouring_cabinets(finder: RegionFinder, size: int) -> Region | None:
-    """The free cabinets nearest to a centre, of about `size` nodes, and the closed candidates among their customers."""
+    """The free cabinets nearest to a centre, of about `size` nodes, and the closed candidates among their customers.
+
+    The nearest customers that are left out come with them.
+    """
     plan, problem, rng = finder.plan, finder.problem, finder.rng
     gates = np.fromiter(plan.branches, np.int64)
     free, places = gates[~finder.held[gates]], np.asarray(problem.plane)
@@ -50,8 +60,10 @@ def neighbouring_cabinets(finder: RegionFinder, size: int) -> Region | None:
     drawn = free[rng.integers(len(free), size=_CENTRES)]
     centre = places[drawn[np.argmin(finder.visited[drawn] + finder.effort[drawn])]]
     free = free[np.argsort(np.square((places[free] - centre) * rng.uniform(0.7, 1.4, 2)).sum(axis=1))]
-    wanted = max(size * len(gates) // len(finder.sites), _LEAST_CABINETS)
-    chosen = free if len(gates) <= _FEW_CABINETS else free[:wanted]
+    is_cabinet, opened = problem.is_facility[free], int(problem.is_facility[gates].sum())
+    wanted = max(size * opened // len(finder.sites), _LEAST_CABINETS)
+    left_out = max(size * (len(gates) - opened) // len(finder.sites), size // 4)
+    chosen = free if opened <= _FEW_CABINETS else np.append(free[is_cabinet][:wanted], free[~is_cabinet][:left_out])
     closed = problem.facilities[(plan.gate_of[problem.facilities] < 0) & ~finder.held[problem.facilities]]
     if len(chosen) < len(gates):
         closed = closed[np.isin(plan.gate_of[_nearest_customer(problem)[closed]], chosen)]

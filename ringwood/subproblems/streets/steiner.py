@@ -43,14 +43,22 @@ def _may_stay_out(form: StreetForm) -> Flags:
     return optional
 
 
-def dual_ascent(form: StreetForm, weights: Floats, budget: Budget, rng: np.random.Generator) -> Ascent:
+def dual_ascent(
+    form: StreetForm, weights: Floats, budget: Budget, rng: np.random.Generator, prizes: Floats | None = None
+) -> Ascent:
+    """With `prizes`, each customer is a terminal, and the bound counts the prizes of those that are not joined."""
     ends, size, depots = form.stretches.ends, len(form.stretches.plane), roots(form)
     tail = np.concatenate([ends[:, 0] + 1, ends[:, 1] + 1, np.zeros(len(depots), np.int64)])
     head = np.concatenate([ends[:, 1], ends[:, 0], depots]) + 1
     order = np.argsort(head, kind="stable")
     ascent = new_ascent(tail[order], head[order], np.concatenate([weights, weights, 0.0 * depots])[order], size + 1)
-    wanted = rng.permutation(terminals(form)) + 1
-    budget.charge(_STEP_SECONDS * ascend(ascent, wanted, np.full(size + 1, np.inf), _STEPS_A_STRETCH * len(tail)))
+    caps = np.zeros(size + 1)
+    caps[terminals(form) + 1] = np.inf
+    if prizes is not None:
+        np.add.at(caps, form.stretches.vertex[form.customers] + 1, prizes)
+    budget.charge(
+        _STEP_SECONDS * ascend(ascent, rng.permutation(np.flatnonzero(caps)), caps, _STEPS_A_STRETCH * len(tail))
+    )
     residual = ascent.residual[np.argsort(order)][: 2 * len(ends)].reshape(2, -1)
     return Ascent(float(ascent.paid.sum()) * (1 - 1e-9), residual.min(axis=0))
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ringwood.kernels.streets.state import NONE
 from ringwood.kernels.streets.tree_cabinets import CabinetTree, solve
+from ringwood.kernels.streets.tree_selection import select
 from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.streets.street_form import FEEDER, TRENCH, StreetForm, packed
 from ringwood.subproblems.operator import Budget
+from ringwood.subproblems.streets.branches import NO_ROUTE
 from ringwood.subproblems.streets.graph import PathTree
 from ringwood.subproblems.streets.steiner import roots, spanning_forest
 
@@ -21,6 +23,8 @@ from ringwood.subproblems.streets.steiner import roots, spanning_forest
 _FLOW_FACTOR, _FLOW_RANGE = 1.25, (60, 150)
 _MOST_ENTRIES = 40_000_000  # Of the tables, at 8 bytes each.
 _STRETCH_SECONDS, _NODE_SECONDS = 3e-7, 8e-6  # What a repeatable task is charged for the streets, and for the tree.
+SELECTION_SECONDS = 3e-6  # And for each site in one selection.
+PRICE_STEPS = 9  # Of the search for the price on demand at which a selection just meets the coverage.
 
 
 def has_equal_demands(form: StreetForm) -> bool:
@@ -43,6 +47,13 @@ def cabinet_branch(form: StreetForm, depot: int, nodes: list[int], routes: list[
     return Branch(depot, tuple(nodes), (depot, *[nodes[0]] * (len(nodes) - 1)), 0, cost, packed(routes))
 
 
+def with_left_out(form: StreetForm, cabinets: Sequence[Branch], customers: Ints) -> list[Branch]:
+    """The cabinets' branches, and one for each of these customers that they do not serve."""
+    served, depot, routes = [node for each in cabinets for node in each.nodes], int(form.depots[0]), packed([NO_ROUTE])
+    left_out = np.setdiff1d(customers, served).tolist()
+    return [*cabinets, *(Branch(depot, (node,), (depot,), 0, float(form.prize[node]), routes) for node in left_out)]
+
+
 class SiteTree:
     """The spanning tree of least `preference`, as far as it leads to these sites.
 
@@ -55,7 +66,7 @@ class SiteTree:
         is_taken[spanning_forest(one, other, preference, depots, len(stretches.plane))] = True
         self.form, self.paths = form, PathTree.of(stretches, np.ones(len(preference)), is_taken, depots)
         self.customers, self.cabinets = customers, cabinets[np.isfinite(self.paths.cost[stretches.vertex[cabinets]])]
-        demand = float(form.demand[customers].max(initial=0.0)) or 1e-300
+        demand = float(form.demand[customers].sum()) / max(len(customers), 1) or 1e-300
         room = np.minimum(form.capacity[self.cabinets] * CAPACITY_SLACK, demand * (len(customers) + 0.5))
         self.ports = (room // demand).astype(np.int64)  # The customers that each cabinet can serve.
         self.most_flow = int(min(np.clip(_FLOW_FACTOR * self.ports.max(initial=0), *_FLOW_RANGE), len(customers)))
@@ -70,7 +81,7 @@ class SiteTree:
         """None if the cheapest break a limit on lengths, or if the tables would not hold them."""
         form, (parent, stretch) = self.form, self._nodes()
         budget.charge(_STRETCH_SECONDS * len(form.stretches.length) + _NODE_SECONDS * len(parent))
-        state = self._kernel_state(parent, stretch)
+        state = self._kernel_state(parent, stretch, len(parent) + len(self.cabinets))
         if state is None or solve(state) == np.inf:
             return None
         lengths, branches = form.stretches.length, []
@@ -85,6 +96,37 @@ class SiteTree:
             branches.append(cabinet_branch(form, depot_at[int(self.paths.root[vertex])], [cabinet, *drops], routes))
         return branches
 
+    def worth_serving(self, most_left_out: float, budget: Budget) -> Ints | None:
+        """The customers of the cheapest network with prizes, as if demands were equal and lengths had no limit.
+
+        Under a coverage, demand gets a further prize, so that just enough is served. None if none was found.
+        """
+        form, (parent, stretch), sites = self.form, self._nodes(), len(self.customers) + len(self.cabinets)
+        budget.charge(_STRETCH_SECONDS * len(form.stretches.length))
+        if not len(self.customers) or (state := self._kernel_state(parent, stretch, 4 * sites)) is None:
+            return None
+        is_customer, demand, prizes = state.customers > 0, form.demand[self.customers], np.zeros(len(parent))
+
+        def served_at(price: float) -> Ints | None:
+            budget.charge(SELECTION_SECONDS * sites)
+            prizes[is_customer] = form.prize[self.customers] + price * demand
+            state.row[:], state.customers[:] = NONE, is_customer
+            if select(state, prizes) == np.inf or demand[state.flow[is_customer] == 0].sum() > most_left_out:
+                return None
+            return self.customers[state.flow[is_customer] > 0]
+
+        if (served := served_at(0.0)) is not None or most_left_out == np.inf:
+            return served
+        typical = sum(each.sum() for each in (state.trench, state.feeder, state.drop, state.open_cost)) / demand.sum()
+        low, high = typical / 16, typical * 16
+        for _ in range(PRICE_STEPS):
+            price = float(np.sqrt(low * high))
+            if (found := served_at(price)) is None:
+                low = price
+            else:
+                served, high = found, price
+        return served
+
     def _nodes(self) -> tuple[Ints, Ints]:
         """Each node's parent, and the stretch to it."""
         paths, at = self.paths, self.form.stretches.vertex[np.append(self.customers, self.cabinets)]
@@ -95,9 +137,9 @@ class SiteTree:
         parent = number[np.append(paths.parent[vertices].clip(NONE), at)]
         return parent, np.append(paths.stretch[vertices], np.full(len(at), NONE))
 
-    def _kernel_state(self, parent: Ints, stretch: Ints) -> CabinetTree | None:
+    def _kernel_state(self, parent: Ints, stretch: Ints, rows: int) -> CabinetTree | None:
         form, cabinets, size, served = self.form, self.cabinets, len(parent), len(self.customers)
-        first, shape = size - len(cabinets), (size + len(cabinets), 2 * self.most_flow + 1)
+        first, shape = size - len(cabinets), (rows, 2 * self.most_flow + 1)
         if shape[0] * shape[1] > _MOST_ENTRIES:
             return None
         trench, feeder, drop = (np.append(each, 0.0)[stretch] for each in self.prices)
