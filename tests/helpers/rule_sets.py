@@ -124,7 +124,10 @@ def _links(rng, nodes, topology, rules):
     pairs = [pair for pair in pairs if pair["to"] not in depots]
     rng.shuffle(pairs)
     links = [pairs.pop() | {"status": "forbidden"}, pairs.pop() | {"status": "existing"}]
-    required = next((pair for pair in pairs if "ring_types" not in rules or pair["from"] not in depots), None)
+    barred = depots if "ring_types" in rules else set()
+    if "max_path_length" in rules:  # test_rule_pairs.py has the dead end at a junction as a case of its own.
+        barred = barred | {node["id"] for node in nodes if node["role"] == "junction"}
+    required = next((pair for pair in pairs if not barred & set(pair.values())), None)
     weak = [pair | {"status": "existing", "capacity": rng.randint(1, 4)} for pair in pairs[-3:] if pair is not required]
-    links += [required | {"status": "required"}] if "required" in rules else []
+    links += [required | {"status": "required"}] if "required" in rules and required else []
     return links + (weak if "own_prices" in rules else [])
