@@ -150,6 +150,17 @@ def test_link_tables(kind, topology, seed):
     assert sum(line.cost for line in result.bill_of_materials) == pytest.approx(result.cost)
 
 
+@pytest.mark.parametrize("rules", [{}, pytest.param({"topology": "ring", "disjoint": True}, marks=pytest.mark.slow)])
+def test_a_link_table_goes_with_the_mending_of_a_first_network(rules):
+    sites = {"max_load": [40, 80, *[None] * 110]}
+    near = grid_town(110, 2).link_costs.nearest(np.arange(2, 8), np.arange(8, 112), 1)[:, 0].tolist()
+    terms = [("existing", None, 3), ("required", None, None), ("forbidden", None, None)] * 2
+    rows = [(site + 1, other + 1, *own) for site, other, own in zip(range(2, 8), near, terms, strict=True)]
+    problem = grid_town(110, 2, columns=sites, capacity=12, links=link_table(rows), **rules)
+    result = ringwood.solve(problem, workers=1, max_tasks=5)
+    assert (result.status, result.warnings) == ("feasible", ())
+
+
 def test_check_holds_a_network_against_the_link_table():
     streets, sites, _ = tiny_town(0, 3)
     rows = [(0, 1, "forbidden", None, None), (1, 3, "required", None, None)]

@@ -25,7 +25,10 @@ class Rings(NamedTuple):
 
     stops: Ints  # The routes of the stops that may move.
     is_head: Flags  # By route.
-    is_pinned: Flags  # By route: whether the stop keeps both its neighbours.
+    named: Ints  # By route: its node's row and column in the next two tables; 0 if the link table does not name it.
+    is_required: Flags  # By pair of nodes.
+    own_price: Floats  # By pair: of a link with a way of its own; infinite if forbidden, and NaN if it needs a route.
+    longest_link: float  # The most length of a route that is not required.
     capacity: Floats  # By route: at a head, the most load on its ring.
     pool: Ints  # By route: at a head, a label. Load passes only between rings that have the same.
     least_size: int  # The fewest stops on a ring, besides its head.
@@ -74,7 +77,7 @@ def run(streets: StreetArrays, routing: Routing, rings: Rings, moves: int) -> No
         lifts_all = uniform(chance) < 0.3
         if is_ring and len(rings.stops) and uniform(chance) < _RING_MOVE_SHARE:
             picked, lifts_all = _trade_stops(streets, routing, rings), True
-            picked = picked if _keeps_pins(routing, rings) else 0
+            picked = picked if _keeps_link_table(routing, rings) else 0
         elif is_ring and uniform(chance) < 0.5:
             picked, lifts_all = _neighbouring_links(routing, number), True
         else:
@@ -136,12 +139,16 @@ def _keeps_lengths(routing: Routing, rings: Rings) -> bool:
 
 
 @step
-def _keeps_pins(routing: Routing, rings: Rings) -> bool:
+def _keeps_link_table(routing: Routing, rings: Rings) -> bool:
+    """Whether the trade of stops has made no forbidden link, and lost no required one."""
+    lost = 0
     for number in routing.changed[: routing.tally[0].touched]:
-        host = routing.route[number].host
-        if host != routing.saved[number].host and (rings.is_pinned[number] or rings.is_pinned[host]):
+        if routing.route[number].fixed == np.inf:
             return False
-    return True
+        is_required = rings.is_required[rings.named[number]]
+        lost += wide(is_required[rings.named[routing.saved[number].host]])
+        lost -= wide(is_required[rings.named[routing.route[number].host]])
+    return lost <= 0
 
 
 @step
@@ -192,7 +199,7 @@ def _trade_stops(streets: StreetArrays, routing: Routing, rings: Rings) -> int:
         middle = first if turns else first + 1 if other_turns else end - 1
         _append(orders[2], 0, orders[0], 0, size, False)
         _append(orders[2], _append(orders[2], first, orders[0], middle, end, turns), orders[0], first, middle, False)
-        return _relink(streets, routing, orders[2], size, 0)
+        return _relink(streets, routing, rings, orders[2], size, 0)
     end = min(at + 1 + below(chance, _LONGEST_STRING) * (uniform(chance) < 0.4), size)
     other_at += below(chance, 2)
     other_end = min(other_at + (end - at if uniform(chance) < 0.5 else below(chance, 2)), other_size)
@@ -211,7 +218,8 @@ def _trade_stops(streets: StreetArrays, routing: Routing, rings: Rings) -> int:
         return 0
     if rings.pool[head] != rings.pool[other_head] and abs(load - _load(routing, orders[0], size)) > 1e-14 * load:
         return 0
-    return _relink(streets, routing, orders[3], other_new, _relink(streets, routing, orders[2], new_size, 0))
+    picked = _relink(streets, routing, rings, orders[2], new_size, 0)
+    return _relink(streets, routing, rings, orders[3], other_new, picked)
 
 
 @step
@@ -223,7 +231,7 @@ def _load(routing: Routing, order: Ints, size: int) -> float:
 
 
 @routine
-def _relink(streets: StreetArrays, routing: Routing, order: Ints, size: int, picked: int) -> int:
+def _relink(streets: StreetArrays, routing: Routing, rings: Rings, order: Ints, size: int, picked: int) -> int:
     """Makes these stops a ring. Lifts each link that changes, and some others, which may be in their way."""
     group, is_beside_change = routing.route[order[0]].group, False
     for at in range(size):
@@ -231,9 +239,12 @@ def _relink(streets: StreetArrays, routing: Routing, order: Ints, size: int, pic
         has_changed = routing.route[stop].host != host or routing.route[stop].group != group
         if has_changed or (is_beside_change and uniform(routing.chance) < 0.3):
             lift(streets, routing, stop)
-            route = edit(routing, stop)
-            route.target = route.target if route.host == host else routing.route[host].source
+            route, one, other = edit(routing, stop), rings.named[stop], rings.named[host]
+            needs_route = np.isnan(rings.own_price[one, other])
             route.host, route.group = host, group
+            route.target = routing.route[host].source if needs_route else route.source
+            route.fixed = 0.0 if needs_route else rings.own_price[one, other]
+            route.longest = np.inf if rings.is_required[one, other] else rings.longest_link
             picked = pick(routing, picked, stop)
         is_beside_change = has_changed
     return picked

@@ -82,10 +82,10 @@ class StreetForm(Problem):
 
     @cached_property
     def is_named(self) -> Flags:
-        """By node: whether it is a site that has a forbidden or a required link, or one with a way of its own."""
+        """By node: whether it has a forbidden or a required link, or one with a way of its own."""
         ends, is_named = np.array(np.divmod(self.link_costs.listed_pairs, len(self))), self.has_required_link.copy()
         is_named[ends[:, ~self.virtual[ends].any(axis=0)]] = True
-        return is_named & ~self.is_real_depot
+        return is_named
 
     @cached_property
     def _own_ways(self) -> frozenset[tuple[int, int, bool]]:

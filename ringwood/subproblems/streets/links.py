@@ -8,7 +8,7 @@ import numpy as np
 
 from ringwood.kernels.streets import links as kernel
 from ringwood.kernels.streets.state import APART, AVOID, NONE, ROUTE, SHARE, load, new_routing, stretches_of
-from ringwood.model.arrays import Flags, Ints
+from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch, assemble
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.path_lengths import longest_path
@@ -104,12 +104,17 @@ class LinkWalk:
         route["group"] = np.where(form.has_joints | (form.disjoint & (host != NONE)), self._branch, NONE)
         route["rate"] = np.where(is_drop, form.drop_rate, form.rate * form.link_price.rate(table[7]))
         route["longest"] = table[10] * CAPACITY_SLACK
+        named, is_required, own_price = self._link_table(host != NONE)
+        route["fixed"] = np.nan_to_num(own_price[named, named[host]], posinf=0.0) * (host != NONE)
         grouping = SHARE if form.has_joints else AVOID if form.disjoint else APART
         self.routing = new_routing(self.streets, route, np.concatenate(stretches), paid, grouping, rng)
         self.rings = kernel.Rings(
             stops=np.flatnonzero((host != NONE) & (is_head == 0)),
             is_head=is_head > 0,
-            is_pinned=form.is_named[self.nodes],
+            named=named,
+            is_required=is_required,
+            own_price=own_price,
+            longest_link=form.longest_link * CAPACITY_SLACK,
             capacity=form.capacity[self.nodes] * CAPACITY_SLACK,
             pool=self._pools(),
             least_size=int(form.min_ring_size),
@@ -117,6 +122,20 @@ class LinkWalk:
             orders=np.zeros((4, len(rows) + 1), np.int32),
         )
         load(self.streets, self.routing)
+
+    def _link_table(self, is_on_ring: Flags) -> tuple[Ints, Flags, Floats]:
+        """As `kernel.Rings` has it. A link with a way of its own is priced for a full ring."""
+        form, costs, is_named = self.form, self.form.link_costs, self.form.is_named[self.nodes] & is_on_ring
+        nodes, row = np.unique(self.nodes[is_named], return_inverse=True)
+        named, pairs = np.zeros(len(self.nodes), np.int64), (nodes[:, None], nodes)
+        named[is_named] = row + 1
+        required = [one * len(form) + other for one, other, kind in form.required if kind != ASSIGNMENT]
+        is_required = np.isin(np.minimum(*pairs) * len(form) + np.maximum(*pairs), required)
+        full = np.array(min(form.capacity[form.is_real_depot].max(initial=0.0), form.demand.sum()))
+        # The kernels do not know such a link's length, so under a limit on paths they make none.
+        prices = np.inf if form.limits_paths else form.link_price.paid(costs, *pairs, full)
+        own_price = np.where(costs.is_listed(*pairs), prices, np.nan)
+        return named, np.pad(is_required, (1, 0)), np.pad(own_price, (1, 0), constant_values=np.nan)
 
     def _pools(self) -> Ints:
         """So that no trade of stops can overload a depot, or upset the balance."""

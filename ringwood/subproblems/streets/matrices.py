@@ -54,7 +54,11 @@ def price_along_streets(
         if stays.any():
             cost = np.where(stays[is_drop], old.among(own), cost)
             length = np.where(stays[is_drop], old.lengths(own[:, None], own), length)
-        matrices.append(Costs(len(nodes), cost, length_matrix=length, terms=old.terms))
+        new = Costs(len(nodes), cost, length_matrix=length, terms=old.terms)
+        if old.terms is not None:  # A link with terms is a listed one.
+            starts, ends = old.terms.rows["start"], old.terms.rows["end"]
+            new = new.listing(starts, ends, cost[starts, ends])
+        matrices.append(new)
     piece.problem = replace(
         problem, link_costs=matrices[0], assignment_costs=matrices[1], max_path_length=form.max_path_length
     )

@@ -173,8 +173,9 @@ def _built(
     price_along_streets(form, piece, prices, budget, rng)
     whole = nothing_built(RegionFinder(piece.problem, rng), len(piece.nodes))
     assert whole is not None
-    inner = replace(task, region=whole, shares_branches=False)
-    outer = piece.patch(_drafted(construct_small, piece.problem, inner, budget.part(task.seconds)))
+    inner, drafting = replace(task, region=whole, shares_branches=False), budget.part(task.seconds)
+    outer = piece.patch(_drafted(construct_small, piece.problem, inner, drafting))
+    budget.charge(drafting.work)
     return assemble(straight(form), outer.added) or [] if outer else []
 
 
