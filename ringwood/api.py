@@ -218,7 +218,7 @@ def search(
             result = _result(user_problem, form, run, appraised)
             if moves:
                 is_timed = not (settings.deterministic or settings.max_tasks)
-                until = max(began + settings.seconds - closing, clock() + moving) if is_timed else math.inf
+                until = max(began + settings.seconds - closing, clock() + moving / 2) if is_timed else math.inf
                 result = _with_free_depots(user_problem, result, lambda: clock() < until, clock() - began)
             result = replace(result, seconds=clock() - began, simulated=simulated)
             on_result(result)

@@ -15,7 +15,7 @@ from ringwood.inputs.networks import as_links
 from ringwood.methods.catalogue import reformulated
 from ringwood.model.checker.check import check_links
 from ringwood.model.checker.evaluate import appraise
-from ringwood.model.errors import InputError
+from ringwood.model.errors import InfeasibleError, InputError
 from ringwood.model.network import Link
 from ringwood.model.problem import Problem
 from ringwood.model.proposed import as_designed
@@ -30,7 +30,14 @@ log = logging.getLogger("ringwood")
 def form_of(problem: Problem) -> Reformulation:
     """The problem that the operators see. Raises if it plainly has no network."""
     inner, depot_cost = without_fixed_depot_cost(problem)
-    form = reformulated(inner)
+    try:
+        form = reformulated(inner)
+    except InfeasibleError as error:
+        if problem.extras.proposal is None or problem.extras.proposal.kind != "depot":
+            raise
+        raise InfeasibleError(
+            f"{error}; that is with the proposed depots, and a smaller depot_spacing gives more"
+        ) from None
     return replace(form, fixed_cost=form.fixed_cost + depot_cost)
 
 

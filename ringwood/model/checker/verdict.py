@@ -15,7 +15,8 @@ class Verdict:
     violations: tuple[str, ...]  # A sentence for each rule that is broken.
     left_out: tuple[str, ...] = field(default=(), repr=False)  # Customers, and facilities that have a prize.
     open_facilities: tuple[str, ...] = field(default=(), repr=False)  # The ids of the facilities in use.
-    equipment: tuple[Equipment, ...] = field(default=(), repr=False)  # The depots in use, with types and loads.
+    # The depots in use, with their types and loads.
+    equipment: tuple[Equipment, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def ok(self) -> bool:
