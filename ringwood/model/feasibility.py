@@ -209,7 +209,8 @@ def _path_lengths(problem: Problem) -> None:
     if not problem.limits_paths or problem.virtual.any():
         return
     on_ring = problem.protected | (problem.topology is Topology.RING)
-    most = np.where(problem.mandatory, problem.max_path_length * CAPACITY_SLACK / (1 + on_ring), np.inf)
+    is_limited = problem.mandatory & (on_ring | (problem.role != Role.JUNCTION))
+    most = np.where(is_limited, problem.max_path_length * CAPACITY_SLACK / (1 + on_ring), np.inf)
     way = _least_ways(problem, most)
     if (node := _first(way > most)) is not None:
         what = f"a ring through {problem.ids[node]}" if on_ring[node] else f"the way to {problem.ids[node]}"

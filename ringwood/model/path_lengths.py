@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ringwood.model.arrays import Floats
 from ringwood.model.costs import Costs
-from ringwood.model.problem import Problem
+from ringwood.model.problem import Problem, Role
 
 
 def counted_lengths(problem: Problem, costs: Costs, starts: ArrayLike, ends: ArrayLike) -> Floats:
@@ -17,6 +17,14 @@ def counted_lengths(problem: Problem, costs: Costs, starts: ArrayLike, ends: Arr
     if problem.stop_length is not None:
         lengths = lengths + (problem.stop_length[starts] + problem.stop_length[ends]) / 2
     return np.where(problem.virtual[starts] | problem.virtual[ends], 0.0, lengths)
+
+
+def tails_of(problem: Problem, nodes: ArrayLike) -> Floats:
+    """What is added to each node's way before it meets the limit. A junction's own way has no limit."""
+    nodes = np.asarray(nodes, np.int64)
+    if problem.tail_length is not None:
+        return problem.tail_length[nodes]
+    return np.where(problem.role[nodes] == Role.JUNCTION, -np.inf, 0.0)
 
 
 def longest_path(problem: Problem, depot: int, nodes: tuple[int, ...], parents: tuple[int, ...], ring: int) -> float:
@@ -30,5 +38,4 @@ def longest_path(problem: Problem, depot: int, nodes: tuple[int, ...], parents: 
     way = dict(zip(nodes, np.minimum(along, around - along).tolist(), strict=False)) | {depot: 0.0}
     for node, parent, length in zip(nodes[ring:], parents[ring:], lengths[ring:].tolist(), strict=True):
         way[node] = way[parent] + length
-    tails = 0.0 if problem.tail_length is None else problem.tail_length[list(nodes)]
-    return max(around, float((np.array([way[node] for node in nodes]) + tails).max()))
+    return max(around, float((np.array([way[node] for node in nodes]) + tails_of(problem, nodes)).max()))

@@ -19,7 +19,7 @@ from ringwood.model.costs import Costs
 from ringwood.model.depot_limits import spread_of
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.geometry import segments
-from ringwood.model.path_lengths import counted_lengths
+from ringwood.model.path_lengths import counted_lengths, tails_of
 from ringwood.model.plan import Patch, Plan
 from ringwood.model.problem import ASSIGNMENT, PLAIN, UNLIMITED, LinkKey, Problem, Role, Topology, plain
 from ringwood.subproblems.operator import Cut, Region
@@ -201,7 +201,7 @@ class Piece:
         lengths = counted_lengths(whole, whole.link_costs, nodes[:, None], nodes)
         for one, other, _ in frame.kept - frame.fixed:
             lengths[number[one], number[other]] = lengths[number[other], number[one]] = frame.length[one, other, PLAIN]
-        own["stop_length"], own["tail_length"] = None, own.get("tail_length", np.zeros(len(nodes)))
+        own["stop_length"], own["tail_length"] = None, tails_of(whole, nodes)
         for node, tail in frame.tail.items():
             own["tail_length"][number[node]] = max(own["tail_length"][number[node]], tail)
         if not whole.topology.has_assignments:
@@ -250,7 +250,9 @@ class _Frame:
             self._absorb(leaf, host)
             height, count = self.hidden.get(host, (0, 0))
             self.hidden[host] = max(height, self.hidden.pop(leaf, (0, 0))[0] + 1), count + 1
-            self.tail[host] = max(self.tail.get(host, 0.0), self.tail.pop(leaf, 0.0) + self.length[link])
+            if self.whole.limits_paths:
+                below = max(self.tail.pop(leaf, -np.inf), float(tails_of(self.whole, leaf)))
+                self.tail[host] = max(self.tail.get(host, -np.inf), below + self.length[link])
             if link[2] == ASSIGNMENT:
                 self.pinned.add(host)
             if len(adjacent[host]) == 1 and host not in terminals:

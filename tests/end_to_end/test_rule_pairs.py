@@ -52,7 +52,6 @@ def test_many_rules_give_the_optimum_or_a_proof_that_there_is_none(topology, see
     assert_solved(problem, optimum(problem))
 
 
-@pytest.mark.xfail(raises=AssertionError, strict=True, reason="the solver also limits a junction's way")
 def test_a_required_dead_end_at_a_junction_may_pass_the_path_limit():
     nodes = {"id": ["D", "C", "J"], "role": ["depot", "customer", "junction"], "x": [0, 500, 1000], "y": [0, 0, 0]}
     links = [{"from": "C", "to": "J", "status": "required"}]

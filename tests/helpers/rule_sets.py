@@ -125,8 +125,6 @@ def _links(rng, nodes, topology, rules):
     rng.shuffle(pairs)
     links = [pairs.pop() | {"status": "forbidden"}, pairs.pop() | {"status": "existing"}]
     barred = depots if "ring_types" in rules else set()
-    if "max_path_length" in rules:  # test_rule_pairs.py has the dead end at a junction as a case of its own.
-        barred = barred | {node["id"] for node in nodes if node["role"] == "junction"}
     required = next((pair for pair in pairs if not barred & set(pair.values())), None)
     weak = [pair | {"status": "existing", "capacity": rng.randint(1, 4)} for pair in pairs[-3:] if pair is not required]
     links += [required | {"status": "required"}] if "required" in rules and required else []

@@ -8,7 +8,7 @@ from ringwood.kernels.compiler.jit import step
 from ringwood.model.arrays import Floats
 from ringwood.model.costs import Costs
 from ringwood.model.equipment import CAPACITY_SLACK
-from ringwood.model.path_lengths import counted_lengths
+from ringwood.model.path_lengths import counted_lengths, tails_of
 from ringwood.model.problem import Problem
 
 
@@ -36,7 +36,7 @@ def path_limit(problem: Problem) -> PathLimit:
         problem.max_path_length * (1 + CAPACITY_SLACK) / 2,
         link,
         lengths(problem.assignment_costs) if problem.topology.has_assignments else link,
-        np.zeros(len(nodes)) if problem.tail_length is None else problem.tail_length[nodes],
+        tails_of(problem, nodes),
     )
 
 

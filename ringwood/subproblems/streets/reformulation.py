@@ -288,6 +288,8 @@ def _refuse_if_out_of_reach(form: StreetForm) -> None:
     node = needed[np.argmax(way[needed])]
     if np.isinf(way[node]):
         raise InfeasibleError(f"no street joins {ids[node]} to a depot")
+    way[form.is_real_junction & (form.topology is not Topology.RING)] = 0.0  # Its own way has no limit.
+    node = needed[np.argmax(way[needed])]
     if way[node] > form.max_path_length * CAPACITY_SLACK and not form.virtual.any():
         limit = f"max_path_length is {form.max_path_length:.10g}"
         raise InfeasibleError(f"{ids[node]} needs at least {way[node]:.10g} along the streets, and {limit}")
