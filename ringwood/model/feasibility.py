@@ -15,6 +15,7 @@ from ringwood.model.geometry import segments
 from ringwood.model.metrics import euclidean, over_ground
 from ringwood.model.path_lengths import counted_lengths
 from ringwood.model.problem import ASSIGNMENT, UNLIMITED, Problem, Role, Topology
+from ringwood.model.rules import RULES
 
 _SEARCH_LIMIT = 10_000  # Nodes with coordinates, between which a search takes quadratic time.
 
@@ -31,28 +32,16 @@ def refuse_if_impossible(problem: Problem) -> None:
 
 def limits_in_words(problem: Problem) -> str:
     """The rules that could be why a problem has no network."""
-    depots = problem.depots
-    rules = {
+    extras = problem.extras
+    others = {
         "the capacities": np.isfinite(problem.capacity).any(),
-        "the branch limits": problem.min_branches.any() or (problem.max_branches[depots] < UNLIMITED).any(),
-        "the ring types": problem.ring_types,
-        "the depot types": problem.depot_types,
-        "the candidates of depot_spacing": problem.extras.proposal and problem.extras.proposal.kind == "depot",
-        "max_depots": problem.max_depots < UNLIMITED,
         "min_ring_size": problem.topology.has_rings and problem.min_ring_size > 1,
-        "max_hops": problem.limits_hops,
-        "max_diameter": problem.max_diameter is not None,
-        "max_degree": problem.limits_degrees,
-        "max_path_length": problem.limits_paths,
-        "disjoint": problem.street_rules and problem.street_rules.disjoint,
-        "no_crossings": problem.no_crossings,
-        "the area": problem.extras.terrain or (problem.extras.streets and problem.extras.areas),
-        "the coverage": problem.coverage,
-        "the required links": problem.required,
+        "the area": extras.terrain or (extras.streets and extras.areas),
+        "the candidates of depot_spacing": extras.proposal and extras.proposal.kind == "depot",
     }
-    return (
-        f"{' and '.join(name for name, applies in rules.items() if applies) or 'the topology'} with the links allowed"
-    )
+    names = [name for name, applies in others.items() if applies]
+    names += [rule.label or name for name, rule in RULES.items() if rule.may_forbid and name in problem.features]
+    return f"{' and '.join(names) or 'the topology'} with the links allowed"
 
 
 def _counts(problem: Problem) -> None:
