@@ -96,7 +96,7 @@ def test_every_operator_s_patch_is_valid_and_gains_what_it_says(rules):
     form = reformulated(problem)
     family, finder = family_of(form.problem), regions.RegionFinder(form.problem, np.random.default_rng(0))
     opener = next(each for each in family.openers if each.name == "construct")
-    first = run_operator(opener, finder, opener.pick_region(finder, 100), seconds=0.3).patch.added
+    first = run_operator(opener, finder, opener.pick_region(finder, 100), seconds=0.01).patch.added
     gainers, names = set(), set(family.mixes["auto"]) - {"whole-model"}
     for seed, operator in enumerate(2 * [each for each in family.operators if each.name in names]):
         finder.plan = Plan.from_links(form.problem, first)
