@@ -179,3 +179,12 @@ def test_limits_on_rings_give_the_optimum_of_enumeration(seed, rules):
                 least = min(least, sum(math.dist(*pair) for walk in walks for pair in itertools.pairwise(walk)))
     result = solved(problem, 6)
     assert 0 < result.lower_bound - 1e-6 <= least == pytest.approx(result.cost)
+
+
+def test_set_partitioning_with_bends_keeps_to_the_substations_loads():
+    points = np.random.default_rng(1).random((32, 2)) * 900
+    nodes = {"id": list(range(32)), "role": ["depot"] * 2 + ["customer"] * 30, "x": points[:, 0], "y": points[:, 1]}
+    problem = Problem.from_table(nodes | {"max_load": [16, 16, *[None] * 30]}, capacity=6, bends=True)
+    result = ringwood.solve(problem, workers=1, max_tasks=5, mix=["partition-farm"])
+    assert (result.operators["partition-farm"].tasks > 0, result.warnings) == (True, ())
+    assert ringwood.check(problem, result)

@@ -54,6 +54,7 @@ class PartitioningLP:
         self.upper[: instance.depots] = np.minimum(instance.max_branches, size)
         self.program = Program(annealer.budget)
         self.artificial = rows = np.arange(len(self.lower))
+        self.count_row = len(rows) - 1  # The one that counts all branches.
         self.program.add_rows(self.lower, self.upper, np.zeros(len(rows), int), np.empty(0, int), np.empty(0))
         dearest = max((abs(branch.cost) for branch in annealer.piece.start), default=0.0)
         self.program.add_columns(np.full(len(rows), 2 * dearest / self.scale + 1), np.inf, rows, rows)

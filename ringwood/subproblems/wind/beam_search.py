@@ -122,7 +122,7 @@ def _bits(table: BranchTable, rank: Ints) -> np.ndarray:
 
 def _cuts(master: PartitioningLP) -> tuple[Flags, Ints, Floats]:
     """The sets, needs and duals of the binding capacity cuts. The program's row for all branches is one of them."""
-    row = len(master.open)
+    row = master.count_row
     sets = np.vstack([master.open, master.sets])
     price = master.program.duals[row:] * master.scale
     binding = price > 1e-6 * master.scale
@@ -141,7 +141,7 @@ def _limits(problem: Problem, master: PartitioningLP, staying: BranchTable, need
     np.maximum.at(depots["heaviest"], staying.depot, loads)
     return beam.Limits(
         depots=depots,
-        feeders=int(master.upper[len(master.open)]),
+        feeders=int(master.upper[master.count_row]),
         demand=float(instance.demand[master.open].sum()) / CAPACITY_SLACK,
         capacity=float(instance.capacity.max()),
         spread=float(problem.demand.max()) * CAPACITY_SLACK if problem.balanced else np.inf,

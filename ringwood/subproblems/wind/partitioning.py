@@ -75,7 +75,7 @@ def _solved_program(
     master = PartitioningLP(annealer, stock, task.parameters.pricing, keeps_balance=False)
     if staying.rows:
         master.fix(staying)
-    row = len(master.artificial) - 1  # The one that counts all branches.
+    row = master.count_row
     if not instance.assign_to_depot:
         master.lower[row] = math.ceil(instance.demand[master.open].sum() / (instance.capacity.max() or 1.0) - 1e-9)
     master.program.bound_rows(np.array([row]), master.lower[[row]], master.upper[[row]])
