@@ -22,7 +22,14 @@ from ringwood.model.geometry import segments
 from ringwood.model.path_lengths import counted_lengths, tails_of
 from ringwood.model.plan import Patch, Plan
 from ringwood.model.problem import ASSIGNMENT, PLAIN, UNLIMITED, LinkKey, Problem, Role, Topology, plain
+from ringwood.model.rules import supporting
 from ringwood.subproblems.operator import Cut, Region
+
+# Under these a path of links that stay may be contracted into one link.
+_CONTRACTIBLE = supporting(
+    *("assign_to_depot", "junctions", "prizes", "protected", "required", "no_crossings", "max_degree"),
+    *("max_load", "max_feeders", "balanced"),
+)
 
 
 def node_fields(problem: Problem, nodes: Ints) -> dict[str, Any]:
@@ -258,9 +265,8 @@ class _Frame:
             if len(adjacent[host]) == 1 and host not in terminals:
                 leaves.append(host)
         inner = [node for node in adjacent if len(adjacent[node]) == 2 and node not in terminals]
-        is_plain_ring = self.whole.topology is Topology.RING
-        prices_loads = self.whole.cables or self.whole.link_costs.is_floor
-        needs_each_link = prices_loads or self.whole.limits_hops or (self.whole.limits_paths and not is_plain_ring)
+        rules = _CONTRACTIBLE | {"max_path_length"} if self.whole.topology is Topology.RING else _CONTRACTIBLE
+        needs_each_link = not self.whole.features <= rules or self.whole.link_costs.is_floor
         for node in [] if needs_each_link else inner:
             if any(link[2] == ASSIGNMENT for link in adjacent[node].values()):
                 continue

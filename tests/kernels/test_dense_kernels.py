@@ -1,6 +1,7 @@
 """The dense search kernels' running totals against recomputed ones, and their verdicts against the model's."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,9 +11,10 @@ from ringwood.methods.catalogue import reformulated
 from ringwood.model.branch import cost_of, links_of
 from ringwood.model.branch_table import BranchTable
 from ringwood.model.plan import Plan
+from ringwood.subproblems.construction.large import sparse_plans
 from ringwood.subproblems.operator import Budget, KernelParameters, Task
 from ringwood.subproblems.piece import Piece
-from ringwood.subproblems.regions import RegionFinder, nothing_built
+from ringwood.subproblems.regions import RegionFinder, nothing_built, whole
 from ringwood.subproblems.search.annealing import Annealer
 from ringwood.subproblems.wind.annealing import FarmAnnealer
 
@@ -39,9 +41,9 @@ def task_for(problem, kernel="", seed=0):
     return Task(0, "", "", KernelParameters(kernel=f"ringwood.kernels.{kernel}"), region, seed, 0.0)
 
 
-def stops(annealer):
+def stops(annealer, start=None):
     """Yields the walk now and then while it cools, with overload allowed."""
-    walk = annealer.start_walk(BranchTable.of([]))
+    walk = annealer.start_walk(BranchTable.of([]) if start is None else start)
     annealer.allow_overload(walk)
     for heat in np.geomspace(1.5, 0.05, 20):
         walk.tally["temperature"] = heat * annealer.scale
@@ -101,6 +103,22 @@ def test_totals_and_verdicts_are_those_of_the_present_branches(kernel, rules):
             valid += 1
             assert cost == pytest.approx(cost_of(plan.branches.values()))
     assert valid
+
+
+@pytest.mark.parametrize("rules", [{"min_ring_size": 3}, {"max_path_length": 210, "max_branches": 6}], ids=str)
+def test_linked_rings_stay_valid_and_know_their_loads_and_costs(rules):
+    problem = scattered(0, 36, **RING, **rules)
+    finder = RegionFinder(problem, np.random.default_rng(0))
+    finder.plan = next(filter(None, sparse_plans(problem, finder.rng)))
+    task = replace(task_for(problem, "routes.search"), region=whole(finder, 36))
+    annealer = Annealer(Piece(problem, task.region), task, Budget(10.0, repeatable=True))
+    for walk in stops(annealer, annealer.piece.start_table):
+        annealer.kernel.record(annealer.instance, walk)
+        table = walk.best.take(np.arange(walk.tally[0]["best_rows"]))
+        assert table.cost.sum() == pytest.approx(Plan.from_links(problem, links_of(problem, table.branches())).cost)
+        assert walk.ring["room"][walk.ring["size"] > 0] == pytest.approx(14 - table.sums(problem.demand), abs=1e-6)
+        assert walk.rings_at.tolist() == np.bincount(table.depot, minlength=2).tolist()
+    assert table.cost.sum() < finder.plan.cost
 
 
 @pytest.mark.parametrize("rules", [{"capacity": 6}, RING | {"capacity": 8}, STAR | {"link_factor": 3}], ids=str)

@@ -2,17 +2,10 @@
 
 import numpy as np
 
+from ringwood.kernels.cables.harvest import harvest_tree, list_tree
 from ringwood.kernels.cables.insertion import link
 from ringwood.kernels.cables.search import enlist, recreate, ruin
-from ringwood.kernels.cables.state import (
-    NONE,
-    LinkForest,
-    deferred_links_cross,
-    detach,
-    harvest_tree,
-    list_tree,
-    settle,
-)
+from ringwood.kernels.cables.state import NONE, LinkForest, deferred_links_cross, detach, settle
 from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.kernels.common.rng import below, uniform
 from ringwood.kernels.common.search_state import allowance

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.common import search_state
+from ringwood.kernels.common import acceptance
+from ringwood.kernels.common.acceptance import room_left
 from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.kernels.common.link_rates import OwnRates, has_own_rate, link_rate, scaled_links
 from ringwood.kernels.common.path_limit import faults_of
@@ -22,7 +23,6 @@ from ringwood.kernels.common.search_state import (
     order_removed,
     overload_cost,
     random_placed,
-    room_left,
     take_out,
     touch,
 )
@@ -232,4 +232,4 @@ def run(instance: DenseInstance, state: CabledRings, moves: int) -> None:
 
 def record(instance: DenseInstance, state: CabledRings) -> None:
     """Writes the current rings to `best`, whatever they cost."""
-    search_state.record(instance, state.walk)
+    acceptance.record(instance, state.walk)

@@ -6,16 +6,14 @@ lie close together, and reinserts each detached subtree where it costs least.
 
 import numpy as np
 
+from ringwood.kernels.cables.harvest import append_tree, harvest_tree, list_tree
 from ringwood.kernels.cables.insertion import Hosts, link, place
 from ringwood.kernels.cables.state import (
     NONE,
     LinkForest,
-    append_tree,
     count_imbalance,
     deferred_links_cross,
     detach,
-    harvest_tree,
-    list_tree,
     new_forest,
     settle,
     value,

@@ -1,9 +1,10 @@
 """Counts the crossings that a move on rings makes and removes, and ends the move."""
 
+from ringwood.kernels.common.acceptance import accept, undo
 from ringwood.kernels.common.crossings import fixed_segments_met, margin_of, meet
 from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.kernels.common.geometry import straddles
-from ringwood.kernels.common.search_state import SearchState, accept, undo
+from ringwood.kernels.common.search_state import SearchState
 from ringwood.kernels.common.slots import DEPOT, Slots
 from ringwood.kernels.compiler.jit import routine, step
 from ringwood.model.arrays import Ints

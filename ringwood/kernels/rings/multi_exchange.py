@@ -7,8 +7,9 @@ the ring are always joined by a minimum spanning tree, so every move includes th
 
 import numpy as np
 
+from ringwood.kernels.common.acceptance import accept, is_new, rise, undo
 from ringwood.kernels.common.dense_instance import DenseInstance
-from ringwood.kernels.common.search_state import SearchState, accept, is_new, open_branch, rise, take_out, touch, undo
+from ringwood.kernels.common.search_state import SearchState, open_branch, take_out, touch
 from ringwood.kernels.common.slots import DEPOT, UNPLACED, open_slot
 from ringwood.kernels.compiler.jit import kernel, step
 from ringwood.kernels.rings import state

@@ -7,6 +7,8 @@ rings, and junctions come into and out of use.
 
 import numpy as np
 
+from ringwood.kernels.common.acceptance import record as record
+from ringwood.kernels.common.acceptance import rise, room_left
 from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.kernels.common.path_limit import faults_of
 from ringwood.kernels.common.rng import below, uniform
@@ -20,12 +22,9 @@ from ringwood.kernels.common.search_state import (
     order_removed,
     overload_cost,
     random_placed,
-    rise,
-    room_left,
     take_out,
     touch,
 )
-from ringwood.kernels.common.search_state import record as record
 from ringwood.kernels.common.search_state import walk_for as walk_for
 from ringwood.kernels.common.slots import DEPOT, UNPLACED, enter
 from ringwood.kernels.compiler.jit import kernel, step

@@ -7,11 +7,12 @@ depot. A move removes some nodes that lie close together, and reinserts each int
 import numpy as np
 
 from ringwood.kernels.common import incremental_mst
+from ringwood.kernels.common.acceptance import accept, rise, room_left, undo
+from ringwood.kernels.common.acceptance import record as record
 from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.kernels.common.rng import below, uniform
 from ringwood.kernels.common.search_state import (
     SearchState,
-    accept,
     allowance,
     first_visit,
     list_unplaced,
@@ -20,13 +21,9 @@ from ringwood.kernels.common.search_state import (
     order_removed,
     overload_cost,
     random_placed,
-    rise,
-    room_left,
     take_out,
     touch,
-    undo,
 )
-from ringwood.kernels.common.search_state import record as record
 from ringwood.kernels.common.search_state import walk_for as walk_for
 from ringwood.kernels.common.slots import DEPOT, UNPLACED, enter
 from ringwood.kernels.compiler.jit import kernel, step

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringwood.kernels.cables.state import NONE, LinkForest, list_tree
+from ringwood.kernels.cables.harvest import list_tree
+from ringwood.kernels.cables.state import NONE, LinkForest
 from ringwood.kernels.common.dense_instance import DenseInstance
 from ringwood.kernels.common.geometry import crosses, side
 from ringwood.kernels.compiler.jit import routine, step, wide
