@@ -141,6 +141,9 @@ class ActorPool:
     def memory(self) -> Snapshot:
         return self._call("memory")
 
+    def hurry(self) -> float:
+        return self._call("hurry")
+
     def exchange(self, worker: str, done: tuple[int, Outcome] | None, wants_more: bool) -> Assignment:
         return self._call("exchange", worker, done, wants_more)
 
