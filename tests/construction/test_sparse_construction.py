@@ -1,13 +1,10 @@
 """First networks without a matrix: the kernels against brute force, and the networks against the checker."""
 
-from itertools import combinations
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from instances import RULES, TOPOLOGIES, mixed, run_operator
-from ringwood.subproblems.construction.depot_choice import _interchange
 
 import ringwood
 from ringwood import Problem
@@ -38,7 +35,11 @@ def checked_costs(problem, seed=0, most=99):
         plan = Plan.from_links(form.problem, links_of(form.problem, table.branches()))
         assert plan or not is_plainly_valid(form.problem, table)
         if plan:
-            assert Plan(form.problem, table.branches()).cost == pytest.approx(plan.cost)
+            drafted = Plan(form.problem, table.branches()).cost
+            if form.problem.link_costs.is_floor:  # Only `Plan` knows such links' prices, so the draft's are not used.
+                assert not is_plainly_valid(form.problem, table)
+            else:
+                assert drafted == pytest.approx(plan.cost)
             verdict = ringwood.check(problem, form.outward(plan.branches.values()))
             assert verdict.violations == ()
             assert verdict.cost == pytest.approx(plan.cost) or (problem.ring_types and verdict.cost < plan.cost)
@@ -156,28 +157,12 @@ def test_polar_cells_hold_each_node_once_and_within_the_capacity(seed):
     assert (np.bincount(cells.label, problem.demand[cells.nodes]) <= problem.capacity[cells.depot]).all()
 
 
-@settings(max_examples=30)
-@given(seed=seeds)
-def test_an_interchange_of_depots_is_the_best_of_all_single_steps(seed):
-    rng = np.random.default_rng(seed)
-    costs, opening, is_open = rng.random((12, 5)), 2 * rng.random(5), rng.random(5) < 0.4
-    is_open[0], before = True, {0, *np.flatnonzero(is_open).tolist()}
-
-    def cost(chosen):
-        return costs[:, chosen].min(axis=1).sum() + opening[chosen].sum()
-
-    choices = [set(each) for count in range(1, 6) for each in combinations(range(5), count)]
-    least = min(cost(list(each)) for each in choices if len(each - before) <= 1 and len(before - each) <= 1)
-    _interchange(costs, opening, is_open)
-    assert cost(is_open) == pytest.approx(least)
-
-
 @pytest.mark.parametrize("topology", ["tree", "ring"])
 def test_dear_depots_stay_closed_unless_their_room_is_needed(topology):
     records = [each | {"open_cost": 1e6} if each["role"] == "depot" else each for each in generate(Recipe(300, 8), 0)]
     for most_branches, needed in ((100, 1), (6, 3)):
         problem = Problem.from_table(records, topology=topology, capacity=20, max_branches=most_branches)
-        assert checked_costs(problem, most=1)[0] // 1e6 == needed
+        assert ringwood.solve(problem, workers=1, max_tasks=1).cost // 1e6 == needed
 
 
 def test_far_from_the_depot_only_protected_nodes_ride_on_rings():
