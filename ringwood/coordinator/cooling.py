@@ -43,6 +43,7 @@ _MOST_CHECKERS = 8  # The workers that this counts on. More would queue for the 
 _CHECKING_TASKS = 4  # The least tasks of the second stage, for each worker and for each region of a repair.
 _REPAIR_TIME = 0.15  # Of the second stage: how long the repair may take before it raises the fines.
 _LATEST_REPAIR = 0.7  # Of the second stage. A chain that is not valid by then is given up.
+_OTHER_SHARE = 0.15  # Of the work that is left in the long anneal: the most for one task of another kind.
 _MORE_WORKERS = 1.4  # An anneal is planned anew if the workers have grown by this factor, as when Ray has started.
 _RESAMPLINGS = 10  # Times in an anneal at which the dearer chains give way to copies of the cheapest.
 
@@ -143,6 +144,13 @@ class SharedCooling:
     def postpone(self, elapsed: float) -> None:
         """Fits the timetable into what is left after this share of the run."""
         self._periods = [period.after(elapsed) for period in self._periods]
+
+    def longest_other_task(self, now: float) -> float:
+        """In seconds. A longer one could take the time for a short anneal's repair, and so waste all of it."""
+        if not self._periods or self._periods[-1].length < 0.5 or self._seconds == math.inf:
+            return math.inf
+        begin, end = (each * self._seconds for each in self._periods[-1])
+        return max(begin - now, 0.0) + _OTHER_SHARE * (end - max(begin, now)) * self._workers
 
     def anneal(self) -> Anneal | None:
         """The one that a checkpoint should hold."""

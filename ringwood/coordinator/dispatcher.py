@@ -277,6 +277,8 @@ class Dispatcher:
         stage = step.stage if step else None
         if step is None:
             seconds = max(entry.allow(region.size, region.size / len(self.finder.sites)), self._least_seconds)
+            if plan is not None and self.cooling is not None and not self._window:
+                seconds = min(seconds, max(self.cooling.longest_other_task(now), _TURN_SECONDS))
         else:
             seconds = step.seconds
         state = self.schedule.state_for(entry, self.issued, self._workers)

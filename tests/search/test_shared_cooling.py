@@ -1,6 +1,5 @@
 """Shared cooling: its kernels against brute force and NumPy, and its chains against the checker."""
 
-import threading
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,6 @@ from instances import TOPOLOGIES, medium, run_operator, scrambled, tiny
 
 import ringwood
 from ringwood import Problem
-from ringwood.actors.simulation import SimulatedRun
 from ringwood.actors.worker import perform
 from ringwood.bench.generators import Recipe, generate
 from ringwood.coordinator.coordinator import Coordinator
@@ -127,20 +125,6 @@ def test_a_chain_takes_a_dearer_result_and_a_small_problem_gets_a_chain_for_each
     chains = coordinator._dispatcher.cooling.chains
     assert len(chains) == 4
     assert max(chain.plan.cost for chain in chains) > coordinator.best.cost
-
-
-def test_a_timed_run_cools_to_its_end_and_then_polishes():
-    problem = scattered(900, topology="ring", capacity=20)
-    method = build_method(problem, "auto")
-    ensure_compiled(method)
-    coordinator, tasks = Coordinator(problem, method, Limits(seconds=1.5), seed=0), []
-    next_task = coordinator.next_task
-    coordinator.next_task = lambda *asked: (task := next_task(*asked), task and tasks.append(task))[0]
-    SimulatedRun(coordinator, 1, 0.0).finish(lambda step: None, threading.Event())
-    steps = [(task.operator == "cool", task.cooling.progress) for task in tasks if task.cooling]
-    assert steps == sorted(steps)
-    assert (steps[0][0], steps[-1] > (True, 0.3)) == (False, True)
-    assert tasks[-1].cooling is None
 
 
 def test_the_temperature_falls_to_nothing_from_a_start_that_rises_with_time_and_branch_size():

@@ -1,4 +1,4 @@
-"""An anneal that is hurried or resumed. Time is the work that the tasks are charged, so no test reads a clock."""
+"""Anneals that are short, hurried or resumed. Time is the work that the tasks are charged, so no test reads a clock."""
 
 from dataclasses import replace
 
@@ -20,9 +20,9 @@ RULES = [
 
 
 class Search:
-    def __init__(self, problem, seconds, memory=None):
+    def __init__(self, problem, seconds, memory=None, mix=("cool", "cool-soft")):
         self.problem, self.form, self.now, self.stages = problem, reformulated(problem), 0.0, []
-        method = build_method(self.form.problem, "auto", ["cool", "cool-soft"])
+        method = build_method(self.form.problem, "auto", mix)
         ensure_compiled(method)
         self.coordinator = Coordinator(self.form.problem, method, Limits(seconds=seconds), seed=0)
         if memory:
@@ -35,6 +35,7 @@ class Search:
             outcome = perform(coordinator.problem, replace(task, repeatable=True), lambda: False, lambda early: None)
             self.now += max(outcome.work, 1e-3)
             coordinator.submit(task.number, outcome, self.now)
+            self.last_task = task
             self.stages += [(task.operator, task.cooling.progress)] if task.cooling else []
         verdict = ringwood.check(self.problem, self.form.outward(coordinator.best.branches.values()))
         assert (verdict.violations, coordinator.totals.warnings) == ((), [])
@@ -81,3 +82,13 @@ def test_a_run_without_an_anneal_under_way_stops_at_once():
     search = Search(scattered(3, 300, capacity=12), 1.0)
     assert search.coordinator.hurry(0.5) == 0.5
     assert search.coordinator.next_task("worker", 0.5) is None
+
+
+@pytest.mark.parametrize("seconds", [0.7, 1.0, 1.5])
+def test_no_other_task_keeps_a_short_run_from_cooling_to_its_end_and_then_polishing(seconds):
+    search = Search(scattered(0, 900, topology="ring", capacity=20), seconds, mix=None)
+    search.until(seconds)
+    steps = [(operator == "cool", progress) for operator, progress in search.stages]
+    assert steps == sorted(steps)
+    assert (steps[0][0], steps[-1] > (True, 0.3)) == (False, True)
+    assert search.last_task.cooling is None
