@@ -68,6 +68,8 @@ def _links(problem: StreetForm) -> Family:
     redesign = replace(redesign, growth=1.05, longest=0.6, parameters=heat, warmup_problem=warmup_problem)
     reroute = replace(redesign, name="reroute", entry=f"{_HOME}.redesign:reroute", growth=1.15, longest=2.5)
     reroute = replace(reroute, share=4.0 if problem.disjoint else 0.7)
+    if not problem.topology.has_rings:  # Trees gain more from many guesses at trenches' prices than from long anneals.
+        redesign, reroute = replace(redesign, seconds=0.03, growth=1.015), replace(reroute, seconds=0.05, share=0.3)
     opener = replace(redesign, name="construct", entry=f"{_HOME}.redesign:construct", pick_region=regions.nothing_built)
     return Family(_with_mending(problem, opener), (redesign, reroute))
 

@@ -21,7 +21,7 @@ _CANDIDATES = 96  # A string goes beside the nearest of up to so many random sto
 
 
 class Rings(NamedTuple):
-    """What the moves between rings must keep to. A ring is known by the route of its head."""
+    """What the moves must keep to. A ring is known by the route of its head."""
 
     stops: Ints  # The routes of the stops that may move.
     is_head: Flags  # By route.
@@ -32,7 +32,10 @@ class Rings(NamedTuple):
     capacity: Floats  # By route: at a head, the most load on its ring.
     pool: Ints  # By route: at a head, a label. Load passes only between rings that have the same.
     least_size: int  # The fewest stops on a ring, besides its head.
-    longest: float  # The most length of a ring.
+    longest: float  # The most length of a ring, or of a way to the depot along `above`.
+    above: Ints  # By route: the next one towards the depot, which comes before it, or NONE. Empty unless for trees.
+    own_length: Floats  # By route: that of a link with a way of its own, and else 0.
+    way: Floats  # By route, scratch.
     orders: Ints  # (4, routes) scratch: the stops of two rings before a move, and after it.
 
 
@@ -128,7 +131,13 @@ def _neighbouring_links(routing: Routing, number: int) -> int:
 
 @step
 def _keeps_lengths(routing: Routing, rings: Rings) -> bool:
-    """Whether the rings that this move has changed keep to the limit on their length."""
+    """Whether the trees, and the rings that this move has changed, keep to the limit on their length."""
+    for number in range(len(rings.above)):
+        way = routing.route[number].length + rings.own_length[number]
+        rings.way[number] = way if rings.above[number] == NONE else way + rings.way[rings.above[number]]
+        if rings.way[number] > rings.longest:
+            return False
+    routing.tally[0].work += len(rings.above) // 30
     for number in routing.changed[: routing.tally[0].touched * (rings.longest < np.inf)]:
         length, other = routing.route[number].length, routing.route[number].host
         while other >= 0 and other != number:

@@ -12,12 +12,14 @@ from ringwood.model.arrays import Flags, Floats, Ints
 from ringwood.model.branch import Branch, assemble
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.path_lengths import longest_path
-from ringwood.model.problem import ASSIGNMENT, RETURN, LinkKey, plain
+from ringwood.model.problem import ASSIGNMENT, RETURN, LinkKey, Topology, plain
 from ringwood.model.streets.street_form import StreetForm
 from ringwood.model.wind.ring_loads import ring_loads
 from ringwood.subproblems.operator import Budget
 from ringwood.subproblems.streets.branches import NO_ROUTE, Routes, measured, routed_branches, routes_by_link, straight
 from ringwood.subproblems.streets.graph import STEP_SECONDS, anneal, cooling, street_arrays
+
+_TRENCH_SHARES = (0.3, 0.05, 0.0)  # For a branch that is too long. More steps share more trench, and take longer.
 
 
 def laid(
@@ -25,12 +27,16 @@ def laid(
 ) -> list[Branch] | None:
     """The branches of these links. One without a known route takes the cheapest.
 
-    If that breaks the limit on paths, all take the shortest, and then what ways round the limit allows.
+    A branch that then breaks the limit on paths is laid again as if digging were cheaper. At last it takes the shortest
+    routes, and then what ways round the limit allows.
     """
-    for trench_share in (1.0, 0.0) if form.limits_paths else (1.0,):
-        walk = LinkWalk(form, assemble(straight(form), links) or [], known if trench_share else {}, paid, rng)
+    bare = assemble(straight(form), links) or []
+    retries = (0.0,) if form.disjoint else _TRENCH_SHARES
+    for trench_share in (1.0, *retries) if form.limits_paths else (1.0,):
+        walk = LinkWalk(form, bare, known, paid, rng)
         streets = walk.streets._replace(surcharge=trench_share * walk.streets.surcharge)
-        branches = walk.branches() if kernel.lay_all(streets, walk.routing, trench_share) else None
+        is_laid = kernel.lay_all(streets, walk.routing, trench_share)
+        branches = walk.branches() if is_laid else None
         if branches and form.disjoint:
             walk.keep_to_limit(branches)
             kernel.descend(walk.streets, walk.routing, walk.rings)
@@ -38,7 +44,13 @@ def laid(
         budget.charge(STEP_SECONDS * walk.routing.tally[0]["work"] + 3e-5 * len(links))
         if branches:
             return branches
+        known = _of_valid_branches(form, bare, walk.routes()) if is_laid and form.limits_paths and not form.disjoint else {}
     return None
+
+
+def _of_valid_branches(form: StreetForm, branches: list[Branch], routes: Routes) -> Routes:
+    by_branch = ({link: routes[link] for link in branch.links(form)} for branch in branches)
+    return {link: route for own in by_branch if routed_branches(form, own) for link, route in own.items()}
 
 
 def annealed(
@@ -119,6 +131,9 @@ class LinkWalk:
             pool=self._pools(),
             least_size=int(form.min_ring_size),
             longest=form.max_path_length * CAPACITY_SLACK if form.topology.has_rings else np.inf,
+            above=np.zeros(0, np.int64),
+            own_length=np.where(self._has_own_way, form.link_costs.lengths(self.nodes, self._parents), 0.0),
+            way=np.zeros(len(rows)),
             orders=np.zeros((4, len(rows) + 1), np.int32),
         )
         load(self.streets, self.routing)
@@ -147,12 +162,18 @@ class LinkWalk:
     def keep_to_limit(self, branches: list[Branch]) -> None:
         """Limits each route, so that no path grows too long. `branches` are the walk's, as they are laid now.
 
-        The kernels limit a ring's length, so its stops are within half the limit. If what hangs off them is within the
-        other half, it shares that out, and the ring is free to change. Otherwise all links may grow in proportion.
+        The kernels measure the paths of trees without joints themselves. They also limit a ring's length, so its stops
+        are within half the limit. If what hangs off them is within the other half, it shares that out, and the ring is
+        free to change. Otherwise all links may grow in proportion.
         """
         if not self.form.limits_paths:
             return
         limit, route = self.form.max_path_length, self.routing.route
+        if self.form.topology is Topology.TREE and not self.form.has_joints:
+            row_of = np.full(len(self.form), NONE)
+            row_of[self.nodes] = np.arange(len(self.nodes))
+            self.rings = self.rings._replace(above=row_of[self._parents], longest=limit * CAPACITY_SLACK)
+            return
         problem, is_on_ring = measured(self.form, routes_by_link(self.form, branches)), route["host"] != NONE
         way_to_ring: dict[int, float] = {}  # Of each node that hangs off one.
         hanging = np.zeros(len(branches))  # By branch, the longest of those.
@@ -168,10 +189,13 @@ class LinkWalk:
         self.rings = self.rings._replace(stops=self.rings.stops[is_free[self._branch[self.rings.stops]]])
 
     def branches(self) -> list[Branch] | None:
+        return routed_branches(self.form, self.routes())
+
+    def routes(self) -> Routes:
         host, routes = self.routing.route["host"], dict(self._virtual)
         parents = np.where(host == NONE, self._parents, self.nodes[host]).tolist()
         paths = stretches_of(self.routing, np.arange(len(host)))
         for node, parent, is_drop, path in zip(self.nodes.tolist(), parents, self._is_drop, paths, strict=True):
             link = (node, parent, ASSIGNMENT) if is_drop else plain(node, parent)
             routes[(*link[:2], RETURN) if link in routes else link] = path if link[0] == node else path[::-1]
-        return routed_branches(self.form, routes)
+        return routes

@@ -60,11 +60,12 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
     is_limited = problem.limits_paths or min(problem.longest_link, problem.longest_drop) < np.inf
     paid: Flags = np.zeros(len(stretches.length), bool)
     prices: Floats = np.zeros(len(paid))
-    if stretches.trench.any() and not problem.disjoint and not is_limited:
+    if stretches.trench.any() and not problem.disjoint:
         relaxed = without_link_table(problem)
         weights = relaxed.stretches.trench + problem.rate * problem.link_price.rates[0] * relaxed.stretches.length
         paid = steiner_tree(relaxed, weights, budget, rng)[: len(paid)]
-        prices = stretches.trench * ~paid
+        if not is_limited:  # The ways along the tree may be too long. Then it only guides the routes.
+            prices = stretches.trench * ~paid
     if len(problem) <= DENSE_LIMIT:
         drafts = _built(problem, task, task.region, prices, budget, rng)
     else:
