@@ -44,7 +44,9 @@ def laid(
         budget.charge(STEP_SECONDS * walk.routing.tally[0]["work"] + 3e-5 * len(links))
         if branches:
             return branches
-        known = _of_valid_branches(form, bare, walk.routes()) if is_laid and form.limits_paths and not form.disjoint else {}
+        known = (
+            _of_valid_branches(form, bare, walk.routes()) if is_laid and form.limits_paths and not form.disjoint else {}
+        )
     return None
 
 

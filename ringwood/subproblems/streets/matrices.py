@@ -25,11 +25,13 @@ def price_along_streets(
     rng: np.random.Generator,
     noise: float = 0.0,
     drop_factor: float = 1.0,
+    tries_shortest: bool = False,
 ) -> None:
     """Gives the piece's links the costs and lengths of their cheapest paths, where trenches have these prices.
 
     Links that must stay keep what they have, and so do those that the form lists. `noise` varies the others' costs at
-    random, and `drop_factor` scales those of assignments.
+    random, and `drop_factor` scales those of assignments. With `tries_shortest`, a link whose cheapest path is too
+    long exists if its shortest is not, which takes twice the time.
     """
     problem, nodes, own = piece.problem, piece.nodes, np.arange(len(piece.nodes))
     is_required = np.zeros((2, len(nodes), len(nodes)), bool)
@@ -46,7 +48,12 @@ def price_along_streets(
         usual, is_listed = costs.among(nodes), costs.is_listed(nodes[:, None], nodes)
         cost, length = _path_matrices(form, nodes, prices, bool(is_drop), budget)
         cost *= factors * factors.T * (drop_factor if is_drop else 1.0)
-        cost[(length > (form.longest_drop if is_drop else form.longest_link)) & ~is_required[is_drop]] = np.inf
+        longest = form.longest_drop if is_drop else form.longest_link
+        if tries_shortest and prices.any() and (length > longest).any():
+            length = np.where(
+                length > longest, _path_matrices(form, nodes, 0 * prices, bool(is_drop), budget)[1], length
+            )
+        cost[(length > longest) & ~is_required[is_drop]] = np.inf
         cost = np.where(np.isinf(usual) | is_listed, usual, cost)
         if costs.terms is not None:
             has_own_way = costs.terms.find(nodes[:, None], nodes) >= 0

@@ -57,7 +57,8 @@ def construct(problem: Problem, task: Task[StreetParameters], budget: Budget) ->
     """Digs a Steiner tree, builds a network on the distances along it, and routes that."""
     assert isinstance(problem, StreetForm)
     rng, stretches = np.random.default_rng(task.seed), problem.stretches
-    is_limited = problem.limits_paths or min(problem.longest_link, problem.longest_drop) < np.inf
+    limits_links = min(problem.longest_link, problem.longest_drop) < np.inf
+    is_limited = problem.limits_paths or (limits_links and len(problem) > DENSE_LIMIT)
     paid: Flags = np.zeros(len(stretches.length), bool)
     prices: Floats = np.zeros(len(paid))
     if stretches.trench.any() and not problem.disjoint:
@@ -171,7 +172,7 @@ def _built(
 ) -> list[Branch]:
     """Branches without routes for a region that has none, by the usual construction on its matrix."""
     piece = Piece(straight(form), region)
-    price_along_streets(form, piece, prices, budget, rng)
+    price_along_streets(form, piece, prices, budget, rng, tries_shortest=True)
     whole = nothing_built(RegionFinder(piece.problem, rng), len(piece.nodes))
     assert whole is not None
     inner, drafting = replace(task, region=whole, shares_branches=False), budget.part(task.seconds)
