@@ -159,7 +159,8 @@ def test_a_given_network_may_take_another_spur_but_no_route_cuts_through_a_site(
     verdict = ringwood.check(problem, links)
     assert (verdict.cost, verdict.violations) == (2040 + 625, ())
     links[1] = Link("2", "3", route=((400, 25), (400, 40), (1000, 40)))
-    assert ringwood.check(problem, links) == ringwood.Verdict(2040 + 615, ())
+    verdict = ringwood.check(problem, links)
+    assert (verdict.cost, verdict.violations) == (2040 + 615, ())
 
 
 @pytest.mark.parametrize("suffix", [".geojson", ".gpkg", ".kml"])
