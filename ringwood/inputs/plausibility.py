@@ -7,7 +7,6 @@ import numpy as np
 from ringwood.inputs.tables.rows import notice
 from ringwood.model.arrays import Floats
 from ringwood.model.costs import Costs
-from ringwood.model.input_extras import BORDER
 from ringwood.model.problem import Problem
 from ringwood.model.rules import Rules
 
@@ -18,7 +17,7 @@ def mind(
     source: str, problem: Problem, chosen: Rules, own_capacity: Floats | None, own_branches: Floats | None
 ) -> None:
     """`own_capacity` and `own_branches` are the input's limits for each node; NaN where it has none."""
-    plane, areas = problem.plane, problem.extras.areas
+    plane = problem.plane
     if plane is not None and len(plane) > 1 and (plane == plane[0]).all():
         notice(f"{source}: all {len(plane):,} sites are at one place; are these the right columns of coordinates?")
     if pair := _rounded_to_zero(problem.link_costs):
@@ -45,9 +44,6 @@ def mind(
         notice(
             f"{source}: its largest cable carries {problem.cables[-1].capacity:g}, less than --capacity; see --cables"
         )
-    if areas and problem.extras.streets is not None:
-        borders = sum(area.kind == BORDER for area in areas)
-        notice(f"{source}: streets override its borders ({borders}) and obstacles ({len(areas) - borders})")
 
 
 def _rounded_to_zero(costs: Costs) -> tuple[int, int] | None:
