@@ -8,7 +8,7 @@ import numpy as np
 
 from ringwood.model.equipment import CAPACITY_SLACK
 from ringwood.model.errors import InfeasibleError
-from ringwood.model.problem import Problem, Role, Topology
+from ringwood.model.problem import Problem, Role
 
 
 def has_fixed_depot_cost(problem: Problem) -> bool:
@@ -16,8 +16,7 @@ def has_fixed_depot_cost(problem: Problem) -> bool:
     is_customer = (problem.role == Role.CUSTOMER) | (problem.demand > 0)
     if len(problem.depots) != 1 or not is_customer.any() or np.isfinite(problem.prize[is_customer]).any():
         return False
-    has_cabinets = problem.topology is Topology.FACILITY and problem.street_rules is not None
-    return bool(problem.depot_types or (problem.has_open_costs and (problem.ring_types or has_cabinets)))
+    return bool(problem.depot_types or (problem.has_open_costs and problem.ring_types))
 
 
 def without_fixed_depot_cost(problem: Problem) -> tuple[Problem, float]:
