@@ -39,6 +39,8 @@ _CLOSING_SHARE, _CLOSING_FINES, _PRESSURE = 0.3, 12.0, 0.1
 # it, so without that limit the prices of a region that is short of capacity would run away.
 _PRICE_STEP, _PRICE_STEPS_A_TASK = 0.15, 5.0
 _SITE_STEP = 0.05  # A larger one mends a site's excess sooner, and overshoots more.
+# Under a coverage, in mean costs of a site. With less, the first sweeps would shed whole branches.
+_FIRST_LEFT_OUT_PRICE = 3.0
 _REPAIR_GROWTH = 1.25  # Of the fines in each round of a repair. Less finds cheaper repairs, and takes longer.
 _REPAIR_ROUNDS = 80  # By then a fine is far above the cost of any link, so what is left cannot be repaired here.
 
@@ -72,7 +74,9 @@ class SoftSearch:
         self._prices[self._priced] = np.nan if prices is None else prices
         load_price, site_price = self._prices[own.nodes].T
         load_price = np.where(np.isnan(load_price), own.first_prices(), load_price)
-        left_out_price = 0.0 if own.slack_depot is None else np.nan_to_num(self._prices[own.slack_depot, 0])
+        left_out_price = 0.0 if own.slack_depot is None else self._prices[own.slack_depot, 0]
+        if np.isnan(left_out_price):
+            left_out_price = _FIRST_LEFT_OUT_PRICE * own.start.cost.sum() / len(own.start.nodes)
         places = problem.plane[own.rows] if problem.no_crossings and problem.plane is not None else None
         segments = new_segments(places, region.fixed_segments, problem.clearance)
         loads = new_loads(own.instance, load_price, left_out_price)
