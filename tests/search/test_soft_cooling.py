@@ -99,3 +99,13 @@ def test_a_first_network_is_mended_from_one_that_breaks_the_rules(rules):
     problem = scattered(3, 500, **rules)
     result = ringwood.solve(problem, workers=1, max_tasks=4)
     assert result.history[0].operator == "construct-soft"
+
+
+def test_a_coverage_that_binds_little_leaves_a_ring_star_its_share_of_assigned_customers():
+    def stops(**coverage):
+        problem = scattered(4, 300, topology="ring-star", capacity=30, assignment_factor=0.3, **coverage)
+        tasks = run(coordinator_for(reformulated(problem).problem, 40))
+        *_, last = (task for task in tasks if task.operator == "cool-soft")
+        return sum(branch.ring_size for branch in last.region.branches)
+
+    assert stops(coverage=0.99) == pytest.approx(stops(), rel=0.25)

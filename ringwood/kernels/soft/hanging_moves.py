@@ -108,7 +108,8 @@ def take_off_ring(instance: SoftInstance, network: SoftNetwork, node: int, other
     supplier, spur = _best_supplier(instance, network, node, before, after, third)
     if third != other and not is_head(network, other):
         supplier, spur = other, cost(instance.hanging, node, other)
-    if not instance.has_assignments or instance.site[node].is_junction or instance.site[node].prize < spur:
+    left_out = instance.site[node].prize + network.loads.depot[instance.depots].price * instance.site[node].demand
+    if not instance.has_assignments or instance.site[node].is_junction or left_out < spur:
         supplier, spur = wide(NONE), instance.site[node].prize
     target = wide(LEFT_OUT) if supplier == NONE else source if third == other else wide(row[supplier].slot)
     change = spur - row[node].gap[0] - row[node].gap[1]

@@ -76,7 +76,8 @@ class SoftSearch:
         load_price = np.where(np.isnan(load_price), own.first_prices(), load_price)
         left_out_price = 0.0 if own.slack_depot is None else self._prices[own.slack_depot, 0]
         if np.isnan(left_out_price):
-            left_out_price = _FIRST_LEFT_OUT_PRICE * own.start.cost.sum() / len(own.start.nodes)
+            has_coverage = own.instance.depot["max_load"][-1] < np.inf
+            left_out_price = _FIRST_LEFT_OUT_PRICE * own.start.cost.sum() / len(own.start.nodes) if has_coverage else 0
         places = problem.plane[own.rows] if problem.no_crossings and problem.plane is not None else None
         segments = new_segments(places, region.fixed_segments, problem.clearance)
         loads = new_loads(own.instance, load_price, left_out_price)
