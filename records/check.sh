@@ -24,6 +24,18 @@ ring_tree() {
     ringwood check "$sites" "$1" --topology=ring-tree --round "${@:6}"
 }
 
+# NAME CAPACITY BRANCH_COST
+# The table is copied into Prodhon's format, which rounds each link's cost up as the published values do.
+location_routing() {
+    awk -F, -v capacity="$2" -v branch_cost="$3" '
+        NR > 1 { places = places $3 " " $4 "\n" }
+        $2 == "depot" { depots++; opening = opening $6 "\n"; loads = loads $7 "\n" }
+        $2 == "customer" { customers++; demands = demands $5 "\n" }
+        END { print customers "\n" depots "\n" places capacity "\n" loads demands opening branch_cost "\n" 0 }
+    ' "$data/location-routing/$1.csv" >"${sites%.csv}.dat"
+    ringwood check "${sites%.csv}.dat" "$1.csv"
+}
+
 ringwood check "$data/cmst/capmst2.txt" cm200r1-200.csv --capacity=200 --instance=cm200r1
 ringwood check "$data/cmst/capmst2.txt" cm200r1-400.csv --capacity=400 --instance=cm200r1
 ringwood check "$data/cmst/capmst2.txt" cm200r2-200.csv --capacity=200 --instance=cm200r2
@@ -57,3 +69,5 @@ ringwood check "$data/cmst/te80-1.dat" te80-1-diameter-6.csv --max-diameter=6
 ringwood check "$data/cmst/te80-1.dat" te80-1-diameter-8.csv --max-diameter=8
 ringwood check "$data/cmst/te80-1.dat" te80-1-diameter-10.csv --max-diameter=10
 ringwood check "$data/cmst/TE4001.DAT" te4001-hops-6.csv --max-hops=6
+location_routing schneider-300-15-4e 70 1000
+location_routing schneider-600-30-2c 70 1000
