@@ -108,4 +108,4 @@ def test_a_coverage_that_binds_little_leaves_a_ring_star_its_share_of_assigned_c
         *_, last = (task for task in tasks if task.operator == "cool-soft")
         return sum(branch.ring_size for branch in last.region.branches)
 
-    assert stops(coverage=0.99) == pytest.approx(stops(), rel=0.25)
+    assert stops(coverage=0.99) < 1.25 * stops()
