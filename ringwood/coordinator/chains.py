@@ -30,9 +30,7 @@ class Chain:
         self.held = np.zeros(size, bool)  # By node: whether a task may change its links now.
         self.visited = np.zeros(size, np.int64)  # By node: the number of the last task that held it.
         self.unchecked = np.zeros(size, bool)  # By node: whether its branch may break a rule.
-        self.prices = np.full(
-            (size, PRICES), np.nan, np.float32
-        )  # By node, in the soft stage; NaN until a task sets it.
+        self.prices = np.full((size, PRICES), np.nan, np.float32)  # By node; NaN until a soft task sets them.
         self.soft_tasks: set[int] = set()  # Those in flight that belong to the soft stage.
         self.round = Round()  # The latest, if its regions are drawn all at once.
         self._slack = Slack.of(plan.problem)
